@@ -1,0 +1,45 @@
+"""Have the engine's kernels ready before any request: compiled once, and never in silence."""
+
+import fcntl
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from numba.core import event
+
+import rfit_engine
+
+COMPILING = "Compiling the numerical kernels. This takes a minute or two; later starts reuse them."
+
+
+@contextmanager
+def compile_lock() -> Iterator[None]:
+    """Let one process of this installation compile, so that the others find numba's cache filled."""
+    folder = os.open(Path(rfit_engine.__file__).parent, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # A file system without locks only costs a second compilation.
+            fcntl.flock(folder, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(folder)
+
+
+def load_kernels(announce: Callable[[str], object]) -> None:
+    """Load every kernel, and call `announce` once if any is missing from the cache."""
+    with event.install_listener("numba:compile", _FirstCompilation(announce)):
+        rfit_engine.warm_up()
+
+
+class _FirstCompilation(event.Listener):
+    def __init__(self, announce: Callable[[str], object]) -> None:
+        self._announce = announce
+        self._announced = False
+
+    def on_start(self, event: object) -> None:
+        if not self._announced:
+            self._announced = True
+            self._announce(COMPILING)
+
+    def on_end(self, event: object) -> None:
+        pass

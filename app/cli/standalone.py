@@ -1,0 +1,84 @@
+"""What `rfit serve` does: the API in this process, the broker and the worker as its children."""
+
+import fcntl
+import os
+import signal
+import socket
+import sys
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import IO
+
+from app.cli.broker import private_broker
+from app.cli.child import Child
+from app.cli.console import fail, say
+from app.cli.http import ApiServer, bind, url_of
+
+
+def run_standalone(host: str, port: int, data_dir: Path, concurrency: int | None) -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        listener = stack.enter_context(bind(host, port))
+        stack.enter_context(_claim(data_dir))
+        # Not in the data folder: a socket's path may have only about 100 bytes.
+        socket_dir = Path(stack.enter_context(TemporaryDirectory(prefix="rfit-")))
+        broker_command, broker_url = private_broker(socket_dir)
+        database_url = f"sqlite:///{data_dir / 'rfit.db'}"
+        os.environ.update(
+            RFIT_DATABASE_URL=database_url,
+            RFIT_BROKER_URL=broker_url,
+            RFIT_STORAGE_URL=str(data_dir / "files"),
+        )
+        broker = stack.enter_context(Child("broker", broker_command))
+
+        from app.cli.kernels import compile_lock, load_kernels
+        from app.store.migrate import upgrade
+
+        upgrade(database_url)
+        with compile_lock():  # The worker does its imports meanwhile, then finds the kernels cached.
+            worker = stack.enter_context(Child("worker", _worker_command(concurrency)))
+            load_kernels(announce=say)
+
+        url = url_of(listener)
+        banner = f"RFIT is ready at {url} (try {url}/docs). Data are in {data_dir}. Ctrl-C stops it."
+        server = _SupervisingServer([broker, worker], banner)
+        server.run([listener])
+        if server.broken:
+            fail(f"the {server.broken.name} keeps stopping. Its messages above say why.")
+
+
+def _claim(data_dir: Path) -> IO[str]:
+    """Lock the folder. The lock ends with this process, so a crash leaves nothing to clean up."""
+    try:
+        data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+        lock = (data_dir / "serve.lock").open("w")
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        fail(f"another `rfit serve` is using {data_dir}. Stop it, or choose another --data-dir.")
+    except OSError as error:
+        fail(f"cannot keep data in {data_dir}: {error.strerror}. Choose another --data-dir.")
+    return lock
+
+
+def _worker_command(concurrency: int | None) -> list[str]:
+    # -P: a package named `app` or `worker` in the current folder must not replace ours.
+    command = [sys.executable, "-P", "-m", "app.cli", "worker"]
+    return command if concurrency is None else [*command, "--concurrency", str(concurrency)]
+
+
+class _SupervisingServer(ApiServer):
+    def __init__(self, children: list[Child], banner: str) -> None:
+        super().__init__()
+        self._children = children
+        self._banner = banner
+        self.broken: Child | None = None
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        if self.started:
+            say(self._banner)
+
+    async def on_tick(self, counter: int) -> bool:
+        self.broken = next((child for child in self._children if not child.keep_running()), None)
+        return self.broken is not None or await super().on_tick(counter)
