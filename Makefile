@@ -1,0 +1,40 @@
+# Needs only Python 3.11+ and make. Options pass through: make run ARGS="--port 9000"
+
+UV_VERSION := 0.13.15
+TOOLS := .tools/uv-$(UV_VERSION)
+UV := $(TOOLS)/bin/uv
+BIN := .venv/bin
+
+PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.11; do \
+	$$name -c 'import sys; assert sys.version_info >= (3, 11); print(sys.executable)' 2>/dev/null && break; done)
+PYTHON_FOUND = $(or $(PYTHON),$(error RFIT needs Python 3.11 or later: put it on PATH, or set PYTHON))
+SYNC = $(UV) sync --frozen --inexact --no-python-downloads --python "$(PYTHON_FOUND)"
+
+.PHONY: run test lint install
+
+run: $(UV)
+	@$(SYNC) --no-dev
+	@exec $(BIN)/rfit serve $(ARGS)
+
+test: install
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --timeout 600 $(ARGS)
+
+lint: install
+	$(UV) lock --check --offline --no-python-downloads
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: $(UV)
+	@$(SYNC)
+
+# Some Pythons come with pip but no venv, others the other way round.
+$(UV):
+	@echo "Installing uv $(UV_VERSION) into $(TOOLS)"
+	@if "$(PYTHON_FOUND)" -m pip --version >/dev/null 2>&1; then \
+		PIP_REQUIRE_VIRTUALENV=0 PIP_USER=0 PIP_ROOT_USER_ACTION=ignore \
+		"$(PYTHON_FOUND)" -m pip install --quiet --upgrade --target $(TOOLS) uv==$(UV_VERSION); \
+	else \
+		"$(PYTHON_FOUND)" -m venv $(TOOLS) && $(TOOLS)/bin/python -m pip install --quiet uv==$(UV_VERSION); \
+	fi
