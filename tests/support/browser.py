@@ -1,9 +1,8 @@
 """A real browser: the `page` fixture, on the Chromium that is on PATH."""
 
-import os
-import shutil
-
 import pytest
+
+from tests.support.process import require_program
 
 NAMES = ["chromium", "chromium-browser", "google-chrome"]
 OFFLINE_FLAGS = [
@@ -21,10 +20,7 @@ OFFLINE_FLAGS = [
 # Not for the whole session: Playwright keeps an event loop running, which breaks `asyncio.run`.
 @pytest.fixture(scope="module")
 def browser():
-    executable = next(filter(None, map(shutil.which, NAMES)), None)
-    if executable is None:
-        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        give_up("Browser tests need Chromium on PATH")
+    executable = require_program(*NAMES)
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:

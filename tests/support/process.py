@@ -1,6 +1,7 @@
 """A real process that a test can start, stop, kill, freeze and start again."""
 
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -10,11 +11,21 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
+import pytest
 
 REPO = Path(__file__).resolve().parents[2]
 BIN = Path(sys.executable).parent
 RFIT = str(BIN / "rfit")
 START_SECONDS = 300  # A start may have to compile the kernels on a busy machine.
+
+
+def require_program(*names):
+    """The path of the first of these on PATH. Without any, the test skips, or fails in CI."""
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        give_up(f"This test needs {names[0]} on PATH")
+    return path
 
 
 def free_port():

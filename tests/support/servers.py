@@ -44,6 +44,7 @@ class Postgres(Process):
         # Not under pytest's folder, which only its owner may enter.
         self._home = Path(tempfile.mkdtemp(prefix="rfit-postgres-"))
         programs, account = _installation(self._home)
+        self.programs = programs
         data = self._home / "data"
         initdb = [programs / "initdb", "--no-sync", "--auth=trust", "--no-locale", "-EUTF8", "-Upostgres"]
         subprocess.run([*initdb, data], check=True, stdout=subprocess.DEVNULL, cwd=self._home, **account)
@@ -71,6 +72,14 @@ class Postgres(Process):
         name = f"test_{uuid.uuid4().hex}"
         self.execute(f"CREATE DATABASE {name}")
         return self._url_of(name)
+
+    def add_owner(self, user, password, database):
+        """A database whose owner must give a password, as in PostgreSQL's Docker image."""
+        self.execute(f"CREATE USER {user} PASSWORD '{password}'")
+        self.execute(f"CREATE DATABASE {database} OWNER {user}")
+        rules = self._home / "data" / "pg_hba.conf"
+        rules.write_text(f"host all {user} 127.0.0.1/32 scram-sha-256\n{rules.read_text()}")
+        self.restart()
 
     def _url_of(self, database):
         return f"postgresql+psycopg://postgres@127.0.0.1:{self.port}/{database}"

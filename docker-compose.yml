@@ -1,0 +1,76 @@
+# Put POSTGRES_PASSWORD in .env, then: docker compose up --build --scale worker=2
+
+x-rfit: &rfit
+  build: .
+  init: true
+  environment:
+    RFIT_DATABASE_URL: postgresql+psycopg://rfit@postgres:5432/rfit
+    # Apart from the URL, so that the password may hold any character.
+    PGPASSWORD: ${POSTGRES_PASSWORD:?put a password of your own in .env}
+    RFIT_BROKER_URL: redis://redis:6379/0
+    RFIT_STORAGE_URL: /data/files
+
+x-after-migrations: &after-migrations
+  restart: unless-stopped
+  volumes:
+    - files:/data
+  depends_on:
+    migrate:
+      condition: service_completed_successfully
+    redis:
+      condition: service_healthy
+
+services:
+  api:
+    <<: [*rfit, *after-migrations]
+    command: ["rfit", "api", "--host", "0.0.0.0", "--port", "8000"]
+    ports:
+      - "127.0.0.1:8000:8000"
+    healthcheck:
+      test:
+        - CMD
+        - python
+        - -c
+        - from urllib.request import build_opener, ProxyHandler; build_opener(ProxyHandler({})).open("http://127.0.0.1:8000/readyz")
+      interval: 10s
+      timeout: 10s
+      start_period: 5m # On a CPU unlike the builder's, the first start compiles.
+
+  worker:
+    <<: [*rfit, *after-migrations]
+    command: ["rfit", "worker"]
+    stop_grace_period: 1m # Time to finish the batches of trees in hand.
+
+  migrate:
+    <<: *rfit
+    command: ["rfit", "migrate"]
+    depends_on:
+      postgres:
+        condition: service_healthy
+
+  redis:
+    image: redis:8-alpine
+    restart: unless-stopped
+    # Nothing to save: the database knows what is queued, and lost messages are sent again.
+    command: ["redis-server", "--save", "", "--appendonly", "no"]
+    healthcheck:
+      test: ["CMD", "redis-cli", "ping"]
+      interval: 5s
+
+  postgres:
+    image: postgres:18-alpine
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: rfit
+      POSTGRES_DB: rfit
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?put a password of your own in .env}
+    volumes:
+      - database:/var/lib/postgresql
+    healthcheck:
+      # Over TCP: while the image sets up a new database, a passing server answers on the socket.
+      test: ["CMD", "pg_isready", "--host", "127.0.0.1", "--port", "5432", "--username", "rfit"]
+      interval: 5s
+
+volumes:
+  database:
+  files:

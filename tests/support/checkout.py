@@ -1,0 +1,52 @@
+"""Copies of the project, for tests that install it."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+from numba.core.caching import UserProvidedCacheLocator
+
+from app.cli.kernels import compile_lock, load_kernels
+from tests.support.process import REPO, clean_environment
+
+# What would tie a command to this checkout, or to the make that runs the tests.
+INHERITED = {"VIRTUAL_ENV", "PYTHONPATH", "UV_PROJECT_ENVIRONMENT", "MAKEFLAGS", "MAKELEVEL", "ARGS"}
+
+
+def run(command, cwd, env=None):
+    """The command's standard output. It must succeed."""
+    ours = {name: value for name, value in clean_environment().items() if name not in INHERITED}
+    words = [str(word) for word in command]
+    done = subprocess.run(words, cwd=cwd, env=ours | (env or {}), capture_output=True, text=True, check=False)
+    assert done.returncode == 0, f"{words}\n{done.stdout}\n{done.stderr}"
+    return done.stdout
+
+
+def copy_checkout(target):
+    """A git repository of the work tree as it is now, without what .gitignore names."""
+    run(["git", "init", "--quiet", target], REPO)
+    git = ["git", f"--git-dir={target / '.git'}", "-c", "user.name=test", "-c", "user.email=test@localhost"]
+    no_user_settings = {"GIT_CONFIG_GLOBAL": os.devnull}
+    run([*git, f"--work-tree={REPO}", "add", "--all"], REPO, no_user_settings)
+    run([*git, "commit", "--quiet", "--message=Copy"], target, no_user_settings)
+    run([*git, "checkout", "--quiet", "--", "."], target, no_user_settings)
+    return target
+
+
+def installed_engine(environment):
+    (package,) = environment.glob("lib/python*/site-packages/rfit_engine")
+    return package
+
+
+def lend_kernels(package, cache_dir=None):
+    """Spare another copy of the engine its compilation. numba takes ours only for identical source."""
+    with compile_lock():
+        load_kernels(announce=print)
+    engine = REPO / "rfit_engine"
+    for compiled in engine.rglob("__pycache__/*.nb[ic]"):
+        target = package / compiled.parent.relative_to(engine)
+        if cache_dir is not None:
+            target = Path(cache_dir, UserProvidedCacheLocator.get_suitable_cache_subpath(str(target)))
+        target.mkdir(parents=True, exist_ok=True)
+        shutil.copy(compiled, target)
