@@ -1,0 +1,28 @@
+"""Everything an operator can set, read from RFIT_* environment variables."""
+
+from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+MEGABYTE = 1024 * 1024
+
+
+class DatabaseSettings(BaseSettings):
+    """All that a migration needs."""
+
+    # URLs hold passwords, so errors and reprs leave them out.
+    model_config = SettingsConfigDict(env_prefix="RFIT_", frozen=True, hide_input_in_errors=True)
+
+    database_url: str = Field(repr=False, description="sqlite:///path or postgresql://user:password@host/db")
+
+
+class Settings(DatabaseSettings):
+    """The URLs have no defaults: a worker that fell back on a database of its own would idle in silence."""
+
+    broker_url: str = Field(repr=False, description="redis://host:port/0 or redis+socket:///path")
+    storage_url: str = Field(repr=False, description="A folder, file:///folder or s3://bucket/prefix")
+
+    max_body_bytes: PositiveInt = 512 * MEGABYTE
+    model_cache_bytes: PositiveInt = 1024 * MEGABYTE
+    lease_seconds: PositiveFloat = 20
+    sweep_seconds: PositiveFloat = 2
+    max_attempts: PositiveInt = 4

@@ -1,0 +1,170 @@
+"""The life of a fit in the database: its steps, who holds them, and how it ends.
+
+Every change locks the model's row first, so the changes to one fit happen one at a time.
+"""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+from sqlalchemy import delete, func, select, update
+from sqlalchemy.orm import Session
+
+from app.store.database import Database
+from app.store.files import Files, model_key
+from app.store.rows import UNFINISHED, ModelRow, Status, StepKind, StepRow, StepState, now
+
+# A step's turn comes this long after that of the step before it. A new fit so overtakes the
+# later steps of a long one, and the long one still cannot be put off for ever.
+TURN = timedelta(minutes=1)
+RETRY_PAUSE = timedelta(seconds=2)
+WORKER_LOST = "its worker stopped answering, perhaps killed for lack of memory"
+
+
+@dataclass(frozen=True)
+class Claim:
+    """The right to run a step. `step.attempts` is the fencing token: a later claim has a higher one."""
+
+    model: ModelRow
+    step: StepRow
+
+
+def add_steps(session: Session, model_id: str, batches: list[tuple[int, int]]) -> None:
+    """Step 0 prepares, steps 1 to n grow the batches, and the last assembles."""
+    forest = (0, batches[-1][1])
+    work = [(StepKind.PREPARE, forest), *((StepKind.GROW, b) for b in batches), (StepKind.ASSEMBLE, forest)]
+    start = now()
+    session.add_all(
+        StepRow(
+            model_id=model_id,
+            number=number,
+            kind=kind,
+            first_tree=first_tree,
+            stop_tree=stop_tree,
+            state=StepState.BLOCKED if number else StepState.WAITING,
+            # Assembling frees the fit's files and its client, so it goes to the front.
+            turn=start if kind is StepKind.ASSEMBLE else start + number * TURN,
+        )
+        for number, (kind, (first_tree, stop_tree)) in enumerate(work)
+    )
+
+
+class Fits:
+    def __init__(self, database: Database, files: Files, lease_seconds: float, max_attempts: int) -> None:
+        self._database = database
+        self._files = files
+        self._max_attempts = max_attempts
+        self.lease = timedelta(seconds=lease_seconds)
+
+    def next_waiting(self) -> str | None:
+        """The id of the model whose turn it is."""
+        with self._database.read() as session:
+            waiting = select(StepRow.model_id).filter_by(state=StepState.WAITING)
+            return session.scalar(waiting.order_by(StepRow.turn).limit(1))
+
+    def claim(self) -> Claim | None:
+        """Lease the step whose turn it is, of any fit."""
+        while model_id := self.next_waiting():
+            with self._database.write() as session:
+                model = session.get(ModelRow, model_id, with_for_update=True)
+                waiting = select(StepRow).filter_by(model_id=model_id, state=StepState.WAITING)
+                step = session.scalar(waiting.order_by(StepRow.number).limit(1))
+                if model is None or step is None:
+                    continue  # another process was quicker
+                model.status, model.started_at = Status.RUNNING, model.started_at or now()
+                step.state, step.leased_until, step.failure = StepState.LEASED, now() + self.lease, None
+                step.attempts += 1
+                return Claim(model, step)
+        return None
+
+    def renew(self, claim: Claim) -> None:
+        with self._database.write() as session:
+            if held := _still_held(session, claim):
+                held.step.leased_until = now() + self.lease
+
+    def finish(self, claim: Claim, warnings: list[str] | None = None) -> bool:
+        """Record a step whose file is written. False if the claim had been lost, and nothing is recorded."""
+        with self._database.write() as session:
+            if held := _still_held(session, claim):
+                held.step.state = StepState.DONE
+                if warnings is not None:
+                    held.model.warnings = warnings
+                _advance(session, held.model)
+        if held is None or held.model.status is Status.READY:
+            self.tidy(claim.model.id)
+        return held is not None
+
+    def retry(self, claim: Claim, failure: str) -> None:
+        """Cut the lease short, so that the sweep offers the step again after a pause."""
+        with self._database.write() as session:
+            if held := _still_held(session, claim):
+                held.step.leased_until, held.step.failure = now() + min(RETRY_PAUSE, self.lease), failure
+
+    def fail(self, claim: Claim, error: str) -> None:
+        """End a fit that would fail again in the same way."""
+        with self._database.write() as session:
+            if held := _still_held(session, claim):
+                _end(session, held.model, Status.FAILED, error)
+        self.tidy(claim.model.id)
+
+    def cancel(self, model_id: str) -> None:
+        with self._database.write() as session:
+            model = session.get(ModelRow, model_id, with_for_update=True)
+            if model is not None and model.status in UNFINISHED:
+                _end(session, model, Status.CANCELLED)
+        self.tidy(model_id)
+
+    def release_expired(self) -> None:
+        """Offer again each step whose lease ran out, or fail its fit if it has had all its attempts."""
+        expired = select(StepRow).filter_by(state=StepState.LEASED).where(StepRow.leased_until < now())
+        with self._database.read() as session:
+            model_ids = {step.model_id for step in session.scalars(expired)}
+        for model_id in model_ids:
+            with self._database.write() as session:
+                if (model := session.get(ModelRow, model_id, with_for_update=True)) is None:
+                    continue
+                for step in session.scalars(expired.filter_by(model_id=model_id)).all():
+                    if step.attempts >= self._max_attempts:
+                        cause = step.failure or WORKER_LOST
+                        error = f"The {step.kind} step was tried {step.attempts} times. Last time, {cause}."
+                        _end(session, model, Status.FAILED, error)
+                        break
+                    step.state = StepState.WAITING
+            self.tidy(model_id)
+
+    def tidy(self, model_id: str) -> None:
+        """Remove the files that a fit no longer needs, if it has ended or been deleted."""
+        with self._database.read() as session:
+            status = session.scalar(select(ModelRow.status).filter_by(id=model_id))
+        if status in UNFINISHED:
+            return
+        self._files.delete_steps(model_id)
+        if status is not Status.READY:
+            self._files.delete(model_key(model_id))
+
+
+def _still_held(session: Session, claim: Claim) -> Claim | None:
+    """The claim's rows as they are now, locked, unless the step has gone to another or the fit has ended."""
+    model = session.get(ModelRow, claim.model.id, with_for_update=True)
+    step = session.get(StepRow, (claim.model.id, claim.step.number))
+    if model and step and step.state is StepState.LEASED and step.attempts == claim.step.attempts:
+        return Claim(model, step)
+    return None
+
+
+def _advance(session: Session, model: ModelRow) -> None:
+    """Update the progress, and open the next kind of step once all before it are done."""
+    steps = select(StepRow.kind, StepRow.state, func.count()).filter_by(model_id=model.id)
+    counts = session.execute(steps.group_by(StepRow.kind, StepRow.state)).all()
+    model.progress = sum(n for _, state, n in counts if state is StepState.DONE) / sum(n for *_, n in counts)
+    kinds_left = {kind for kind, state, _ in counts if state is not StepState.DONE}
+    if not kinds_left:
+        _end(session, model, Status.READY)
+        return
+    current = next(kind for kind in StepKind if kind in kinds_left)
+    blocked = update(StepRow).filter_by(model_id=model.id, kind=current, state=StepState.BLOCKED)
+    session.execute(blocked.values(state=StepState.WAITING))
+
+
+def _end(session: Session, model: ModelRow, status: Status, error: str | None = None) -> None:
+    model.status, model.error, model.finished_at = status, error, now()
+    session.execute(delete(StepRow).filter_by(model_id=model.id))

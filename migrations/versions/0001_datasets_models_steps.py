@@ -1,0 +1,61 @@
+"""Datasets, models and the steps of a fit."""
+
+from typing import Any
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0001"
+down_revision = None
+
+MOMENT = sa.DateTime(timezone=True)
+CHOICE = sa.String(16)
+
+
+def create_resource_table(name: str, *columns: sa.Column[Any]) -> None:
+    op.create_table(
+        name,
+        sa.Column("id", sa.Text, nullable=False),
+        sa.Column("name", sa.Text),
+        sa.Column("created_at", MOMENT, nullable=False, index=True),
+        sa.Column("warnings", sa.JSON, nullable=False),
+        sa.Column("idempotency_key", sa.Text),
+        sa.Column("request_digest", sa.Text),
+        *columns,
+        sa.PrimaryKeyConstraint("id", name=f"pk_{name}"),
+        sa.UniqueConstraint("idempotency_key", name=f"uq_{name}_idempotency_key"),
+    )
+
+
+def upgrade() -> None:
+    create_resource_table(
+        "datasets",
+        sa.Column("n_rows", sa.BigInteger, nullable=False),
+        sa.Column("columns", sa.JSON, nullable=False),
+    )
+    create_resource_table(
+        "models",
+        sa.Column("dataset_id", sa.Text, nullable=False, index=True),
+        sa.Column("description", sa.JSON, nullable=False),
+        sa.Column("options", sa.JSON, nullable=False),
+        sa.Column("status", CHOICE, nullable=False),
+        sa.Column("progress", sa.Double, nullable=False),
+        sa.Column("error", sa.Text),
+        sa.Column("started_at", MOMENT),
+        sa.Column("finished_at", MOMENT),
+    )
+    op.create_table(
+        "steps",
+        sa.Column("model_id", sa.Text, nullable=False),
+        sa.Column("number", sa.BigInteger, nullable=False),
+        sa.Column("kind", CHOICE, nullable=False),
+        sa.Column("first_tree", sa.BigInteger, nullable=False),
+        sa.Column("stop_tree", sa.BigInteger, nullable=False),
+        sa.Column("state", CHOICE, nullable=False, index=True),
+        sa.Column("turn", MOMENT, nullable=False),
+        sa.Column("attempts", sa.BigInteger, nullable=False),
+        sa.Column("leased_until", MOMENT),
+        sa.Column("failure", sa.Text),
+        sa.PrimaryKeyConstraint("model_id", "number", name="pk_steps"),
+        sa.ForeignKeyConstraint(["model_id"], ["models.id"], name="fk_steps_model_id", ondelete="CASCADE"),
+    )

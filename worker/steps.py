@@ -1,0 +1,41 @@
+"""What each kind of step reads, asks of the engine, and writes.
+
+A step's output depends on the fit alone, so running it twice writes the same file twice.
+"""
+
+import functools
+
+from app.store.files import Files, dataset_key, model_key, step_key
+from app.store.fits import Claim
+from app.store.rows import StepKind
+from rfit_engine import Batch, Options, Plan, TrialSpec, assemble, grow, prepare, read_trial
+
+
+class StepRunner:
+    def __init__(self, files: Files) -> None:
+        self._files = files
+
+        @functools.lru_cache(maxsize=2)  # a long fit, and the short one that overtakes it
+        def plan_of(model_id: str) -> Plan:
+            return Plan.from_bytes(files.get(step_key(model_id, 0)))
+
+        self._plan_of = plan_of
+
+    def run(self, claim: Claim) -> list[str] | None:
+        """Write the step's file. The last step returns the model's warnings."""
+        row, step, files = claim.model, claim.step, self._files
+        match step.kind:
+            case StepKind.PREPARE:
+                spec = TrialSpec.model_validate(row.description["spec"])
+                trial = read_trial(files.get_frame(dataset_key(row.dataset_id)), spec)
+                plan = prepare(trial, Options.model_validate(row.options))
+                files.put(step_key(row.id, step.number), plan.to_bytes())
+            case StepKind.GROW:
+                batch = grow(self._plan_of(row.id), step.first_tree, step.stop_tree)
+                files.put(step_key(row.id, step.number), batch.to_bytes())
+            case StepKind.ASSEMBLE:
+                batches = [Batch.from_bytes(files.get(step_key(row.id, n))) for n in range(1, step.number)]
+                model = assemble(self._plan_of(row.id), batches)
+                files.put(model_key(row.id), model.to_bytes())
+                return list(model.warnings)
+        return None

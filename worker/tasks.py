@@ -1,0 +1,57 @@
+"""The task behind every nudge: claim a step, run it, record it, and go on while there are more."""
+
+import os
+import time
+from collections.abc import Callable
+
+import structlog
+
+from app.store.connections import Store
+from app.store.files import MissingFileError, StorageError
+from app.store.fits import Claim
+from app.store.repeater import Repeater
+from app.store.rows import StepKind
+from rfit_engine import InputError, ModelFileError
+from worker.steps import StepRunner
+
+HEARTBEATS_PER_LEASE = 4
+FAILURES = {
+    MemoryError: "the worker ran out of memory",
+    MissingFileError: "a file was missing: check that the API and the workers share one RFIT_STORAGE_URL",
+    StorageError: "the storage was full or unreachable",
+    ModelFileError: "a stored file was damaged",
+}
+
+log = structlog.get_logger()
+
+
+def work(store: Store, should_stop: Callable[[], bool] = lambda: False) -> None:
+    runner = StepRunner(store.files)
+    store.fits.release_expired()
+    call_for_help = True
+    while not should_stop() and (claim := store.fits.claim()):
+        # Each process that finds work wakes one more, until all are busy or none is needed.
+        if call_for_help and store.fits.next_waiting():
+            store.broker.nudge()
+        _attempt(store, runner, claim)
+        call_for_help = claim.step.kind is StepKind.PREPARE
+
+
+def _attempt(store: Store, runner: StepRunner, claim: Claim) -> None:
+    fits, step = store.fits, claim.step
+    step_log = log.bind(model_id=step.model_id, step=step.number, kind=step.kind, attempt=step.attempts)
+    started = time.perf_counter()
+    try:
+        pause = fits.lease.total_seconds() / HEARTBEATS_PER_LEASE
+        with Repeater("heartbeat", pause, lambda: fits.renew(claim)):
+            warnings = runner.run(claim)
+    except InputError as error:
+        step_log.warning("step_refused")
+        fits.fail(claim, str(error))
+    except Exception as error:
+        step_log.exception("step_failed")
+        unforeseen = f"the worker met an unexpected {type(error).__name__}, which its log locates"
+        fits.retry(claim, FAILURES.get(type(error), unforeseen))
+    else:
+        outcome = "step_done" if fits.finish(claim, warnings) else "step_discarded"
+        step_log.info(outcome, seconds=round(time.perf_counter() - started, 3), pid=os.getpid())
