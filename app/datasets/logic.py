@@ -1,0 +1,77 @@
+"""Store, describe and delete uploaded tables."""
+
+import polars as pl
+from sqlalchemy import select
+
+from app.datasets.schemas import MAX_LEVELS_SHOWN, Column, DatasetRows, UploadSettings
+from app.store.connections import Store
+from app.store.files import dataset_key
+from app.store.rows import UNFINISHED, DatasetRow, ModelRow, new_id
+from app.tables import Table, read_table, table_from_rows
+from app.web.bodies import TableBody
+from app.web.problems import ApiError
+from app.web.resources import Receipt, create_once, find
+from rfit_engine import InputError
+
+
+def create_dataset(store: Store, body: TableBody, idempotency_key: str | None) -> DatasetRow:
+    def create(receipt: Receipt) -> DatasetRow:
+        name, (frame, warnings) = _read(body)
+        if frame.is_empty():
+            raise InputError("The table has no rows. Send one row a patient.")
+        row = DatasetRow(
+            id=new_id(),
+            name=name,
+            n_rows=frame.height,
+            columns=[_describe(column).model_dump() for column in frame.iter_columns()],
+            warnings=warnings,
+            **receipt._asdict(),
+        )
+        store.files.put_frame(dataset_key(row.id), frame)  # first, so that a row always has its file
+        try:
+            with store.database.write() as session:
+                session.add(row)
+        except Exception:
+            store.files.delete(dataset_key(row.id))
+            raise
+        return row
+
+    request = [body.content, repr(sorted(body.fields.items())).encode()]
+    return create_once(store.database, DatasetRow, idempotency_key, request, create)
+
+
+def delete_dataset(store: Store, dataset_id: str) -> None:
+    with store.database.write() as session:
+        row = find(session, DatasetRow, dataset_id, lock=True)
+        in_use = select(ModelRow.id).filter_by(dataset_id=dataset_id).where(ModelRow.status.in_(UNFINISHED))
+        if model_id := session.scalar(in_use.limit(1)):
+            raise ApiError(
+                409, f"Model {model_id} is being fitted to this dataset. Wait for it, or cancel it."
+            )
+        # Before the commit: if the patients' rows cannot be removed, the dataset must not seem gone.
+        store.files.delete(dataset_key(dataset_id))
+        session.delete(row)
+
+
+def _read(body: TableBody) -> tuple[str | None, Table]:
+    if body.is_json:
+        request = body.json(DatasetRows, UploadSettings)
+        return request.name, table_from_rows(request.rows)
+    filename = "".join(filter(str.isprintable, body.filename or ""))[:200]
+    return body.settings(UploadSettings).name or filename or None, read_table(body.content)
+
+
+def _describe(cells: pl.Series) -> Column:
+    values = cells.alias("").drop_nulls().unique().sort()
+    column = Column(name=cells.name, kind="empty", n_missing=cells.null_count(), n_distinct=len(values))
+    if values.is_empty():
+        return column
+    if values.dtype.is_numeric():
+        finite = values.filter(values.is_finite())
+        column.kind, column.range = "numeric", (float(finite[0]), float(finite[-1])) if len(finite) else None
+    else:
+        column.kind, column.levels = (
+            "categorical",
+            values.to_list() if len(values) <= MAX_LEVELS_SHOWN else None,
+        )
+    return column

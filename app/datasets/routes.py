@@ -1,0 +1,64 @@
+"""/v1/datasets"""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+
+from app.datasets import logic
+from app.datasets.schemas import Dataset, DatasetRows, UploadSettings
+from app.store.rows import DatasetRow
+from app.swagger import examples, sections
+from app.web.bodies import ReceivedTable, table_body_docs
+from app.web.problems import documented
+from app.web.resources import fetch, fetch_page
+from app.web.schemas import DatasetId, IdempotencyKey, Page, PageQuery
+from app.web.service import Running
+
+router = APIRouter(prefix="/v1/datasets")
+NOT_FOUND = documented({404: "No such dataset."})
+
+
+@router.post(
+    "",
+    status_code=201,
+    tags=[sections.DATASETS],
+    openapi_extra=table_body_docs(DatasetRows, examples.uploads()),
+)
+def upload_a_trial(
+    service: Running,
+    body: ReceivedTable,
+    _settings: Annotated[UploadSettings, Query()],
+    response: Response,
+    idempotency_key: IdempotencyKey = None,
+) -> Dataset:
+    """One row a patient, as CSV or JSON. To pick a file of your own, choose `multipart/form-data`.
+
+    The example is a simulated trial in which the drug helps the patients with a high `biomarker`.
+    """
+    row = logic.create_dataset(service.store, body, idempotency_key)
+    response.headers["Location"] = f"{router.prefix}/{row.id}"
+    return Dataset.model_validate(row)
+
+
+@router.get("", tags=[sections.DATASETS])
+def list_datasets(service: Running, page: Annotated[PageQuery, Query()]) -> Page[Dataset]:
+    """The uploaded trials, newest first."""
+    rows, total = fetch_page(service.store.database, DatasetRow, page)
+    return Page(items=[Dataset.model_validate(row) for row in rows], total=total, **page.model_dump())
+
+
+@router.get("/{dataset_id}", tags=[sections.DATASETS], responses=NOT_FOUND)
+def describe_a_dataset(service: Running, dataset_id: DatasetId) -> Dataset:
+    """How each column was read."""
+    return Dataset.model_validate(fetch(service.store.database, DatasetRow, dataset_id))
+
+
+@router.delete(
+    "/{dataset_id}",
+    status_code=204,
+    tags=[sections.CLEANING_UP],
+    responses=NOT_FOUND | documented({409: "A model is being fitted to it."}),
+)
+def delete_a_dataset(service: Running, dataset_id: DatasetId) -> None:
+    """Removes the patients' rows. Models fitted to them still predict, but no longer answer `/effects`."""
+    logic.delete_dataset(service.store, dataset_id)

@@ -1,0 +1,38 @@
+"""What goes into and comes out of /v1/datasets."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.web.schemas import Closed, Name, ResourceView
+
+MAX_LEVELS_SHOWN = 50
+
+
+class UploadSettings(Closed):
+    name: Name = None
+
+
+class DatasetRows(UploadSettings):
+    rows: list[dict[str, Any]] = Field(description="One object a patient, from column name to value.")
+
+
+class Column(BaseModel):
+    name: str
+    kind: Literal["numeric", "categorical", "empty"]
+    n_missing: int
+    n_distinct: int
+    levels: list[bool | str] | None = Field(
+        None, description=f"The values of a categorical column, if there are at most {MAX_LEVELS_SHOWN}."
+    )
+    range: tuple[float, float] | None = Field(
+        None, description="A numeric column's least and greatest value."
+    )
+
+
+class Dataset(ResourceView):
+    model_config = ConfigDict(from_attributes=True)
+
+    n_rows: int
+    columns: list[Column]
+    warnings: list[str] = Field(description="What had to be decided in reading the table.")

@@ -1,0 +1,57 @@
+"""The HTTP service, put together."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, closing
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from app.datasets.routes import router as datasets
+from app.health.routes import router as health
+from app.logs import configure_logging
+from app.models.routes import router as models
+from app.predictions.routes import router as predictions
+from app.settings import Settings
+from app.swagger.routes import router as swagger
+from app.swagger.sections import INTRODUCTION, SECTIONS
+from app.web.middleware import BodyLimit, RequestLog
+from app.web.problems import Problem, documented, install_problem_handlers
+from app.web.service import Service
+from rfit_engine import warm_up
+
+COMMON_ERRORS = documented(
+    {422: "The request or its data cannot be used; `detail` says why.", "default": "Any other error."}
+)
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    settings = settings or Settings()
+    configure_logging()
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        warm_up()  # so that no request waits for a compiler
+        service = app.state.service = Service(settings)
+        with closing(service.store), service.sweeper:
+            yield
+
+    app = FastAPIOffline(
+        title="RFIT",
+        version=version("rfit"),
+        description=INTRODUCTION,
+        openapi_tags=SECTIONS,
+        docs_url=None,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+        lifespan=lifespan,
+    )
+    for router in (predictions, datasets, models):
+        app.include_router(router, responses=COMMON_ERRORS)
+    app.include_router(health)
+    app.include_router(swagger)
+    install_problem_handlers(app)
+    app.add_middleware(BodyLimit, max_bytes=settings.max_body_bytes)
+    app.add_middleware(RequestLog)
+    app.openapi()["components"]["schemas"]["Problem"] = Problem.model_json_schema()
+    return app

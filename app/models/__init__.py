@@ -1,0 +1,1 @@
+"""Fits, and the models they end in."""

@@ -1,0 +1,63 @@
+"""/v1/models"""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Body, Query, Response
+from fastapi.concurrency import run_in_threadpool
+
+from app.models import logic
+from app.models.schemas import FitRequest, Model, WaitQuery
+from app.store.rows import ModelRow
+from app.swagger import examples, sections
+from app.web.problems import documented
+from app.web.resources import fetch, fetch_page
+from app.web.schemas import IdempotencyKey, ModelId, Page, PageQuery
+from app.web.service import Running
+
+router = APIRouter(prefix="/v1/models")
+NOT_FOUND = documented({404: "No such model."})
+
+
+@router.post("", status_code=202, tags=[sections.MODELS], responses=documented({404: "No such dataset."}))
+async def fit_a_model(
+    service: Running,
+    request: Annotated[FitRequest, Body(examples=[examples.FIT])],
+    query: Annotated[WaitQuery, Query()],
+    response: Response,
+    idempotency_key: IdempotencyKey = None,
+) -> Model:
+    """Checks the request against the data, then queues the fit. The **Schema** tab explains every option.
+
+    List as `covariates` only what was known before treatment began.
+    """
+    row = await run_in_threadpool(logic.queue_fit, service.store, request, idempotency_key)
+    service.sweeper.wake()
+    response.headers["Location"] = f"{router.prefix}/{row.id}"
+    return Model.of(await logic.await_fit(service.store, row, query.wait))
+
+
+@router.get("", tags=[sections.MODELS])
+def list_models(service: Running, page: Annotated[PageQuery, Query()]) -> Page[Model]:
+    """All fits, finished or not, newest first."""
+    rows, total = fetch_page(service.store.database, ModelRow, page)
+    return Page(items=[Model.of(row) for row in rows], total=total, **page.model_dump())
+
+
+@router.get("/{model_id}", tags=[sections.MODELS], responses=NOT_FOUND)
+async def follow_a_fit(service: Running, model_id: ModelId, query: Annotated[WaitQuery, Query()]) -> Model:
+    """The fit's status and progress, the rows it left out, and its warnings."""
+    row = await run_in_threadpool(fetch, service.store.database, ModelRow, model_id)
+    return Model.of(await logic.await_fit(service.store, row, query.wait))
+
+
+@router.post("/{model_id}/cancel", tags=[sections.CLEANING_UP], responses=NOT_FOUND)
+def cancel_a_fit(service: Running, model_id: ModelId) -> Model:
+    """Stops a queued or running fit. One that has already ended stays as it is: see `status`."""
+    return Model.of(logic.cancel_fit(service.store, model_id))
+
+
+@router.delete("/{model_id}", status_code=204, tags=[sections.CLEANING_UP], responses=NOT_FOUND)
+def delete_a_model(service: Running, model_id: ModelId) -> None:
+    """Removes the model and its files, stopping the fit if need be."""
+    logic.delete_model(service.store, model_id)
+    service.models.forget(model_id)

@@ -1,0 +1,55 @@
+"""What goes into and comes out of /v1/models. The fields of a fit are the engine's own."""
+
+from datetime import datetime
+from typing import Self
+
+from pydantic import ConfigDict, Field
+
+from app.store.rows import ModelRow, Status
+from app.web.schemas import Closed, Name, ResourceView
+from rfit_engine import Options, TrialDescription, TrialSpec
+
+
+class FitRequest(Options, TrialSpec, Closed):
+    """Which columns of which dataset to fit, and how."""
+
+    dataset_id: str = Field(description="The `id` of an uploaded trial.")
+    name: Name = None
+
+    def spec(self) -> TrialSpec:
+        return TrialSpec(**self.model_dump(include=set(TrialSpec.model_fields), exclude_unset=True))
+
+    def options(self) -> Options:
+        return Options(**self.model_dump(include=set(Options.model_fields), exclude_unset=True))
+
+
+class WaitQuery(Closed):
+    wait: float = Field(
+        0,
+        ge=0,
+        le=60,
+        description="Hold the answer until the fit ends, for at most this many seconds.",
+        json_schema_extra={"example": 30},
+    )
+
+
+class FitState(ResourceView):
+    status: Status
+    progress: float = Field(description="The share of the fit's steps that are done, from 0 to 1.")
+    error: str | None = Field(description="Why the fit failed.")
+    dataset_id: str
+    started_at: datetime | None
+    finished_at: datetime | None
+
+
+class Model(Options, TrialSpec, TrialDescription, FitState):
+    """A fit: its state, the patients it uses, and its request with every default filled in."""
+
+    model_config = ConfigDict(json_schema_serialization_defaults_required=True)
+
+    spec: TrialSpec = Field(exclude=True)  # shown flat, under the request's own names
+
+    @classmethod
+    def of(cls, row: ModelRow) -> Self:
+        state = {name: getattr(row, name) for name in (*FitState.model_fields, "warnings")}
+        return cls.model_validate(row.description | row.description["spec"] | row.options | state)

@@ -1,0 +1,1 @@
+"""Treatment effects from a fitted model."""

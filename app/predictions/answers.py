@@ -1,0 +1,59 @@
+"""Predictions as JSON or CSV. The numbers are all computed by now; only their text is streamed."""
+
+from collections.abc import Iterator
+from urllib.parse import quote
+
+from fastapi.responses import Response, StreamingResponse
+from pydantic_core import to_json
+
+from app.predictions.logic import Result
+from app.tables import write_csv
+from rfit_engine import Predictions
+
+JSON, CSV = "application/json", "text/csv"
+PATIENTS_PER_CHUNK = 2000
+
+
+def answer(result: Result, accept: str) -> Response:
+    headers = {"Vary": "Accept"}
+    if _quality(accept, CSV) > _quality(accept, JSON):
+        media_type, chunks = CSV, _csv_chunks(result.predictions)
+        for name in ("model_id", "estimate_kind", "contrast", "scale", "level", "total"):
+            # Percent-encoded, since the words quote the user's column names.
+            value = quote(str(getattr(result.heading, name)), safe=" ,:;'()")
+            headers[f"RFIT-{name.replace('_', '-')}"] = value
+    else:
+        media_type, chunks = JSON, _json_chunks(result)
+    if len(result.predictions) <= PATIENTS_PER_CHUNK:
+        return Response(b"".join(chunks), headers=headers, media_type=media_type)
+    return StreamingResponse(chunks, headers=headers, media_type=media_type)
+
+
+def _quality(accept: str, media_type: str) -> float:
+    """How much an Accept header wants a type that it names."""
+    for offer in accept.lower().replace(" ", "").split(","):
+        name, *parameters = offer.split(";")
+        if name == media_type:
+            try:
+                return next((float(p[2:]) for p in parameters if p.startswith("q=")), 1.0)
+            except ValueError:
+                return 0.0
+    return 0.0
+
+
+def _pieces(predictions: Predictions) -> Iterator[Predictions]:
+    """At least one piece, even if it is empty."""
+    for start in range(0, len(predictions) or 1, PATIENTS_PER_CHUNK):
+        yield predictions.slice(start, min(start + PATIENTS_PER_CHUNK, len(predictions)))
+
+
+def _json_chunks(result: Result) -> Iterator[bytes]:
+    yield to_json(result.heading).removesuffix(b"}") + b',"predictions":['
+    for index, piece in enumerate(_pieces(result.predictions)):
+        yield (b"," if index else b"") + to_json(piece.to_records(), inf_nan_mode="null")[1:-1]
+    yield b"]}"
+
+
+def _csv_chunks(predictions: Predictions) -> Iterator[bytes]:
+    for index, piece in enumerate(_pieces(predictions)):
+        yield write_csv(piece.to_polars(), header=index == 0)

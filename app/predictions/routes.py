@@ -1,0 +1,55 @@
+"""/v1/models/{id}/predict and /effects"""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from app.predictions import logic
+from app.predictions.answers import CSV, answer
+from app.predictions.schemas import Answer, EffectsQuery, PredictRequest
+from app.swagger import examples, sections
+from app.web.bodies import ReceivedTable, table_body_docs
+from app.web.problems import documented
+from app.web.schemas import ModelId
+from app.web.service import Running
+
+router = APIRouter(
+    prefix="/v1/models/{model_id}",
+    tags=[sections.PREDICTIONS],
+    responses={
+        200: {"description": "JSON, or CSV by `Accept`.", "content": {CSV: {"schema": {"type": "string"}}}},
+        **documented({404: "No such model.", 409: "The model is not ready."}),
+    },
+)
+
+# Declared by hand: as a parameter, Swagger UI would send its default along with the JSON body's `level`.
+LEVEL_OF_A_FILE = {
+    "name": "level",
+    "in": "query",
+    "description": "The confidence level, when the patients come as a file. By default 0.95.",
+    "schema": {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1},
+}
+
+
+@router.post(
+    "/predict",
+    response_model=Answer,
+    openapi_extra=table_body_docs(PredictRequest, examples.new_patients())
+    | {"parameters": [LEVEL_OF_A_FILE]},
+)
+def predict_for_new_patients(
+    service: Running, model_id: ModelId, body: ReceivedTable, request: Request
+) -> Response:
+    """Each patient's treatment effect, with its standard error and interval.
+
+    For patients who were in the trial, use `/effects`: here their own outcomes would shape their estimates.
+    """
+    return answer(logic.predict(service, model_id, body), request.headers.get("accept", ""))
+
+
+@router.get("/effects", response_model=Answer, responses=documented({410: "The dataset was deleted."}))
+def effects_for_the_trial_patients(
+    service: Running, model_id: ModelId, query: Annotated[EffectsQuery, Query()], request: Request
+) -> Response:
+    """Out-of-bag effects: each patient's comes from the trees that were grown without that patient."""
+    return answer(logic.effects(service, model_id, query), request.headers.get("accept", ""))

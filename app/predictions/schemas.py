@@ -1,0 +1,52 @@
+"""What goes into and comes out of /predict and /effects."""
+
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from app.web.schemas import Closed, Offset
+
+
+class PredictSettings(Closed):
+    level: float = Field(0.95, gt=0, lt=1, description="The confidence level of the intervals.")
+
+
+class PredictRequest(PredictSettings):
+    patients: list[dict[str, Any]] = Field(
+        description="One object a patient, with every covariate (null if unknown). Other fields are ignored."
+    )
+
+
+class EffectsQuery(PredictSettings):
+    limit: int | None = Field(
+        None, ge=1, le=2**31, description="How many patients to return; by default all."
+    )
+    offset: Offset = 0
+
+
+class Prediction(BaseModel):
+    """Documents the engine's records, which are sent as they are."""
+
+    id: int | float | str | None = Field(description="The patient's value in the model's `id_column`.")
+    ite: float = Field(description="The individualized treatment effect: treated minus control.")
+    se: float = Field(description="The infinitesimal jackknife standard error of `ite`.")
+    bias_allowance: float = Field(description="What the interval allows for bias, beyond `se`.")
+    ci_low: float
+    ci_high: float
+    outcome_control: float = Field(description="The expected outcome under control.")
+    outcome_treated: float = Field(description="The expected outcome under treatment.")
+    warnings: list[str] = Field(description="How this patient differs from the trial's.")
+
+
+class Heading(BaseModel):
+    model_id: str
+    estimate_kind: str = Field(description="Which kind of estimate these are.")
+    contrast: str = Field(description="Which arm is subtracted from which.")
+    scale: str = Field(description="What the effects are measured in.")
+    level: float
+    total: int = Field(description="The number of patients, before any paging.")
+    warnings: list[str] = Field(description="The model's warnings, and any from reading the patients' file.")
+
+
+class Answer(Heading):
+    predictions: list[Prediction] = Field(description="In the order of the patients.")

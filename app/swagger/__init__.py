@@ -1,0 +1,1 @@
+"""The interactive page at /docs, and its examples."""

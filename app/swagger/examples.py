@@ -1,0 +1,53 @@
+"""A simulated trial, and requests that work on it."""
+
+import csv
+import io
+from typing import Any
+
+import numpy as np
+
+# page.html replaces these with real ids. The server gives them no meaning.
+LAST_DATASET = "last-dataset"
+LAST_MODEL = "last-model"
+
+N_PATIENTS = 300
+
+FIT = {
+    "dataset_id": LAST_DATASET,
+    "outcome": "improvement",
+    "treatment": "arm",
+    "covariates": ["age", "sex", "biomarker"],
+    "control": "placebo",
+    "treated": "drug",
+    "id_column": "id",
+    "seed": 1,
+}
+
+
+def uploads() -> dict[str, Any]:
+    """The drug adds 4 points where the biomarker is above 5, and nothing elsewhere."""
+    random = np.random.default_rng(1)
+    rows = []
+    for number, arm in enumerate(random.permutation(["placebo", "drug"] * (N_PATIENTS // 2)).tolist(), 1):
+        age, biomarker = int(random.integers(30, 80)), round(random.uniform(0, 10), 1)
+        improvement = 8 - age / 20 + 4 * (arm == "drug" and biomarker > 5) + random.normal()
+        sex = "female" if random.random() < 0.5 else "male"
+        baseline = {"id": number, "age": age, "sex": sex, "biomarker": biomarker}
+        rows.append(baseline | {"arm": arm, "improvement": round(improvement, 1)})
+    return {"text/csv": _as_csv(rows), "application/json": {"name": "Simulated trial", "rows": rows}}
+
+
+def new_patients() -> dict[str, Any]:
+    patients = [
+        {"id": 1001, "age": 54, "sex": "female", "biomarker": 8.2},
+        {"id": 1002, "age": 61, "sex": "male", "biomarker": 1.7},
+    ]
+    return {"application/json": {"patients": patients, "level": 0.95}, "text/csv": _as_csv(patients)}
+
+
+def _as_csv(rows: list[dict[str, Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()

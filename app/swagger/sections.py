@@ -1,0 +1,26 @@
+"""The page's introduction and headings, in an order in which every example succeeds."""
+
+from app.swagger.examples import LAST_DATASET, LAST_MODEL
+
+DATASETS = "Datasets"
+MODELS = "Models"
+PREDICTIONS = "Predictions"
+CLEANING_UP = "Cleaning up"
+HEALTH = "Health"
+
+SECTIONS = [
+    {"name": DATASETS, "description": "Step 1: upload a randomized trial."},
+    {"name": MODELS, "description": "Step 2: fit a forest to it."},
+    {"name": PREDICTIONS, "description": "Step 3: ask what treatment would do for each patient."},
+    {"name": CLEANING_UP, "description": "Stop fits, and delete models and data."},
+    {"name": HEALTH, "description": "For load balancers and container probes."},
+]
+
+INTRODUCTION = f"""
+Upload a randomized trial, fit a Random Forest of Interaction Trees, and get each patient's
+individualized treatment effect (ITE) with a standard error.
+
+**To try it,** go down the page: open an operation, press **Try it out**, then **Execute**.
+There are no ids to copy. This page replaces `{LAST_DATASET}` and `{LAST_MODEL}` with the ids of the
+dataset and the model that you last created on it. Other clients send the ids themselves.
+"""

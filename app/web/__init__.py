@@ -1,0 +1,1 @@
+"""What all routes share: errors, request bodies, paging and the running service."""

@@ -1,0 +1,69 @@
+"""Shapes that several features use."""
+
+from datetime import datetime
+from typing import Annotated, Any, Generic, TypeVar
+
+from fastapi import Header, Path
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic_core import PydanticCustomError, ValidationError
+
+from app.swagger.examples import LAST_DATASET, LAST_MODEL
+from app.web.problems import likely_meant
+
+Item = TypeVar("Item")
+
+Name = Annotated[
+    str | None, Field(max_length=200, pattern=r"^[^\x00-\x1f]*$", description="A label for people to read.")
+]
+Offset = Annotated[int, Field(ge=0, le=2**31, description="How many to skip.")]
+DatasetId = Annotated[
+    str, Path(description="The dataset's `id`.", json_schema_extra={"example": LAST_DATASET})
+]
+ModelId = Annotated[str, Path(description="The model's `id`.", json_schema_extra={"example": LAST_MODEL})]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=255,
+        description="Any unique text. Repeating the request with it returns what the first one created.",
+    ),
+]
+
+
+class Closed(BaseModel):
+    """Part of a request. An unknown field is an error that names the field probably meant."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_fields(cls, given: Any) -> Any:
+        known = list(cls.__pydantic_fields__)
+        for name in given if isinstance(given, dict) else ():
+            if name not in known:
+                fault = PydanticCustomError(
+                    "unknown_field", "No such field. {hint}", {"hint": likely_meant(name, known)}
+                )
+                raise ValidationError.from_exception_data(
+                    cls.__name__, [{"type": fault, "loc": (name,), "input": None}]
+                )
+        return given
+
+
+class PageQuery(Closed):
+    limit: int = Field(50, ge=1, le=500, description="How many to return.")
+    offset: Offset = 0
+
+
+class Page(BaseModel, Generic[Item]):
+    items: list[Item] = Field(description="Newest first.")
+    total: int
+    limit: int
+    offset: int
+
+
+class ResourceView(BaseModel):
+    id: str
+    name: Name
+    created_at: datetime

@@ -1,0 +1,31 @@
+"""What one API process holds, handed to routes as a dependency."""
+
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from app.predictions.cache import ModelCache
+from app.settings import Settings
+from app.store.connections import Store
+from app.store.files import model_key
+from app.store.repeater import Repeater
+from rfit_engine import Model
+
+
+class Service:
+    def __init__(self, settings: Settings) -> None:
+        self.store = Store(settings)
+        self.models = ModelCache(settings.model_cache_bytes, self._load_model)
+        # The sweep also sends a new fit's first message, so no request waits for the broker.
+        self.sweeper = Repeater("sweep", settings.sweep_seconds, self.store.sweep)
+
+    def _load_model(self, model_id: str) -> Model:
+        return Model.from_bytes(self.store.files.get(model_key(model_id)))
+
+
+async def _service_of(request: Request) -> Service:  # async, to spare a trip to the thread pool
+    service: Service = request.app.state.service
+    return service
+
+
+Running = Annotated[Service, Depends(_service_of)]
