@@ -40,6 +40,20 @@ services:
     <<: [*rfit, *after-migrations]
     command: ["rfit", "worker"]
     stop_grace_period: 1m # Time to finish the batches of trees in hand.
+    healthcheck:
+      # Shows that the container reaches the broker and the tables. Leases deal with a stuck worker.
+      test:
+        - CMD
+        - python
+        - -c
+        - |
+          from app.settings import Settings
+          from app.store.connections import Store
+          store = Store(Settings())
+          store.broker.check()
+          store.fits.next_waiting()
+      interval: 1m
+      timeout: 30s
 
   migrate:
     <<: *rfit

@@ -1,14 +1,18 @@
 """`rfit api`, `rfit worker` and `rfit migrate`: the parts of the service, run apart."""
 
+from app.cli.console import say
 from app.cli.options import DEFAULT_HOST, DEFAULT_PORT, Concurrency, Host, Port
 
 
 def api(host: Host = DEFAULT_HOST, port: Port = DEFAULT_PORT) -> None:
     """Serve the HTTP API. Set RFIT_DATABASE_URL, RFIT_BROKER_URL and RFIT_STORAGE_URL."""
-    from app.cli.http import ApiServer, bind
+    import structlog
+
+    from app.cli.http import ApiServer, bind, url_of
 
     with bind(host, port) as listener:
         _prepare_process()
+        structlog.get_logger().info("api_starting", url=url_of(listener))
         ApiServer().run([listener])
 
 
@@ -22,19 +26,22 @@ def worker(concurrency: Concurrency = None) -> None:
 
 def migrate() -> None:
     """Create or upgrade the tables at RFIT_DATABASE_URL."""
-    from app.logs import configure_logging
-    from app.settings import Settings
-    from app.store.migrate import upgrade
+    from app.cli.environment import upgrade_database
 
-    configure_logging()
-    upgrade(Settings().database_url)
+    upgrade_database()
+    say("The database is up to date.")
 
 
 def _prepare_process() -> None:
     import structlog
 
-    from app.cli.kernels import compile_lock, load_kernels
+    from app.cli.environment import read_settings
     from app.logs import configure_logging
+    from app.settings import Settings
+
+    read_settings(Settings)  # A mistake should not wait for the compiler.
+
+    from app.cli.kernels import compile_lock, load_kernels
 
     configure_logging()
     with compile_lock():

@@ -10,9 +10,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO
 
+from sqlalchemy import URL
+
 from app.cli.broker import private_broker
 from app.cli.child import Child
 from app.cli.console import fail, say
+from app.cli.environment import upgrade_database
 from app.cli.http import ApiServer, bind, url_of
 
 
@@ -24,7 +27,7 @@ def run_standalone(host: str, port: int, data_dir: Path, concurrency: int | None
         # Not in the data folder: a socket's path may have only about 100 bytes.
         socket_dir = Path(stack.enter_context(TemporaryDirectory(prefix="rfit-")))
         broker_command, broker_url = private_broker(socket_dir)
-        database_url = f"sqlite:///{data_dir / 'rfit.db'}"
+        database_url = URL.create("sqlite", database=str(data_dir / "rfit.db")).render_as_string()
         os.environ.update(
             RFIT_DATABASE_URL=database_url,
             RFIT_BROKER_URL=broker_url,
@@ -33,9 +36,8 @@ def run_standalone(host: str, port: int, data_dir: Path, concurrency: int | None
         broker = stack.enter_context(Child("broker", broker_command))
 
         from app.cli.kernels import compile_lock, load_kernels
-        from app.store.migrate import upgrade
 
-        upgrade(database_url)
+        upgrade_database()
         with compile_lock():  # The worker does its imports meanwhile, then finds the kernels cached.
             worker = stack.enter_context(Child("worker", _worker_command(concurrency)))
             load_kernels(announce=say)

@@ -8,6 +8,7 @@ from pathlib import Path
 from numba.core.caching import UserProvidedCacheLocator
 
 from app.cli.kernels import compile_lock, load_kernels
+from rfit_engine.kernels.jit import cache_folder
 from tests.support.process import REPO, clean_environment
 
 # What would tie a command to this checkout, or to the make that runs the tests.
@@ -43,10 +44,13 @@ def lend_kernels(package, cache_dir=None):
     """Spare another copy of the engine its compilation. numba takes ours only for identical source."""
     with compile_lock():
         load_kernels(announce=print)
+    root = Path(cache_dir or package / "__pycache__", cache_folder().name)
     engine = REPO / "rfit_engine"
-    for compiled in engine.rglob("__pycache__/*.nb[ic]"):
-        target = package / compiled.parent.relative_to(engine)
-        if cache_dir is not None:
-            target = Path(cache_dir, UserProvidedCacheLocator.get_suitable_cache_subpath(str(target)))
-        target.mkdir(parents=True, exist_ok=True)
-        shutil.copy(compiled, target)
+    for source in engine.rglob("__init__.py"):
+        # numba names a folder of its cache after the path of the source's folder.
+        ours, theirs = (
+            UserProvidedCacheLocator.get_suitable_cache_subpath(str(path))
+            for path in (source, package / source.relative_to(engine))
+        )
+        if (cache_folder() / ours).is_dir():
+            shutil.copytree(cache_folder() / ours, root / theirs)

@@ -39,8 +39,7 @@ class Api(Process):
 
 class Worker(Process):
     def is_ready(self):
-        """It has loaded its kernels and forked its pool. Messages sent from now on wait in Redis."""
-        return len(self.family()) > 1
+        return "worker_ready" in self.log_since_start()
 
 
 class Stack:
