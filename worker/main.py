@@ -12,7 +12,7 @@ from app.logs import configure_logging
 from app.settings import Settings
 from app.store.broker import WORK_TASK, Broker
 from app.store.connections import Store
-from rfit_engine import warm_up
+from rfit_engine import available_cores, warm_up
 from worker.tasks import work
 
 log = structlog.get_logger()
@@ -61,7 +61,7 @@ def run_worker(concurrency: int | None = None) -> None:
     os.environ.setdefault("C_FORCE_ROOT", "1")  # Celery's worry is pickle, which is not accepted here
     worker = broker.celery.Worker(
         pool_cls="prefork",
-        concurrency=concurrency or _usable_cores(),
+        concurrency=concurrency or available_cores(),
         quiet=True,
         redirect_stdouts=False,
         without_gossip=True,
@@ -71,7 +71,3 @@ def run_worker(concurrency: int | None = None) -> None:
     worker.start()
     if worker.exitcode:
         raise SystemExit(worker.exitcode)
-
-
-def _usable_cores() -> int | None:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from app.predictions import logic
 from app.predictions.answers import CSV, answer
-from app.predictions.schemas import Answer, EffectsQuery, PredictRequest
+from app.predictions.schemas import Answer, Effects, EffectsQuery, PredictRequest
 from app.swagger import examples, sections
 from app.web.bodies import ReceivedTable, table_body_docs
 from app.web.problems import documented
@@ -47,7 +47,7 @@ def predict_for_new_patients(
     return answer(logic.predict(service, model_id, body), request.headers.get("accept", ""))
 
 
-@router.get("/effects", response_model=Answer, responses=documented({410: "The dataset was deleted."}))
+@router.get("/effects", response_model=Effects, responses=documented({410: "The dataset was deleted."}))
 def effects_for_the_trial_patients(
     service: Running, model_id: ModelId, query: Annotated[EffectsQuery, Query()], request: Request
 ) -> Response:

@@ -38,6 +38,10 @@ class Prediction(BaseModel):
     warnings: list[str] = Field(description="How this patient differs from the trial's.")
 
 
+class TrialPrediction(Prediction):
+    row: int = Field(description="The patient's row in the dataset, counting from 1.")
+
+
 class Heading(BaseModel):
     model_id: str
     estimate_kind: str = Field(description="Which kind of estimate these are.")
@@ -49,4 +53,8 @@ class Heading(BaseModel):
 
 
 class Answer(Heading):
-    predictions: list[Prediction] = Field(description="In the order of the patients.")
+    predictions: list[Prediction] = Field(description="In the order sent.")
+
+
+class Effects(Heading):
+    predictions: list[TrialPrediction] = Field(description="In the order of the dataset.")

@@ -42,8 +42,6 @@ def _why_not_numbers(text: pl.Series) -> list[str]:
     if strays.is_empty():
         return ["as numbers, its cells would lose leading zeros or digits"]
     if 2 * len(strays) < text.count():
-        first = strays[0]
-        return [
-            f"it holds mostly numbers, but {len(strays)} other cells, as {text[first]!r} in row {first + 1}"
-        ]
+        example = f"{text[strays[0]]!r} in row {strays[0] + 1}"
+        return [f"it holds mostly numbers, but {len(strays)} other cells, such as {example}"]
     return []

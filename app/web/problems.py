@@ -95,7 +95,7 @@ def _invalid_request(faults: list[dict[str, Any]]) -> Response:
         place = ".".join(map(str, fault["loc"][1:])) or "The body"
         message = fault["msg"].removeprefix("Value error, ")
         sentences.append(f"{place}: {message}" + ("" if message.endswith((".", "?")) else "."))
-    _, field, index, *_ = (*faults[0]["loc"], None, None)
+    _, field, index, *_ = [*faults[0]["loc"], None, None]
     row = index + 1 if field in ("rows", "patients") and isinstance(index, int) else None
     return _respond(422, " ".join(sentences), field=field, row=row)
 
