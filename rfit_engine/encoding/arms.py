@@ -1,0 +1,51 @@
+"""Decide which two arms are compared, and which of them is the control."""
+
+from rfit_engine.encoding.cells import is_code, key_of, label_of, number_of, quote, quote_some, truth_of
+from rfit_engine.encoding.columns import Column, match_level
+from rfit_engine.encoding.spec import Cell, TrialSpec
+from rfit_engine.errors import InputError
+
+
+def choose_arms(column: Column, arms: list[str], spec: TrialSpec) -> tuple[int, int]:
+    """The places of the control and the treated arm among `arms`."""
+    if len(arms) < 2:
+        found = f"only the arm {quote(arms[0])}" if arms else "no arms"
+        raise column.error(f"has {found}. An effect needs a control arm and a treated arm.")
+    control = _find_arm(column, arms, spec.control, "control")
+    treated = _find_arm(column, arms, spec.treated, "treated")
+    if len(arms) == 2:
+        if control is None and treated is None and set(map(truth_of, arms)) == {False, True}:
+            control = [truth_of(arm) for arm in arms].index(False)
+        if control is None and treated is not None:
+            control = 1 - treated
+        if treated is None and control is not None:
+            treated = 1 - control
+    if control is None or treated is None:
+        raise InputError(
+            f"Column {quote(column.name)} has the arms {quote_some(arms)}. Say which is the control "
+            "and which the treated arm, with `control` and `treated`.",
+            field="control" if control is None else "treated",
+            column=column.name,
+        )
+    if control == treated:
+        problem = f"`control` and `treated` are both {quote(arms[control])}. Name two different arms."
+        raise InputError(problem, field="treated", column=column.name)
+    return control, treated
+
+
+def _find_arm(column: Column, arms: list[str], wanted: Cell | None, field: str) -> int | None:
+    if wanted is None:
+        return None
+    place = match_level(label_of(wanted) or "", arms, {key_of(arm): i for i, arm in enumerate(arms)})
+    if place is None:
+        problem = f"Column {quote(column.name)} has no arm {quote(wanted)}. Its arms are {quote_some(arms)}."
+        raise InputError(problem, field=field, column=column.name)
+    return place
+
+
+def as_cell(arm: str) -> Cell:
+    """The arm as a client would write it in JSON."""
+    number = None if is_code(arm) else number_of(arm)
+    if number is not None and abs(number) < 2**53:
+        return int(number) if number.is_integer() else number
+    return {"true": True, "false": False}.get(arm, arm)

@@ -1,0 +1,148 @@
+"""Learn how to encode each covariate from the trial, and encode any patient in that way."""
+
+from collections import defaultdict
+from functools import cached_property
+from typing import Annotated, Literal
+
+import numpy as np
+import polars as pl
+from pydantic import Field, FiniteFloat
+
+from rfit_engine.arrays import F32, F64, I32
+from rfit_engine.encoding.cells import is_code, key_of, means_missing, number_of, quote
+from rfit_engine.encoding.columns import Column, match_level, read_labels, read_levels, read_numbers
+from rfit_engine.encoding.spec import Frozen
+from rfit_engine.kernels.lanes import WIDTH
+
+MOST_LEVELS = 1000
+LARGEST_ENCODED = 1e15  # its square still fits a float32
+
+PatientWarnings = defaultdict[int, list[str]]
+
+
+class Numeric(Frozen):
+    kind: Literal["numeric"] = "numeric"
+    name: str
+    had_missing: bool
+    low: FiniteFloat
+    high: FiniteFloat
+    centre: FiniteFloat
+    scale: FiniteFloat = Field(gt=0)
+
+    def encode(self, column: Column, warnings: PatientWarnings) -> F64:
+        numbers = read_numbers(column, yes_no=(self.low, self.high) == (0, 1))
+        for position in np.flatnonzero(~((numbers >= self.low) & (numbers <= self.high))).tolist():
+            if not np.isnan(numbers[position]):
+                warnings[position].append(
+                    f"{quote(self.name)} is {numbers[position]:.10g}, outside the trial's range of "
+                    f"{self.low:.10g} to {self.high:.10g}. The trial holds no evidence on such patients."
+                )
+            elif not self.had_missing:
+                warnings[position].append(_new_gap(self.name))
+        with np.errstate(over="ignore"):
+            return ((numbers - self.centre) / self.scale).clip(-LARGEST_ENCODED, LARGEST_ENCODED)
+
+
+class Nominal(Frozen):
+    kind: Literal["nominal"] = "nominal"
+    name: str
+    had_missing: bool
+    levels: list[str]
+
+    @cached_property
+    def _code_of_key(self) -> dict[str, int]:
+        return {key_of(level): code for code, level in enumerate(self.levels)}
+
+    def encode(self, column: Column, warnings: PatientWarnings) -> F64:
+        labels = read_labels(column)
+        codes = np.full(len(labels.distinct), np.nan)
+        notes = np.full(len(codes), "", object)
+        for i, label in enumerate(labels.distinct):
+            if label is None or means_missing(label):
+                notes[i] = "" if self.had_missing else _new_gap(self.name)
+            elif (code := match_level(label, self.levels, self._code_of_key)) is not None:
+                codes[i] = code
+            else:
+                notes[i] = (
+                    f"{quote(self.name)} is {quote(label)}, a level that the trial did not have. "
+                    "It was treated as missing."
+                )
+        for position in np.flatnonzero((notes != "")[labels.index]).tolist():
+            warnings[position].append(notes[labels.index[position]])
+        return codes[labels.index]
+
+
+Covariate = Annotated[Numeric | Nominal, Field(discriminator="kind")]
+
+
+def _new_gap(name: str) -> str:
+    return (
+        f"{quote(name)} is missing, but no patient of the trial lacked it. "
+        "The estimate is that of a patient with a typical value."
+    )
+
+
+def learn_covariate(column: Column, categorical: bool) -> tuple[Covariate, list[str]]:
+    """The covariate's encoding, and warnings about it."""
+    covariate: Covariate
+    if categorical or not _holds_numbers(column):
+        levels = read_levels(column)
+        if len(levels.names) > MOST_LEVELS:
+            raise column.error(
+                f"has {len(levels.names)} different values; a nominal covariate may have {MOST_LEVELS}. "
+                "Group the rare ones, or leave it out."
+            )
+        covariate = Nominal(name=column.name, had_missing=bool((levels.code < 0).any()), levels=levels.names)
+        warnings, constant = levels.warnings, len(levels.names) < 2
+    else:
+        covariate = _learn_numeric(column)
+        warnings, constant = [], covariate.low == covariate.high
+    if constant:
+        warnings.append(f"Covariate {quote(column.name)} has the same value, or none, for every patient.")
+    return covariate, warnings
+
+
+def _holds_numbers(column: Column) -> bool:
+    if isinstance(column.cells, pl.Series):
+        dtype = column.cells.dtype
+        if dtype.is_temporal():
+            raise column.error("holds dates or times. Turn it into a number, such as age, or leave it out.")
+        if dtype.is_numeric() or dtype in (pl.Categorical, pl.Enum):
+            return dtype.is_numeric()
+    labels = [
+        label for label in read_labels(column).distinct if label is not None and not means_missing(label)
+    ]
+    return all(number_of(label) is not None and not is_code(label) for label in labels)
+
+
+def _learn_numeric(column: Column) -> Numeric:
+    """Centre and scale by medians, so that neither an offset nor an outlier eats the digits of a float32."""
+    numbers = read_numbers(column)
+    observed = numbers[~np.isnan(numbers)]
+    had_missing = len(observed) < len(numbers)
+    observed = observed if len(observed) else np.zeros(1)
+    centre = _lower_median(observed)
+    deviations = np.abs(observed / 2 - centre / 2)  # halved, so that the difference cannot overflow
+    scale = _lower_median(deviations[deviations > 0]) if deviations.any() else 1.0
+    low, high = float(observed.min()), float(observed.max())
+    return Numeric(name=column.name, had_missing=had_missing, low=low, high=high, centre=centre, scale=scale)
+
+
+def _lower_median(numbers: F64) -> float:
+    middle = (len(numbers) - 1) // 2
+    return float(np.partition(numbers, middle)[middle])
+
+
+def encode(covariates: list[Covariate], columns: list[Column]) -> tuple[F32, PatientWarnings]:
+    """The matrix that the kernels read (see `Sample.x`), and the warnings of each patient by position."""
+    x = np.zeros((len(columns[0].rows), -(-len(columns) // WIDTH) * WIDTH), np.float32)
+    warnings: PatientWarnings = defaultdict(list)
+    for j, (covariate, column) in enumerate(zip(covariates, columns, strict=True)):
+        x[:, j] = covariate.encode(column, warnings)
+    return x, warnings
+
+
+def level_counts(covariates: list[Covariate]) -> I32:
+    """See `Sample.n_levels`. Two levels have only one order, so the kernels take them for numbers."""
+    counts = [len(c.levels) if isinstance(c, Nominal) else 0 for c in covariates]
+    return np.array([count if count > 2 else 0 for count in counts], np.int32)

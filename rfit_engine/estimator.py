@@ -1,0 +1,194 @@
+"""The engine as a class in scikit-learn's manner."""
+
+import inspect
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import polars as pl
+from pydantic import ValidationError
+
+from rfit_engine.encoding.columns import find_column
+from rfit_engine.encoding.frames import as_frame, as_series
+from rfit_engine.encoding.spec import Cell, TrialSpec
+from rfit_engine.encoding.trial import Trial, read_trial
+from rfit_engine.errors import InputError
+from rfit_engine.fitting import fit
+from rfit_engine.model import Model
+from rfit_engine.options import Method, Options, Resample, Splitter
+from rfit_engine.predictions import Predictions
+from rfit_engine.variance import Correction
+
+_DEFAULT = Options()
+
+
+class NotFittedError(ValueError, AttributeError):
+    """The estimator has no model yet."""
+
+
+class RFITWarning(UserWarning):
+    """Something about the trial or the fit that the analyst should know."""
+
+
+class RFIT:
+    """A Random Forest of Interaction Trees.
+
+    The parameters are those of `Options` and `TrialSpec`, and `n_jobs`: the threads to fit on, by default
+    one a core. After `fit`, `model_` is the model, `description_` says who was used and who was left out,
+    `options_` holds the resolved options, `seed_` the seed and `warnings_` the warnings.
+    """
+
+    def __init__(
+        self,
+        *,
+        method: Method = _DEFAULT.method,
+        n_trees: int = _DEFAULT.n_trees,
+        seed: int | None = None,
+        splitter: Splitter = _DEFAULT.splitter,
+        mtry: int | None = None,
+        min_split: int = _DEFAULT.min_split,
+        min_arm: int = _DEFAULT.min_arm,
+        max_depth: int = _DEFAULT.max_depth,
+        sigmoid_scale: float = _DEFAULT.sigmoid_scale,
+        resample: Resample | None = None,
+        n_groups: int | None = None,
+        variance: Correction = _DEFAULT.variance,
+        control: Cell | None = None,
+        treated: Cell | None = None,
+        id_column: str | None = None,
+        categorical: Sequence[str] = (),
+        higher_is_better: bool = True,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.method = method
+        self.n_trees = n_trees
+        self.seed = seed
+        self.splitter = splitter
+        self.mtry = mtry
+        self.min_split = min_split
+        self.min_arm = min_arm
+        self.max_depth = max_depth
+        self.sigmoid_scale = sigmoid_scale
+        self.resample = resample
+        self.n_groups = n_groups
+        self.variance = variance
+        self.control = control
+        self.treated = treated
+        self.id_column = id_column
+        self.categorical = categorical
+        self.higher_is_better = higher_is_better
+        self.n_jobs = n_jobs
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in inspect.signature(RFIT).parameters}
+
+    def set_params(self, **params: Any) -> Self:
+        if unknown := sorted(params.keys() - self.get_params().keys()):
+            raise InputError(f"RFIT has no parameter {unknown[0]!r}.", field=unknown[0])
+        vars(self).update(params)
+        return self
+
+    def __repr__(self) -> str:
+        defaults = RFIT().get_params()
+        changed = (f"{k}={v!r}" for k, v in self.get_params().items() if repr(v) != repr(defaults[k]))
+        return f"RFIT({', '.join(changed)})"
+
+    def fit(self, X: Any, treatment: Any, outcome: Any) -> Self:
+        """X is an array, or a pandas or polars frame, of baseline covariates.
+
+        `treatment` and `outcome` hold one value a patient, or name columns of X. Every other column of X
+        but `id_column` is a covariate.
+        """
+        frame, roles = _join(as_frame(X), treatment=treatment, outcome=outcome)
+        if self.id_column is not None:
+            roles["id_column"] = find_column(self.id_column, frame.columns, "id_column")
+        covariates = [name for name in frame.columns if name not in roles.values()]
+        params = {k: v.item() if isinstance(v, np.generic) else v for k, v in self.get_params().items()}
+        params |= {**roles, "covariates": covariates}
+        try:
+            spec = TrialSpec(**{name: params[name] for name in TrialSpec.model_fields})
+            options = Options(**{name: params[name] for name in Options.model_fields})
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise InputError(f"`{first['loc'][0]}`: {first['msg']}.", field=str(first["loc"][0])) from None
+        trial = read_trial(frame, spec)
+        self._adopt(fit(trial, options, self.n_jobs if (self.n_jobs or 0) > 0 else None), trial)
+        for warning in self.warnings_:
+            warnings.warn(warning, RFITWarning, stacklevel=2)
+        return self
+
+    def predict(self, X: Any, level: float = 0.95) -> Predictions:
+        """Effects for new patients: a frame or list of dicts, read by name, or an array, by position."""
+        model = self._fitted()
+        if isinstance(X, list) and X and isinstance(X[0], Mapping):
+            return model.predict(X, level)
+        return model.predict(as_frame(X, model.description.spec.covariates), level)
+
+    def effects(
+        self, X: Any = None, treatment: Any = None, outcome: Any = None, level: float = 0.95
+    ) -> Predictions:
+        """Out-of-bag effects for the trial's own patients. After `load`, give the data again as to `fit`."""
+        model = self._fitted()
+        return model.effects(self._trial_from(X, treatment, outcome), level)
+
+    def save(self, path: str | Path) -> None:
+        Path(path).write_bytes(self._fitted().to_bytes())
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        model = Model.from_bytes(Path(path).read_bytes())
+        estimator = cls()
+        settings = model.options.model_dump() | model.description.spec.model_dump()
+        estimator.set_params(**{name: settings[name] for name in settings.keys() & estimator.get_params()})
+        estimator._adopt(model, None)
+        return estimator
+
+    def _adopt(self, model: Model, trial: Trial | None) -> None:
+        self.model_ = model
+        self.description_ = model.description
+        self.options_ = model.options
+        self.seed_ = model.options.seed
+        self.warnings_ = model.warnings
+        self.feature_names_in_ = np.array(model.description.spec.covariates, dtype=object)
+        self.n_features_in_ = len(self.feature_names_in_)
+        self._trial = trial
+
+    def _fitted(self) -> Model:
+        if not hasattr(self, "model_"):
+            raise NotFittedError("This RFIT is not fitted yet. Call `fit` or `RFIT.load` first.")
+        return self.model_
+
+    def _trial_from(self, X: Any, treatment: Any, outcome: Any) -> Trial:
+        if X is None:
+            if self._trial is None:
+                raise InputError(
+                    "A model file holds no patients. Give the trial's data, as to `fit`.", field="X"
+                )
+            return self._trial
+        spec = self.description_.spec
+        frame, roles = _join(
+            as_frame(X, spec.covariates),
+            treatment=spec.treatment if treatment is None else treatment,
+            outcome=spec.outcome if outcome is None else outcome,
+        )
+        return read_trial(frame, spec.model_copy(update=roles))
+
+
+def _join(frame: pl.DataFrame, **roles: Any) -> tuple[pl.DataFrame, dict[str, str]]:
+    """The frame with a column for each role, and those columns' names."""
+    names = {}
+    for role, given in roles.items():
+        if isinstance(given, str):
+            names[role] = find_column(given, frame.columns, role)
+            continue
+        name = str(getattr(given, "name", None) or role)
+        if name in frame.columns:
+            problem = f"X has a column {name!r} like the {role}. Drop it, or give its name as `{role}`."
+            raise InputError(problem, field=role, column=name)
+        series = as_series(name, given)
+        if len(series) != frame.height:
+            raise InputError(f"`{role}` has {len(series)} values, but X has {frame.height} rows.", field=role)
+        frame, names[role] = frame.with_columns(series), name
+    return frame, names

@@ -1,0 +1,95 @@
+"""A forest as flat arrays: the nodes of one tree after those of another, each root first."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from rfit_engine.arrays import F32, I32, I64, U8, Arrays
+from rfit_engine.errors import ModelFileError
+
+LEAF = -1
+
+
+class Forest(NamedTuple):
+    """Indices count from the start of their own tree, so forests are joined by joining their arrays."""
+
+    n_nodes: I32  # (trees,)
+    n_sets: I32  # (trees,) rows of `level_sets`
+    covariate: I32  # (nodes,) or LEAF
+    cut: F32  # (nodes,) x <= cut goes left; for a nominal covariate, the row of `level_sets`
+    missing_left: U8  # (nodes,)
+    left: I32  # (nodes,) the right child follows the left one
+    effect: F32  # (nodes,)
+    control: F32  # (nodes,) the mean outcome in arm 0
+    level_sets: U8  # (sets, bytes) one bit a level, set where it goes left
+
+    @classmethod
+    def allocate(cls, trees: int, nodes: int, most_levels: int) -> Self:
+        return cls(
+            n_nodes=np.zeros(trees, np.int32),
+            n_sets=np.zeros(trees, np.int32),
+            covariate=np.empty(nodes, np.int32),
+            cut=np.empty(nodes, np.float32),
+            missing_left=np.empty(nodes, np.uint8),
+            left=np.empty(nodes, np.int32),
+            effect=np.empty(nodes, np.float32),
+            control=np.empty(nodes, np.float32),
+            level_sets=np.empty((nodes // 2, _bytes_for(most_levels)), np.uint8),
+        )
+
+    @classmethod
+    def join(cls, forests: list[Self]) -> Self:
+        return cls(*(np.concatenate(parts) for parts in zip(*forests, strict=True)))
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, name: str) -> Self:
+        return cls(*(arrays[f"{name}.{field}"] for field in cls._fields))
+
+    def to_arrays(self, name: str) -> Arrays:
+        return {f"{name}.{field}": array for field, array in self._asdict().items()}
+
+    def head(self, trees: int) -> "Forest":
+        """A copy of the first trees."""
+        n_nodes, n_sets = self.n_nodes[:trees], self.n_sets[:trees]
+        per_node = (array[: n_nodes.sum()] for array in self[2:-1])
+        return Forest(
+            *(part.copy() for part in (n_nodes, n_sets, *per_node, self.level_sets[: n_sets.sum()]))
+        )
+
+    def check(self, trees: int, n_levels: I32) -> None:
+        """Refuse arrays that would send a kernel out of bounds or round in circles."""
+        model = Forest.allocate(0, 0, int(n_levels.max()))
+        require(
+            all(
+                a.dtype == b.dtype and a.shape[1:] == b.shape[1:] and a.ndim
+                for a, b in zip(self, model, strict=True)
+            )
+        )
+        require(len(self.n_nodes) == len(self.n_sets) == trees)
+        require(
+            self.n_nodes.min() > 0 and self.n_sets.min() >= 0 and self.n_sets.sum() == len(self.level_sets)
+        )
+        require(all(len(array) == self.n_nodes.sum() for array in self[2:-1]))
+        require(self.covariate.min() >= LEAF and self.covariate.max() < len(n_levels))
+        require(np.isfinite(self.effect).all() and np.isfinite(self.control).all())
+
+        inner = np.flatnonzero(self.covariate != LEAF)
+        tree = np.repeat(np.arange(trees, dtype=np.int32), self.n_nodes)[inner]
+        left = self.left[inner]
+        require(((left > inner - starts(self.n_nodes)[tree]) & (left < self.n_nodes[tree] - 1)).all())
+        nominal = n_levels[self.covariate[inner]] > 0
+        level_set = self.cut[inner[nominal]]
+        require(((level_set >= 0) & (level_set < self.n_sets[tree[nominal]])).all())
+
+
+def starts(sizes: I32) -> I64:
+    return np.cumsum(sizes, dtype=np.int64) - sizes
+
+
+def require(condition: object) -> None:
+    if not condition:
+        raise ModelFileError("The model file is damaged: its arrays do not form a valid model. Fit it again.")
+
+
+def _bytes_for(levels: int) -> int:
+    return -(-levels // 8)

@@ -1,0 +1,124 @@
+"""Grow interaction trees, depth first."""
+
+import numpy as np
+
+from rfit_engine.arrays import F32, I64, U8
+from rfit_engine.growing.forest import LEAF, Forest
+from rfit_engine.growing.patients import LEAST_VARIANCE, Resample, Span, draw_patients, load_node, partition
+from rfit_engine.kernels.jit import kernel, step
+from rfit_engine.kernels.random import SPLITTING, start_stream
+from rfit_engine.splitting.node import Node, Rules, Sample, Split, Workspace, new_workspace
+from rfit_engine.splitting.nominal import rank_levels
+from rfit_engine.splitting.search import best_split
+
+NODES_PER_CALL = 200_000
+
+
+def grow_forest(sample: Sample, y: F32, counts: U8, rules: Rules, seed: int, first_tree: int) -> Forest:
+    """One tree for each row of `counts` (trees, K), on the outcomes y (n,)."""
+    work = new_workspace(sample, rules)
+    most_nodes = min(len(y) + 1, 2 ** (rules.max_depth + 1))
+    room = Forest.allocate(len(counts), NODES_PER_CALL + most_nodes, int(sample.n_levels.max()))
+    parts, done = [], 0
+    while done < len(counts):
+        grown = _grow_trees(sample, y, counts[done:], rules, seed, first_tree + done, work, room)
+        parts.append(room.head(grown))
+        done += grown
+    return Forest.join(parts)
+
+
+@kernel
+def _grow_trees(
+    sample: Sample,
+    y: F32,
+    counts: U8,
+    rules: Rules,
+    seed: int,
+    first_tree: int,
+    work: Workspace,
+    room: Forest,
+) -> int:
+    """Grow trees until the room is nearly full; return how many."""
+    n = len(sample.arm)
+    resample = Resample(np.empty(n + 1, np.uint32), np.empty(n, np.uint32), np.empty(n, np.uint8), y)
+    pending = np.empty((rules.max_depth + 2, 6), np.int64)
+    tree = root = first_set = 0
+    while tree < len(counts) and root < NODES_PER_CALL:
+        start_stream(work.stream, seed, first_tree + tree, SPLITTING)
+        for covariate in range(len(sample.n_levels)):
+            work.covariates[covariate] = covariate
+        _push(pending, 0, 0, 0, draw_patients(sample, resample, counts[tree]))
+        n_nodes, n_sets = _grow_tree(sample, resample, rules, work, pending, room, root, first_set)
+        room.n_nodes[tree], room.n_sets[tree] = n_nodes, n_sets
+        tree, root, first_set = tree + 1, root + n_nodes, first_set + n_sets
+    return tree
+
+
+@step
+def _grow_tree(
+    sample: Sample,
+    resample: Resample,
+    rules: Rules,
+    work: Workspace,
+    pending: I64,
+    forest: Forest,
+    root: int,
+    first_set: int,
+) -> tuple[int, int]:
+    n_nodes, n_sets, n_pending = 1, 0, 1
+    while n_pending:
+        n_pending -= 1
+        index, depth, span = _pop(pending, n_pending)
+        node, at = load_node(resample, span, work), root + index
+        forest.effect[at], forest.control[at] = node.mean1 - node.mean0, node.mean0
+        forest.covariate[at], forest.cut[at], forest.missing_left[at], forest.left[at] = LEAF, 0, 0, 0
+        if not _may_split(node, depth, rules):
+            continue
+        split = best_split(sample, work, node, rules)
+        if split.q <= 0:
+            continue
+
+        forest.covariate[at], forest.cut[at], forest.left[at] = split.covariate, split.cut, n_nodes
+        forest.missing_left[at] = split.missing_left
+        if sample.n_levels[split.covariate] > 0:
+            _write_level_set(sample, work, node, split, forest.level_sets[first_set + n_sets])
+            forest.cut[at] = n_sets
+            n_sets += 1
+
+        controls, treated = resample.order[span.start0 : span.stop0], resample.order[span.start1 : span.stop1]
+        middle0 = span.start0 + partition(sample, resample, controls, forest, at, first_set)
+        middle1 = span.start1 + partition(sample, resample, treated, forest, at, first_set)
+        _push(pending, n_pending, n_nodes + 1, depth + 1, Span(middle0, span.stop0, middle1, span.stop1))
+        _push(pending, n_pending + 1, n_nodes, depth + 1, Span(span.start0, middle0, span.start1, middle1))
+        n_nodes, n_pending = n_nodes + 2, n_pending + 2
+    return n_nodes, n_sets
+
+
+@step
+def _may_split(node: Node, depth: int, rules: Rules) -> bool:
+    n = node.n0 + node.n1
+    enough = n >= rules.min_split and min(node.n0, node.n1) >= 2 * rules.min_arm
+    return enough and depth < rules.max_depth and node.squares > LEAST_VARIANCE * n
+
+
+@step
+def _write_level_set(sample: Sample, work: Workspace, node: Node, split: Split, bits: U8) -> None:
+    rank_levels(sample, work, node, split.covariate)
+    for byte in range(len(bits)):
+        bits[byte] = 0
+    for level in range(sample.n_levels[split.covariate]):
+        rank = work.level_rank[level]
+        if rank <= split.cut or (rank != rank and split.missing_left):  # an absent level follows the missing
+            bits[level >> 3] |= 1 << (level & 7)
+
+
+@step
+def _push(pending: I64, slot: int, index: int, depth: int, span: Span) -> None:
+    pending[slot, 0], pending[slot, 1] = index, depth
+    pending[slot, 2], pending[slot, 3], pending[slot, 4], pending[slot, 5] = span
+
+
+@step
+def _pop(pending: I64, slot: int) -> tuple[int, int, Span]:
+    row = pending[slot]
+    return row[0], row[1], Span(row[2], row[3], row[4], row[5])

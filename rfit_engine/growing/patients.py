@@ -1,0 +1,88 @@
+"""One tree's patients, kept as one index array that is partitioned in place, each arm by itself."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rfit_engine.arrays import F32, U8, U32
+from rfit_engine.growing.forest import Forest
+from rfit_engine.growing.traversal import goes_left
+from rfit_engine.kernels.jit import step
+from rfit_engine.splitting.node import Node, Sample, Workspace
+
+# Outcomes have variance 1 in the trial; a node with less than this holds nothing but rounding error.
+LEAST_VARIANCE = 1e-12
+
+
+class Resample(NamedTuple):
+    order: U32  # (n + 1,) the patients drawn
+    spare: U32  # (n,)
+    copies: U8  # (n,) how often each patient of the trial was drawn
+    y: F32  # (n,)
+
+
+class Span(NamedTuple):
+    """Where a node's controls and treated patients lie in `Resample.order`."""
+
+    start0: int
+    stop0: int
+    start1: int
+    stop1: int
+
+
+@step
+def draw_patients(sample: Sample, resample: Resample, group_counts: U8) -> Span:
+    for row in range(len(sample.arm)):
+        resample.copies[row] = group_counts[sample.group[row]]
+    stop = n_controls = 0
+    for arm in range(2):
+        n_controls = stop
+        for row in range(len(sample.arm)):
+            resample.order[stop] = row
+            stop += (resample.copies[row] > 0) & (sample.arm[row] == arm)
+    return Span(0, n_controls, n_controls, stop)
+
+
+@step
+def load_node(resample: Resample, span: Span, work: Workspace) -> Node:
+    """Copy the node's patients to the workspace, and sum them up."""
+    n_controls = span.stop0 - span.start0
+    n0, mean0, squares0 = _load_arm(resample, resample.order[span.start0 : span.stop0], work, 0)
+    n1, mean1, squares1 = _load_arm(resample, resample.order[span.start1 : span.stop1], work, n_controls)
+    return Node(n_controls, n_controls + span.stop1 - span.start1, n0, n1, mean0, mean1, squares0 + squares1)
+
+
+@step
+def _load_arm(resample: Resample, patients: U32, work: Workspace, offset: int) -> tuple[float, float, float]:
+    rows, drawn, w, wy = work.rows[offset:], work.copies[offset:], work.w[offset:], work.wy[offset:]
+    n = total = squares = 0.0
+    for i in range(len(patients)):
+        row = patients[i]
+        copies, y = resample.copies[row], np.float64(resample.y[row])
+        rows[i], drawn[i], w[i], wy[i] = row, copies, copies, y
+        n += copies
+        total += copies * y
+        squares += copies * y * y
+    mean = total / n
+    for i in range(len(patients)):
+        wy[i] = w[i] * (wy[i] - mean)
+    return n, mean, squares - total * mean
+
+
+@step
+def partition(
+    sample: Sample, resample: Resample, patients: U32, forest: Forest, node: int, first_set: int
+) -> int:
+    """Move those who go left to the front, keeping their order; return how many they are."""
+    covariate = np.uint32(forest.covariate[node])
+    nominal = sample.n_levels[covariate] > 0
+    n_left = n_right = np.uint64(0)
+    for i in range(len(patients)):
+        row = patients[i]
+        left = goes_left(forest, node, first_set, nominal, sample.x[row, covariate])
+        patients[n_left] = resample.spare[n_right] = row
+        n_left += np.uint64(left)
+        n_right += np.uint64(not left)
+    for j in range(n_right):
+        patients[n_left + np.uint64(j)] = resample.spare[j]
+    return int(np.int64(n_left))

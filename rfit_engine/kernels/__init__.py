@@ -1,0 +1,1 @@
+"""What every numba kernel stands on: compilation, vector arithmetic and random numbers."""

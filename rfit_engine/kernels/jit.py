@@ -1,0 +1,75 @@
+"""How kernels are compiled and cached.
+
+No kernel uses fastmath: sums keep their order, so a tree is the same on every processor.
+"""
+
+import atexit
+import functools
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ENGINE = Path(__file__).resolve().parents[1]
+_INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It is cached on disk and releases the GIL."""
+    others_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder())
+    try:
+        compiler = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+        return cast(Function, compiler(function))
+    finally:
+        numba.config.CACHE_DIR = others_folder
+
+
+def step(function: Function) -> Function:
+    """Compile a part of a kernel. It may not allocate, which spares it numba's reference counting."""
+    return cast(Function, numba.njit(_nrt=False, **_INTERNAL)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a `step` that runs once a row, so that it must not cost a call."""
+    return cast(Function, numba.njit(_nrt=False, forceinline=True, **_INTERNAL)(function))
+
+
+def allocating_step(function: Function) -> Function:
+    """Compile a part of a kernel that makes arrays of its own."""
+    return cast(Function, numba.njit(_nrt=True, **_INTERNAL)(function))
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """A writable folder named after the source of all kernels.
+
+    numba notices a change to a kernel's own file only, and would run stale code after a callee changed.
+    """
+    digest = hashlib.sha256()
+    for path in sorted(_ENGINE.rglob("*.py")):
+        source = path.read_bytes()
+        if path.parent.name == "kernels" or b"kernels.jit import" in source:
+            digest.update(source)
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
+    for root in (os.environ.get("NUMBA_CACHE_DIR"), _ENGINE / "__pycache__", Path(user_cache, "rfit")):
+        if root and _is_writable(folder := Path(root, f"kernels-{digest.hexdigest()[:16]}")):
+            return folder
+    scratch = tempfile.mkdtemp(prefix="rfit-kernels-")
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    return Path(scratch)
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return False
+    return os.access(folder, os.W_OK)

@@ -1,0 +1,102 @@
+"""How a forest is fitted."""
+
+import secrets
+from typing import Literal, Self
+
+from pydantic import Field
+
+from rfit_engine.encoding.spec import Frozen
+from rfit_engine.encoding.trial import Trial
+from rfit_engine.errors import InputError
+from rfit_engine.splitting.node import Rules
+from rfit_engine.variance import Correction
+
+Method = Literal["classic"]
+Splitter = Literal["sss", "greedy"]
+Resample = Literal["patients", "groups"]
+
+DEFAULT_GROUPS = 100
+MOST_PATIENTS_RESAMPLED_SINGLY = 500
+MOST_COUNTS = 200_000_000  # trees times resampled units: the bytes that a model spends on the jackknife
+
+
+class Options(Frozen):
+    method: Method = Field(default="classic", description="`classic` is the estimator of the paper.")
+    n_trees: int = Field(
+        default=2000, ge=2, le=100_000, description="Standard errors need about 2,000; the effects far fewer."
+    )
+    seed: int | None = Field(
+        default=None,
+        ge=0,
+        lt=2**53,
+        description="One seed gives one model. Without one, it is drawn and reported.",
+    )
+    splitter: Splitter = Field(
+        default="sss", description="`sss` maximises a smooth surrogate of Q; `greedy` tries every cut."
+    )
+    mtry: int | None = Field(
+        default=None, ge=1, description="Covariates tried at each node: a third of them."
+    )
+    min_split: int = Field(
+        default=20, ge=5, le=10**9, description="The fewest patients in a node that is split."
+    )
+    min_arm: int = Field(
+        default=5, ge=1, le=10_000, description="The fewest patients of each arm in a child."
+    )
+    max_depth: int = Field(default=15, ge=1, le=50, description="The most splits from the root to a leaf.")
+    sigmoid_scale: float = Field(
+        default=10.0,
+        ge=1,
+        le=100,
+        description="The steepness of the sigmoid of `sss`, per standard deviation.",
+    )
+    resample: Resample | None = Field(
+        default=None,
+        description="Whether trees resample single patients or random groups of them, which keeps standard "
+        "errors steady in a large trial: patients up to 500, groups beyond.",
+    )
+    n_groups: int | None = Field(default=None, ge=10, description="The number of such groups: 100.")
+    variance: Correction = Field(
+        default="independent",
+        description="How the jackknife is corrected for Monte Carlo noise: assuming that counts and "
+        "estimates are `independent`, `exact`ly, or not at all.",
+    )
+
+    def resolve(self, trial: Trial) -> Self:
+        """With the seed drawn, and the defaults that depend on the trial filled in."""
+        n, p = len(trial.y), len(trial.covariates)
+        if self.mtry is not None and self.mtry > p:
+            raise InputError(f"`mtry` is {self.mtry}, but there are only {p} covariates.", field="mtry")
+        resample = self.resample or (
+            "patients" if self.n_groups is None and n <= MOST_PATIENTS_RESAMPLED_SINGLY else "groups"
+        )
+        n_groups = self.n_groups or (n if resample == "patients" else min(DEFAULT_GROUPS, n))
+        if n_groups > n:
+            raise InputError(f"`n_groups` is {n_groups}, but there are only {n} patients.", field="n_groups")
+        if resample == "patients" and n_groups != n:
+            raise InputError("`n_groups` needs `resample` to be `groups`. Leave one out.", field="n_groups")
+        if n_groups * self.n_trees > MOST_COUNTS:
+            problem = (
+                f"{self.n_trees} trees over {n_groups} units is too large a model. Resample fewer groups."
+            )
+            raise InputError(problem, field="resample")
+        resolved = {
+            "seed": secrets.randbelow(2**31) if self.seed is None else self.seed,
+            "mtry": self.mtry or max(p // 3, 1),
+            "resample": resample,
+            "n_groups": n_groups,
+        }
+        return self.model_copy(update=resolved)
+
+
+class ResolvedOptions(Options):
+    """Options as a model keeps them."""
+
+    seed: int = Field(ge=0, lt=2**53)
+    mtry: int = Field(ge=1)
+    resample: Resample
+    n_groups: int = Field(ge=10)
+
+    def rules(self) -> Rules:
+        greedy = self.splitter == "greedy"
+        return Rules(self.mtry, self.min_split, self.min_arm, self.max_depth, self.sigmoid_scale, greedy)

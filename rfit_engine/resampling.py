@@ -1,0 +1,68 @@
+"""Deal patients into groups, and draw each tree's resample of those groups.
+
+The Monte Carlo noise of the infinitesimal jackknife grows with the number of resampled units, so a large
+trial resamples K groups and not n patients. With K = n every group is one patient.
+"""
+
+import numpy as np
+
+from rfit_engine.arrays import I32, I64, U8, U64
+from rfit_engine.kernels.jit import kernel, step
+from rfit_engine.kernels.random import DEALING, RESAMPLING, draw_below, start_stream
+
+
+def deal_groups(arm: U8, n_groups: int, seed: int) -> I32:
+    """Each patient's group, (n,): dealt like cards, one shuffled arm after the other."""
+    order = shuffled(len(arm), seed)
+    order = order[np.argsort(arm[order], kind="stable")]
+    group = np.empty(len(arm), np.int32)
+    group[order] = np.arange(len(arm)) % n_groups
+    return group
+
+
+def draw_resamples(group: I32, arm: U8, seed: int, trees: range) -> U8:
+    """How often each group stands in each tree's bootstrap sample, (trees, K)."""
+    has_arm = np.zeros((int(group.max()) + 1, 2), np.uint8)
+    has_arm[group, arm] = 1
+    return _draw(has_arm, seed, trees.start, trees.stop)
+
+
+@kernel
+def shuffled(n: int, seed: int) -> I64:
+    """A random permutation of 0..n-1 that, unlike numpy's, no library upgrade can change."""
+    stream = np.empty(1, np.uint64)
+    start_stream(stream, seed, 0, DEALING)
+    order = np.empty(n, np.int64)
+    for i in range(n):
+        j = draw_below(stream, i + 1)
+        order[i] = order[j]
+        order[j] = i
+    return order
+
+
+@kernel
+def _draw(has_arm: U8, seed: int, start: int, stop: int) -> U8:
+    counts = np.zeros((stop - start, len(has_arm)), np.uint8)
+    stream = np.empty(1, np.uint64)
+    for tree in range(start, stop):
+        start_stream(stream, seed, tree, RESAMPLING)
+        while not _holds_both_arms(counts[tree - start], has_arm):
+            _bootstrap(counts[tree - start], stream)
+    return counts
+
+
+@step
+def _bootstrap(counts: U8, stream: U64) -> None:
+    for k in range(len(counts)):
+        counts[k] = 0
+    for _ in range(len(counts)):
+        counts[draw_below(stream, len(counts))] += 1
+
+
+@step
+def _holds_both_arms(counts: U8, has_arm: U8) -> bool:
+    controls = treated = 0
+    for k in range(len(counts)):
+        controls += counts[k] * has_arm[k, 0]
+        treated += counts[k] * has_arm[k, 1]
+    return controls > 0 and treated > 0

@@ -1,0 +1,95 @@
+"""What the split search reads and writes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rfit_engine.arrays import F32, F64, I32, I64, U8, U32, U64
+from rfit_engine.kernels.lanes import WIDTH
+
+
+class Sample(NamedTuple):
+    """The patients that trees are grown on."""
+
+    x: F32  # (n, p padded with zeros to a multiple of WIDTH); NaN is missing
+    n_levels: I32  # (p,) levels of a nominal covariate, coded from 0; 0 for one with an order
+    arm: U8  # (n,)
+    group: I32  # (n,) the unit that is resampled
+
+
+class Rules(NamedTuple):
+    """How trees are grown; `Options` describes each rule."""
+
+    mtry: int
+    min_split: int
+    min_arm: int
+    max_depth: int
+    sigmoid_scale: float
+    greedy: bool
+
+
+class Node(NamedTuple):
+    """The node being split. Its patients lie at the start of the `Workspace` rows, controls first."""
+
+    n_controls: int  # distinct patients
+    n_rows: int
+    n0: float  # patients, each counted as often as it was drawn
+    n1: float
+    mean0: float
+    mean1: float
+    squares: float  # sum of squares around the two means
+
+
+class Split(NamedTuple):
+    q: float  # 0 where there is no split
+    covariate: int
+    cut: float  # x <= cut goes left; for a nominal covariate x is the rank of the level
+    missing_left: bool
+
+
+class Workspace(NamedTuple):
+    """Scratch arrays, made once a batch."""
+
+    rows: U32  # (n,) the node's patients
+    copies: U8  # (n,) how often each was drawn
+    w: F32  # (n,) their weights
+    wy: F32  # (n,) weight times outcome, centred within the arm
+    x: F32  # (n, WIDTH) the candidate covariates
+    exp_x: F32  # (n, WIDTH)
+    smallest: F32  # (2 min_arm, WIDTH)
+    largest: F32
+    cuts: F32  # (1, WIDTH)
+    covariates: I64  # (p + WIDTH,) the candidates come first
+    level_sums: F64  # (levels, 4)
+    level_effect: F64  # (levels,)
+    level_order: I64  # (levels,)
+    level_rank: F32  # (levels,) NaN for a level that the node lacks
+    stream: U64  # (1,)
+
+
+def new_workspace(sample: Sample, rules: Rules) -> Workspace:
+    n, levels = len(sample.arm), int(sample.n_levels.max())
+    return Workspace(
+        rows=np.empty(n, np.uint32),
+        copies=np.empty(n, np.uint8),
+        w=np.empty(n, np.float32),
+        wy=np.empty(n, np.float32),
+        x=_lane_rows(n),
+        exp_x=_lane_rows(n),
+        smallest=_lane_rows(2 * rules.min_arm),
+        largest=_lane_rows(2 * rules.min_arm),
+        cuts=_lane_rows(1),
+        covariates=np.zeros(len(sample.n_levels) + WIDTH, np.int64),
+        level_sums=np.empty((levels, 4)),
+        level_effect=np.empty(levels),
+        level_order=np.empty(levels, np.int64),
+        level_rank=np.empty(levels, np.float32),
+        stream=np.zeros(1, np.uint64),
+    )
+
+
+def _lane_rows(n: int) -> F32:
+    """(n, WIDTH), aligned so that no row straddles a cache line."""
+    flat = np.empty((n + 1) * WIDTH, np.float32)
+    skip = -(flat.ctypes.data // flat.itemsize) % WIDTH
+    return flat[skip : skip + n * WIDTH].reshape(n, WIDTH)

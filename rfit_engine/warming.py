@@ -1,0 +1,43 @@
+"""Compile every kernel ahead of the first request."""
+
+from typing import get_args
+
+import numpy as np
+
+from rfit_engine.encoding.covariates import Covariate, Numeric
+from rfit_engine.encoding.spec import TrialDescription, TrialSpec
+from rfit_engine.encoding.trial import Trial
+from rfit_engine.fitting import assemble, grow, prepare
+from rfit_engine.kernels.lanes import WIDTH
+from rfit_engine.options import Method, Options
+
+N_PATIENTS, N_TREES = 60, 4
+
+
+def warm_up() -> None:
+    """Fit and use a tiny model of each method. Safe before a fork: it starts no thread and runs no polars."""
+    trial = _tiny_trial()
+    for method in get_args(Method):
+        plan = prepare(trial, Options(method=method, n_trees=N_TREES, seed=0))
+        assemble(plan, [grow(plan, 0, N_TREES)]).effects(trial)
+
+
+def _tiny_trial() -> Trial:
+    rows = np.arange(N_PATIENTS)
+    x = np.zeros((N_PATIENTS, WIDTH), np.float32)
+    x[:, 0] = rows / N_PATIENTS
+    covariates: list[Covariate] = [Numeric(name="x", had_missing=False, low=0, high=1, centre=0, scale=1)]
+    description = TrialDescription(
+        spec=TrialSpec(outcome="y", treatment="arm", covariates=["x"]),
+        n_patients=N_PATIENTS,
+        n_control=N_PATIENTS // 2,
+        n_treated=N_PATIENTS // 2,
+        n_left_out=0,
+        left_out=[],
+        outcome_kind="continuous",
+        contrast="",
+        scale="",
+        warnings=[],
+    )
+    treated = (rows % 2).astype(np.uint8)
+    return Trial(description, covariates, x, treated, np.sin(rows) + rows / 10, rows + 1, None, False)
