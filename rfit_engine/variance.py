@@ -62,7 +62,7 @@ class Jackknife:
 
     def _monte_carlo_bias(self, m: Moments) -> F64:
         if self.correction == "exact":
-            return np.maximum(m.z_squares - m.n_trees * m.ij, 0) / m.n_trees**2
+            return (m.z_squares - m.n_trees * m.ij).clip(min=0) / np.square(m.n_trees)
         if self.correction == "independent":
             return (self.counts.shape[1] - 1.0) * m.d_squares / m.n_trees**2
         return np.zeros_like(m.ij)

@@ -34,10 +34,7 @@ class Column(NamedTuple):
 
 class Labels(NamedTuple):
     distinct: list[str | None]
-    index: I64  # of each cell, into `distinct`
-
-    def first_position(self, index: int) -> int:
-        return int(np.argmax(self.index == index))
+    of_cell: I64  # indices into `distinct`
 
 
 def read_labels(column: Column) -> Labels:
@@ -68,7 +65,7 @@ class Levels(NamedTuple):
 def read_levels(column: Column) -> Levels:
     """The levels in a fixed order, with spellings that differ only in case taken as one."""
     labels = read_labels(column)
-    counts = np.bincount(labels.index, minlength=len(labels.distinct))
+    counts = np.bincount(labels.of_cell, minlength=len(labels.distinct))
     spellings: dict[str, list[str]] = {}
     for i in np.argsort(-counts, kind="stable"):
         label = labels.distinct[i]
@@ -79,7 +76,7 @@ def read_levels(column: Column) -> Levels:
     merged = [" = ".join(names) for names in spellings.values() if len(names) > 1]
     warning = f"In column {quote(column.name)} these spellings were taken as one level: {quote_some(merged)}."
     return Levels(
-        [spellings[key][0] for key in code_of], np.array(codes)[labels.index], [warning] * bool(merged)
+        [spellings[key][0] for key in code_of], np.array(codes)[labels.of_cell], [warning] * bool(merged)
     )
 
 
@@ -117,15 +114,15 @@ def _parse_numbers(column: Column, yes_no: bool) -> F64:
             if number is None and yes_no:
                 number = truth_of(label)
             numbers[i], stray[i] = number, number is None
-    if len(positions := np.flatnonzero(stray[labels.index])):
-        first, *others = [(quote(labels.distinct[labels.index[p]]), column.rows[p]) for p in positions[:5]]
+    if len(positions := np.flatnonzero(stray[labels.of_cell])):
+        first, *others = [(quote(labels.distinct[labels.of_cell[p]]), column.rows[p]) for p in positions[:5]]
         likewise = ", ".join(f"{text} in row {row}" for text, row in others)
         likewise = f" Likewise {likewise} ({len(positions)} cells in all)." if others else ""
         problem = (
             f"holds {first[0]}, which is not a number.{likewise} Write a number, or leave the cell blank."
         )
         raise column.error(problem, int(positions[0]))
-    return numbers[labels.index]
+    return numbers[labels.of_cell]
 
 
 def match_name(name: str, names: Collection[str]) -> list[str]:

@@ -67,9 +67,9 @@ class Nominal(Frozen):
                     f"{quote(self.name)} is {quote(label)}, a level that the trial did not have. "
                     "It was treated as missing."
                 )
-        for position in np.flatnonzero((notes != "")[labels.index]).tolist():
-            warnings[position].append(notes[labels.index[position]])
-        return codes[labels.index]
+        for position in np.flatnonzero((notes != "")[labels.of_cell]).tolist():
+            warnings[position].append(notes[labels.of_cell[position]])
+        return codes[labels.of_cell]
 
 
 Covariate = Annotated[Numeric | Nominal, Field(discriminator="kind")]

@@ -58,13 +58,12 @@ class Forest(NamedTuple):
 
     def check(self, trees: int, n_levels: I32) -> None:
         """Refuse arrays that would send a kernel out of bounds or round in circles."""
-        model = Forest.allocate(0, 0, int(n_levels.max()))
-        require(
-            all(
-                a.dtype == b.dtype and a.shape[1:] == b.shape[1:] and a.ndim
-                for a, b in zip(self, model, strict=True)
+        patterns = Forest.allocate(0, 0, int(n_levels.max()))._asdict()
+        for field, array in self._asdict().items():
+            require(
+                array.ndim
+                and (array.dtype, array.shape[1:]) == (patterns[field].dtype, patterns[field].shape[1:])
             )
-        )
         require(len(self.n_nodes) == len(self.n_sets) == trees)
         require(
             self.n_nodes.min() > 0 and self.n_sets.min() >= 0 and self.n_sets.sum() == len(self.level_sets)

@@ -17,34 +17,35 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_numba: Any = numba  # its type hints lack the settings used here
 _ENGINE = Path(__file__).resolve().parents[1]
 _INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
-    others_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder())
+    others_folder = _numba.config.CACHE_DIR
+    _numba.config.CACHE_DIR = str(cache_folder())
     try:
-        compiler = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+        compiler = _numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
         return cast(Function, compiler(function))
     finally:
-        numba.config.CACHE_DIR = others_folder
+        _numba.config.CACHE_DIR = others_folder
 
 
 def step(function: Function) -> Function:
     """Compile a part of a kernel. It may not allocate, which spares it numba's reference counting."""
-    return cast(Function, numba.njit(_nrt=False, **_INTERNAL)(function))
+    return cast(Function, _numba.njit(_nrt=False, **_INTERNAL)(function))
 
 
 def inline(function: Function) -> Function:
     """Compile a `step` that runs once a row, so that it must not cost a call."""
-    return cast(Function, numba.njit(_nrt=False, forceinline=True, **_INTERNAL)(function))
+    return cast(Function, _numba.njit(_nrt=False, forceinline=True, **_INTERNAL)(function))
 
 
 def allocating_step(function: Function) -> Function:
     """Compile a part of a kernel that makes arrays of its own."""
-    return cast(Function, numba.njit(_nrt=True, **_INTERNAL)(function))
+    return cast(Function, _numba.njit(_nrt=True, **_INTERNAL)(function))
 
 
 @functools.cache

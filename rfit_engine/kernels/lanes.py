@@ -66,7 +66,7 @@ def _define(function: Any, result: Any, emit: Callable[..., Any], *signatures: t
         fits = (len(kinds) == len(known) and all(map(isinstance, kinds, known)) for known in signatures)
         return result if any(fits) else None
 
-    typers = {1: lambda a: result_of(a), 2: lambda a, b: result_of(a, b)}
+    typers: dict[int, Any] = {1: lambda a: result_of(a), 2: lambda a, b: result_of(a, b)}
     type_callable(function)(lambda _: typers[len(signatures[0])])
     for signature in signatures:
         lower_builtin(function, *signature)(_lowered(emit))

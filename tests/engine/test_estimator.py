@@ -1,0 +1,110 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from sklearn.base import clone
+
+from rfit_engine import RFIT, InputError, NotFittedError, Options, RFITWarning, TrialSpec
+from tests.engine.trials import COVARIATES, METHODS, step_trial
+
+TRIAL = step_trial()
+X = TRIAL.select(COVARIATES)
+
+pytestmark = pytest.mark.filterwarnings("ignore::rfit_engine.RFITWarning")
+
+
+def quick(**params):
+    return RFIT(**{"n_trees": 100, "seed": 1} | params)
+
+
+def test_arrays_lists_pandas_polars_and_column_names_give_the_same_model():
+    expected = quick().fit(TRIAL, "arm", "y").predict(TRIAL).ite
+    arm, y = TRIAL["arm"].to_numpy(), TRIAL["y"].to_numpy()
+    for table, roles in [
+        (X, (TRIAL["arm"], TRIAL["y"])),
+        (X.to_numpy(), (arm == 1, y)),
+        (X.to_numpy().tolist(), (arm.tolist(), y.tolist())),
+        (pd.DataFrame(X.to_dict(as_series=False)), (pd.Series(arm), pd.Series(y))),
+    ]:
+        np.testing.assert_array_equal(quick().fit(table, *roles).predict(table).ite, expected)
+
+
+def test_pandas_text_categories_and_gaps_are_read_as_polars_would_have_them():
+    cells = {
+        "site": ["a", "b", None, "c"] * 100,
+        "dose": [1, None, 3, 2, 5] * 80,
+        "ward": [7, 8, 9, 7, 7] * 80,
+    }
+    table = pd.DataFrame(cells).astype({"dose": "Int64", "ward": "category"})
+    from_pandas = quick().fit(table, TRIAL["arm"], TRIAL["y"]).predict(table)
+    from_polars = quick(categorical=["ward"]).fit(pl.DataFrame(cells), TRIAL["arm"], TRIAL["y"])
+    assert from_pandas.to_records() == from_polars.predict(pl.DataFrame(cells)).to_records()
+    assert from_pandas.to_pandas()["ite"].tolist() == np.asarray(from_pandas).tolist()
+
+
+def test_every_option_is_a_parameter_and_scikit_learn_can_clone_it():
+    fields = {*Options.model_fields, *TrialSpec.model_fields, "n_jobs"} - {
+        "outcome",
+        "treatment",
+        "covariates",
+    }
+    assert RFIT().get_params().keys() == fields
+    assert repr(clone(quick()).set_params(min_arm=8)) == "RFIT(n_trees=100, seed=1, min_arm=8)"
+
+
+def test_a_loaded_model_predicts_and_needs_the_same_trial_for_its_effects(tmp_path):
+    fitted = quick().fit(X.to_numpy(), TRIAL["arm"].to_numpy(), TRIAL["y"].to_numpy())
+    fitted.save(tmp_path / "model.rfit")
+    loaded = RFIT.load(tmp_path / "model.rfit")
+    assert loaded.predict(X).to_records() == fitted.predict(X).to_records()
+    assert loaded.effects(X, TRIAL["arm"], TRIAL["y"]).to_records() == fitted.effects().to_records()
+    with pytest.raises(InputError, match="holds no patients"):
+        loaded.effects()
+    with pytest.raises(InputError, match="the very data"):
+        loaded.effects(X, TRIAL["arm"], TRIAL["y"].reverse())
+
+
+def test_warnings_of_the_fit_reach_the_python_user():
+    with pytest.warns(RFITWarning, match="More trees"):
+        quick().fit(TRIAL, "arm", "y")
+
+
+@pytest.mark.parametrize(
+    ("misuse", "message"),
+    [
+        (lambda: quick(n_trees=0).fit(TRIAL, "arm", "y"), "n_trees"),
+        (lambda: quick(mtry=6).fit(TRIAL, "arm", "y"), "only 5 covariates"),
+        (lambda: quick().fit(X, TRIAL["arm"][:10], TRIAL["y"]), "10 values, but X has 400"),
+        (lambda: quick().fit(TRIAL, TRIAL["arm"], TRIAL["y"]), "like the treatment"),
+        (lambda: quick().fit(TRIAL, "arm", "y").predict(np.zeros((3, 4))), "5 columns"),
+        (lambda: quick().fit(TRIAL, "arm", "y").predict(X, level=95), "between 0 and 1"),
+    ],
+)
+def test_misuse_is_refused_with_its_cause(misuse, message):
+    with pytest.raises(InputError, match=message):
+        misuse()
+
+
+def test_predicting_before_fitting_says_so():
+    with pytest.raises(NotFittedError):
+        RFIT().predict(X)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_effects_and_arm_outcomes_follow_the_truth(method):
+    new = step_trial(500, seed=3)
+    answer = quick(method=method, mtry=5).fit(step_trial(3000), "arm", "y").predict(new)
+    effect = 2.0 * (new["x2"].to_numpy() > 0.5)
+    assert np.mean((answer.ite - effect) ** 2) < 0.2 * effect.var()
+    assert np.mean((answer.outcome_control - new["x1"].to_numpy()) ** 2) < 0.1
+
+
+@pytest.mark.real_data
+def test_classic_agrees_with_the_authors_code_on_the_acupuncture_trial(real_data):
+    trial = pl.read_csv(real_data / "acupuncture.csv", infer_schema_length=None)
+    reference = pl.read_csv(real_data / "acupuncture_reference.csv")
+    model = RFIT(method="classic", seed=1, id_column="id").fit(trial, "group", "delta5")
+    answer = model.predict(trial.drop_nulls("delta5"))
+    assert answer.id == reference["id"].to_list()
+    assert np.corrcoef(answer.ite, reference["ite"])[0, 1] > 0.97
+    assert np.corrcoef(answer.se, reference["se"])[0, 1] > 0.8
