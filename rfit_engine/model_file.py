@@ -46,7 +46,7 @@ def load(kind: str, header_type: type[Header], data: bytes) -> tuple[Header, Arr
         arrays = safetensors.numpy.load(bytes(data))
         if envelope["kind"] == kind and envelope["sha256"] == _checksum(envelope["header"], arrays):
             # Kernels are compiled for aligned, writable arrays only.
-            arrays = {name: np.require(array, requirements="CAW") for name, array in arrays.items()}
+            arrays = {name: np.require(array, requirements=["C", "A", "W"]) for name, array in arrays.items()}
             return header_type.model_validate_json(envelope["header"]), arrays
     except (safetensors.SafetensorError, ValidationError, KeyError, TypeError, AttributeError, ValueError):
         pass

@@ -62,9 +62,9 @@ class Jackknife:
 
     def _monte_carlo_bias(self, m: Moments) -> F64:
         if self.correction == "exact":
-            return (m.z_squares - m.n_trees * m.ij).clip(min=0) / np.square(m.n_trees)
+            return np.asarray((m.z_squares - m.n_trees * m.ij).clip(min=0) / m.n_trees**2)
         if self.correction == "independent":
-            return (self.counts.shape[1] - 1.0) * m.d_squares / m.n_trees**2
+            return np.asarray((self.counts.shape[1] - 1) * m.d_squares / m.n_trees**2)
         return np.zeros_like(m.ij)
 
 

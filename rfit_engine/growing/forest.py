@@ -50,11 +50,9 @@ class Forest(NamedTuple):
 
     def head(self, trees: int) -> "Forest":
         """A copy of the first trees."""
-        n_nodes, n_sets = self.n_nodes[:trees], self.n_sets[:trees]
-        per_node = (array[: n_nodes.sum()] for array in self[2:-1])
-        return Forest(
-            *(part.copy() for part in (n_nodes, n_sets, *per_node, self.level_sets[: n_sets.sum()]))
-        )
+        nodes, sets = self.n_nodes[:trees].sum(), self.n_sets[:trees].sum()
+        lengths = {"n_nodes": trees, "n_sets": trees, "level_sets": sets}
+        return Forest(**{f: array[: lengths.get(f, nodes)].copy() for f, array in self._asdict().items()})
 
     def check(self, trees: int, n_levels: I32) -> None:
         """Refuse arrays that would send a kernel out of bounds or round in circles."""
