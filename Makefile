@@ -10,6 +10,9 @@ PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.1
 PYTHON_FOUND = $(or $(PYTHON),$(error RFIT needs Python 3.11 or later: put it on PATH, or set PYTHON))
 SYNC = $(UV) sync --frozen --inexact --no-python-downloads --python "$(PYTHON_FOUND)"
 
+# uv installs no bytecode. Where Python may not write it either, every start takes far longer.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test lint install
 
 run: $(UV)

@@ -13,8 +13,8 @@ def broker_command(**settings: object) -> list[str]:
     return command
 
 
-def private_broker(folder: Path) -> tuple[list[str], str]:
+def private_broker(folder: Path, log: Path) -> tuple[list[str], str]:
     """The command and URL of a server with no port, which only this user can reach."""
     path = folder / "broker.sock"
-    command = broker_command(port=0, unixsocket=path, unixsocketperm=600, dir=folder)
+    command = broker_command(port=0, unixsocket=path, unixsocketperm=600, dir=folder, logfile=log)
     return command, f"redis+socket://{path}"

@@ -32,6 +32,7 @@ class ApiServer(uvicorn.Server):
             "app.main:create_app",
             factory=True,
             log_config=None,  # The app sets up logging.
+            log_level="warning",
             access_log=False,
             timeout_graceful_shutdown=SHUTDOWN_GRACE_SECONDS,
         )

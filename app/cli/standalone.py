@@ -26,7 +26,7 @@ def run_standalone(host: str, port: int, data_dir: Path, concurrency: int | None
         stack.enter_context(_claim(data_dir))
         # Not in the data folder: a socket's path may have only about 100 bytes.
         socket_dir = Path(stack.enter_context(TemporaryDirectory(prefix="rfit-")))
-        broker_command, broker_url = private_broker(socket_dir)
+        broker_command, broker_url = private_broker(socket_dir, log=data_dir / "broker.log")
         database_url = URL.create("sqlite", database=str(data_dir / "rfit.db")).render_as_string()
         os.environ.update(
             RFIT_DATABASE_URL=database_url,
@@ -47,7 +47,7 @@ def run_standalone(host: str, port: int, data_dir: Path, concurrency: int | None
         server = _SupervisingServer([broker, worker], banner)
         server.run([listener])
         if server.broken:
-            fail(f"the {server.broken.name} keeps stopping. Its messages above say why.")
+            fail(f"the {server.broken.name} keeps stopping. Look above, and in {data_dir}/broker.log.")
 
 
 def _claim(data_dir: Path) -> IO[str]:

@@ -46,7 +46,8 @@ def wait_until(condition, what, seconds=60):
 
 def clean_environment():
     """Ours, without any settings that would point a test at a developer's own service."""
-    return {name: value for name, value in os.environ.items() if not name.startswith("RFIT_")}
+    unwanted = ("RFIT_", "PYTHONDONTWRITEBYTECODE")  # The second only slows each start.
+    return {name: value for name, value in os.environ.items() if not name.startswith(unwanted)}
 
 
 def survivors(processes):

@@ -1,0 +1,15 @@
+import sys
+
+from tests.support.checkout import run
+
+HEAVY = {"celery", "fastapi", "numba", "numpy", "polars", "sqlalchemy", "uvicorn"}
+
+
+def test_help_lists_the_commands(tmp_path):
+    words = run([sys.executable, "-m", "app.cli", "--help"], tmp_path).split()
+    assert {"serve", "api", "worker", "migrate"} <= set(words)
+
+
+def test_the_command_line_loads_no_heavy_library_until_a_command_needs_it(tmp_path):
+    loaded = run([sys.executable, "-c", "import sys, app.cli; print(*sys.modules)"], tmp_path).split()
+    assert HEAVY & set(loaded) == set()

@@ -1,0 +1,55 @@
+import json
+import os
+import re
+import signal
+import sys
+
+import pytest
+
+from examples.simulate_trial import true_effect
+from tests.support.checkout import copy_checkout, lend_kernels, run
+from tests.support.process import REPO, free_port, require_program, survivors, wait_until
+from tests.support.stack import Api
+
+README = (REPO / "README.md").read_text()
+
+
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", README, re.DOTALL)
+
+
+def test_the_commands_lead_from_a_clone_to_a_first_effect_and_ctrl_c_ends_it_all(tmp_path):
+    require_program("curl")
+    start, first_effect, _ = blocks("sh")
+    clone = copy_checkout(tmp_path / "a clone")
+    lend_kernels(clone / "rfit_engine")
+    port = free_port()
+    env = {"ARGS": f"--port {port}", "MAKEFLAGS": "", "PYTHON": os.path.realpath(sys.executable)}
+
+    with Api(["sh", "-c", start], port, tmp_path / "make.log", env, cwd=clone) as make:
+        script = first_effect.replace(":8000", f":{port}")
+        answer = json.loads(run(["sh", "-ec", script], clone, {"no_proxy": "127.0.0.1"}))
+        family = make.family()
+        os.killpg(make.pid, signal.SIGINT)  # What a terminal does on Ctrl-C.
+        wait_until(lambda: not survivors(family), "every process to end")
+
+    (prediction,) = answer["predictions"]
+    truth = true_effect(renin=0.4, sbp=165)
+    assert f"true value is {truth:.1f}" in README
+    assert prediction["ci_low"] < truth < prediction["ci_high"]
+    assert prediction["ci_low"] > 0
+    assert "Traceback" not in make.log_text()
+    assert run(["git", "status", "--porcelain"], clone) == ""
+
+
+def test_the_python_example_prints_effects():
+    (example,) = blocks("python")
+    assert "ite" in run([sys.executable, "-c", example], REPO)
+
+
+@pytest.mark.parametrize(
+    "page", ["README.md", *(f"docs/{page.name}" for page in sorted(REPO.glob("docs/*.md")))]
+)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", (REPO / page).read_text())
+    assert [target for target in targets if not ((REPO / page).parent / target).exists()] == []
