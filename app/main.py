@@ -34,6 +34,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         warm_up()  # so that no request waits for a compiler
         service = app.state.service = Service(settings)
         with closing(service.store), service.sweeper:
+            service.store.broker.nudge()  # the first message is slow on both sides; let it not be a fit's
             yield
 
     app = FastAPIOffline(

@@ -3,7 +3,6 @@
 import ctypes
 import functools
 import multiprocessing
-import os
 
 import structlog
 from celery import signals
@@ -31,6 +30,7 @@ def run_worker(concurrency: int | None = None) -> None:
         task_acks_late=False,
         worker_disable_prefetch=True,
         worker_prefetch_multiplier=1,
+        worker_cancel_long_running_tasks_on_connection_loss=True,  # only silences a warning here
         worker_enable_remote_control=False,
         worker_proc_alive_timeout=60,
         broker_connection_retry_on_startup=True,
@@ -58,7 +58,6 @@ def run_worker(concurrency: int | None = None) -> None:
     signals.setup_logging.connect(lambda **_: None, weak=False)  # any receiver keeps Celery off our logging
     signals.worker_ready.connect(on_ready)
     signals.worker_shutting_down.connect(on_shutdown)
-    os.environ.setdefault("C_FORCE_ROOT", "1")  # Celery's worry is pickle, which is not accepted here
     worker = broker.celery.Worker(
         pool_cls="prefork",
         concurrency=concurrency or available_cores(),

@@ -7,26 +7,35 @@ from fastapi.responses import Response, StreamingResponse
 from pydantic_core import to_json
 
 from app.predictions.logic import Result
+from app.predictions.schemas import Heading
 from app.tables import write_csv
 from rfit_engine import Predictions
 
 JSON, CSV = "application/json", "text/csv"
 PATIENTS_PER_CHUNK = 2000
+MAX_HEADER_BYTES = 600  # proxies allow about 4 kB for all headers
 
 
 def answer(result: Result, accept: str) -> Response:
     headers = {"Vary": "Accept"}
     if _quality(accept, CSV) > _quality(accept, JSON):
         media_type, chunks = CSV, _csv_chunks(result.predictions)
-        for name in ("model_id", "estimate_kind", "contrast", "scale", "level", "total"):
-            # Percent-encoded, since the words quote the user's column names.
-            value = quote(str(getattr(result.heading, name)), safe=" ,:;'()")
-            headers[f"RFIT-{name.replace('_', '-')}"] = value
+        headers |= _as_headers(result.heading)
     else:
         media_type, chunks = JSON, _json_chunks(result)
     if len(result.predictions) <= PATIENTS_PER_CHUNK:
         return Response(b"".join(chunks), headers=headers, media_type=media_type)
     return StreamingResponse(chunks, headers=headers, media_type=media_type)
+
+
+def _as_headers(heading: Heading) -> dict[str, str]:
+    """CSV has no place for the heading. Percent-encoded, since its words quote the user's."""
+    fields = heading.model_dump() | {"warnings": " | ".join(heading.warnings)}
+    return {
+        f"RFIT-{name.replace('_', '-')}": quote(str(value).encode()[:MAX_HEADER_BYTES], " ,:;'()|").strip()
+        for name, value in fields.items()
+        if value != ""
+    }
 
 
 def _quality(accept: str, media_type: str) -> float:

@@ -17,8 +17,11 @@ class Broker:
             task_ignore_result=True,
             task_publish_retry=False,  # the sweep sends again
             broker_connection_timeout=SOCKET_SECONDS,
-            # Without these, publishing to a frozen Redis blocks for ever.
             broker_transport_options={
+                # An acknowledgement that meets a dead Redis would use up the worker's credit for good,
+                # leaving it deaf. We need none: the sweep replaces lost messages.
+                "ack_emulation": False,
+                # Without these, publishing to a frozen Redis blocks for ever.
                 "socket_timeout": SOCKET_SECONDS,
                 "socket_connect_timeout": SOCKET_SECONDS,
                 "max_retries": 0,

@@ -95,7 +95,8 @@ def _invalid_request(faults: list[dict[str, Any]]) -> Response:
         place = ".".join(map(str, fault["loc"][1:])) or "The body"
         message = fault["msg"].removeprefix("Value error, ")
         sentences.append(f"{place}: {message}" + ("" if message.endswith((".", "?")) else "."))
-    _, field, index, *_ = [*faults[0]["loc"], None, None]
+    path = dict(enumerate(faults[0]["loc"]))  # such as body, patients, 3
+    field, index = path.get(1), path.get(2)
     row = index + 1 if field in ("rows", "patients") and isinstance(index, int) else None
     return _respond(422, " ".join(sentences), field=field, row=row)
 

@@ -18,11 +18,13 @@ from tests.e2e.trials import (
 )
 from tests.support.process import wait_until
 
+MANY_BATCHES = {"n_trees": 50_000, "max_depth": 1}
+
 
 @pytest.fixture
 def long_fit(service):
     """A fit that has finished a few batches and has many to go."""
-    location = ask_for_fit(service.client, the_trial(20_000), n_trees=20_000).headers["location"]
+    location = ask_for_fit(service.client, the_trial(20_000), **MANY_BATCHES).headers["location"]
     wait_until(lambda: len(files_of(service, location.rpartition("/")[2])) >= 3, "a few finished steps")
     yield body_of(service.client.get(location))
     service.client.delete(location)

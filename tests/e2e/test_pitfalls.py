@@ -44,7 +44,7 @@ def test_no_patients_give_no_predictions(client, model):
 
 def test_100_000_patients_need_less_memory_than_one_number_a_patient_and_tree(sqlite_service, client):
     n_patients, n_trees = 100_000, 1000
-    url = f"/v1/models/{fit(client, the_trial(), n_trees=n_trees, max_depth=3)['id']}/predict"
+    url = f"/v1/models/{fit(client, the_trial(), n_trees=n_trees, max_depth=1)['id']}/predict"
     api = psutil.Process(sqlite_service.api.pid)
     idle = peak = api.memory_info().rss
     with ThreadPoolExecutor() as threads:

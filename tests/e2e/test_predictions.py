@@ -47,6 +47,7 @@ def test_files_and_json_give_the_same_numbers_in_and_out(client, model, n):
     assert table.columns == list(Prediction.model_fields)
     assert table["ci_low"].to_list() == [prediction["ci_low"] for prediction in expected]
     assert unquote(response.headers["rfit-contrast"]) == model["contrast"]
+    assert unquote(response.headers["rfit-warnings"]) == " | ".join(model["warnings"])
 
 
 def test_a_lower_level_narrows_the_interval(client, model):

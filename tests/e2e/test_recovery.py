@@ -9,14 +9,15 @@ from tests.e2e.trials import ask_for_fit, body_of, fit, patients, predict, ready
 from tests.support.process import wait_until
 from tests.support.stack import Stack
 
-TRIAL, N_TREES, NEW = the_trial(5000), 3000, patients(20)
+TRIAL, NEW = the_trial(5000), patients(20)
+SEVERAL_BATCHES = {"n_trees": 4000, "max_depth": 3}
 QUICK_RECOVERY = {"RFIT_LEASE_SECONDS": "2", "RFIT_SWEEP_SECONDS": "0.2"}
 
 
 @pytest.fixture(scope="module")
 def undisturbed(client):
     """From a worker of two processes."""
-    return predict(client, fit(client, TRIAL, n_trees=N_TREES), NEW)
+    return predict(client, fit(client, TRIAL, **SEVERAL_BATCHES), NEW)
 
 
 def finished_steps(stack, model):
@@ -29,12 +30,12 @@ def test_a_fit_survives_its_broker_worker_and_api(tmp_path, postgres, undisturbe
     url = postgres.new_database() if database == "postgresql" else database
     with Stack(tmp_path, url, QUICK_RECOVERY) as stack:
         stack.start(concurrency=1)
-        on_one_process = fit(stack.client, TRIAL, n_trees=N_TREES)
+        on_one_process = fit(stack.client, TRIAL, **SEVERAL_BATCHES)
 
         stack.redis.kill()
         assert body_of(stack.client.get("/readyz"))["status"] == "degraded"
         assert predict(stack.client, on_one_process, NEW) == undisturbed
-        model = body_of(ask_for_fit(stack.client, TRIAL, n_trees=N_TREES), 202)
+        model = body_of(ask_for_fit(stack.client, TRIAL, **SEVERAL_BATCHES), 202)
         stack.redis.start()
 
         wait_until(lambda: len(finished_steps(stack, model)) >= 2, "a few finished steps")

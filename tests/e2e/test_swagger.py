@@ -30,6 +30,7 @@ def try_it_out(page, name, prepare=lambda block: None):
         str(answer.value.status)
     )
     assert answer.value.ok, (name, answer.value.text())
+    block.locator(".opblock-summary-control").click()  # every open operation slows the page
     return answer.value
 
 
