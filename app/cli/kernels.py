@@ -10,7 +10,7 @@ from numba.core import event
 
 import rfit_engine
 
-COMPILING = "Compiling the numerical kernels. This takes a minute or two; later starts reuse them."
+COMPILING = "Compiling the numerical kernels. This can take a minute; later starts reuse them."
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 """`rfit api`, `rfit worker` and `rfit migrate`: the parts of the service, run apart."""
 
+import signal
+
 from app.cli.console import say
 from app.cli.options import DEFAULT_HOST, DEFAULT_PORT, Concurrency, Host, Port
 
@@ -44,5 +46,6 @@ def _prepare_process() -> None:
     from app.cli.kernels import compile_lock, load_kernels
 
     configure_logging()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # The compiler can swallow a KeyboardInterrupt.
     with compile_lock():
         load_kernels(announce=structlog.get_logger().info)

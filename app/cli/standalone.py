@@ -5,7 +5,7 @@ import os
 import signal
 import socket
 import sys
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO
@@ -20,8 +20,8 @@ from app.cli.http import ApiServer, bind, url_of
 
 
 def run_standalone(host: str, port: int, data_dir: Path, concurrency: int | None) -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), ExitStack() as stack:
+    with ExitStack() as stack:
+        _close_and_exit_on_signal(stack)
         listener = stack.enter_context(bind(host, port))
         stack.enter_context(_claim(data_dir))
         # Not in the data folder: a socket's path may have only about 100 bytes.
@@ -48,6 +48,20 @@ def run_standalone(host: str, port: int, data_dir: Path, concurrency: int | None
         server.run([listener])
         if server.broken:
             fail(f"the {server.broken.name} keeps stopping. Look above, and in {data_dir}/broker.log.")
+
+
+def _close_and_exit_on_signal(stack: ExitStack) -> None:
+    """While uvicorn serves it takes these signals first, and passes them on once its requests are done."""
+    stop_signals = (signal.SIGINT, signal.SIGTERM)
+
+    def close_and_exit(*_: object) -> None:
+        for stop_signal in stop_signals:
+            signal.signal(stop_signal, signal.SIG_DFL)  # A second Ctrl-C does not wait.
+        stack.close()
+        os._exit(0)  # An exception would be lost whenever it met one of the compiler's callbacks.
+
+    for stop_signal in stop_signals:
+        signal.signal(stop_signal, close_and_exit)
 
 
 def _claim(data_dir: Path) -> IO[str]:

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from tests.support.checkout import copy_checkout, installed_engine, lend_kernels, run
+from tests.support.checkout import copy_checkout, installed_engine, lend_bytecode, lend_kernels, run
 from tests.support.example import assert_fits_and_predicts
 from tests.support.process import BIN
 from tests.support.serve import Serve
@@ -29,7 +29,9 @@ def test_an_install_serves_and_fits_outside_the_checkout(source, tmp_path):
     run([UV, "venv", "--python", sys.executable, environment], tmp_path)
     run([UV, "pip", "install", "--python", environment, "-c", versions, source(checkout)], tmp_path)
     checkout.rename(tmp_path / "gone")
-    lend_kernels(installed_engine(environment))
+    engine = installed_engine(environment)
+    lend_kernels(engine)
+    lend_bytecode(engine.parent)
 
     with Serve(tmp_path, rfit=environment / "bin" / "rfit") as serve:
         assert_fits_and_predicts(serve.client)

@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import sysconfig
 from pathlib import Path
 
 from numba.core.caching import UserProvidedCacheLocator
@@ -38,6 +39,15 @@ def copy_checkout(target):
 def installed_engine(environment):
     (package,) = environment.glob("lib/python*/site-packages/rfit_engine")
     return package
+
+
+def lend_bytecode(site_packages):
+    """Spare another environment the parsing of its dependencies. Python ignores what does not match."""
+    ours = Path(sysconfig.get_path("purelib"))
+    for folder in ours.rglob("__pycache__"):
+        target = site_packages / folder.relative_to(ours)
+        if target.parent.is_dir():
+            shutil.copytree(folder, target, dirs_exist_ok=True)
 
 
 def lend_kernels(package, cache_dir=None):

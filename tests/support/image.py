@@ -6,7 +6,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from tests.support.checkout import installed_engine, lend_kernels, run
+from tests.support.checkout import installed_engine, lend_bytecode, lend_kernels, run
 from tests.support.process import BIN, REPO, clean_environment
 
 # These change the system, so only a real build can try them.
@@ -41,7 +41,9 @@ class Image:
             self._copy(*argument.split())
         elif name == "RUN" and not argument.startswith(SYSTEM_COMMANDS):
             if "NUMBA_CACHE_DIR" in self.env:
-                lend_kernels(installed_engine(self.root / "opt" / "rfit"), self.env["NUMBA_CACHE_DIR"])
+                engine = installed_engine(self.root / "opt" / "rfit")
+                lend_kernels(engine, self.env["NUMBA_CACHE_DIR"])
+                lend_bytecode(engine.parent)
             # Compiling every dependency to bytecode would only cost time here.
             run(shlex.split(argument), self.workdir, self.env | {"UV_COMPILE_BYTECODE": "0"})
 
