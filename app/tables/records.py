@@ -32,6 +32,8 @@ def cells_from_rows(rows: Sequence[object]) -> pl.DataFrame:
             raise InputError(f"Row {index + 1} must be an object of column names and values.", row=index + 1)
         for name, value in row.items():
             if name not in columns:
+                if not name.strip():
+                    raise InputError(f"Row {index + 1} has a value with no name. Name it.", row=index + 1)
                 if (len(columns) + 1) * len(rows) > max_cells:
                     raise InputError("The rows have too few names in common. Use the same names in each.")
                 columns[name] = [None] * len(rows)

@@ -3,8 +3,11 @@
 import json
 from collections import Counter
 
+import psutil
 import pytest
+import redis
 
+from app.store.broker import Broker
 from tests.e2e.trials import ask_for_fit, body_of, fit, patients, predict, ready, the_trial
 from tests.support.process import wait_until
 from tests.support.stack import Stack
@@ -49,3 +52,21 @@ def test_a_fit_survives_its_broker_worker_and_api(tmp_path, postgres, undisturbe
         steps = finished_steps(stack, model)
         assert set(Counter(step["step"] for step in steps).values()) == {1}
         assert len({step["pid"] for step in steps}) >= 3
+
+
+def test_a_worker_listens_again_after_redis_dies_as_it_takes_a_message(tmp_path):
+    with Stack(tmp_path) as stack, redis.Redis.from_url(stack.redis.url) as broker:
+        stack.start(concurrency=1)
+        fit(stack.client, the_trial())
+        children = psutil.Process(stack.worker.pid).children()
+        for child in children:
+            child.suspend()  # Celery acknowledges a message only once a child accepts it
+        Broker(stack.redis.url).nudge()
+        wait_until(lambda: broker.llen("rfit") == 0, "the worker to take the message")
+        stack.client.get("/readyz")
+        stack.redis.kill()
+        for child in children:
+            child.resume()
+        stack.redis.start()
+
+        assert fit(stack.client, the_trial())["progress"] == 1

@@ -80,6 +80,7 @@ def test_whatever_the_reader_decides_it_says(cells, expected, warning):
         ("a\né\n".encode("cp1252"), "not UTF-8", None),
         ("a\n1\n".encode("utf-16"), "not UTF-8", None),
         (b'[{"a": 1}, {"a": [2]}]', "list or an object", 2),
+        (b'[{"": 1}]', "no name", 1),
         (b'{"a": [1]}', "list of rows", None),
         (json.dumps([{f"c{i}": i} for i in range(500)]).encode(), "names in common", None),
     ],
