@@ -1,5 +1,6 @@
-"""Names for the array types that travel between the stages."""
+"""The array types that travel between the stages, and named sets of arrays."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,3 +15,19 @@ U32 = NDArray[np.uint32]
 U64 = NDArray[np.uint64]
 Flags = NDArray[np.bool_]
 Arrays = dict[str, NDArray[Any]]
+
+
+def prefixed(name: str, arrays: Arrays) -> Arrays:
+    return {f"{name}.{key}": array for key, array in arrays.items()}
+
+
+def section(name: str, arrays: Arrays) -> Arrays:
+    """The reverse of `prefixed`."""
+    return {
+        key.removeprefix(f"{name}."): array for key, array in arrays.items() if key.startswith(f"{name}.")
+    }
+
+
+def join(parts: Iterable[Arrays]) -> Arrays:
+    parts = list(parts)
+    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}

@@ -1,5 +1,11 @@
 """The two ways in which the engine refuses what it is given."""
 
+from typing import Any
+
+from numpy.typing import NDArray
+
+INVALID_ARRAYS = "The model file is damaged: its arrays do not form a valid model. Fit it again."
+
 
 class InputError(ValueError):
     """The data or the request cannot be used. The message may quote patient values: never log it."""
@@ -15,3 +21,16 @@ class InputError(ValueError):
 
 class ModelFileError(ValueError):
     """A model file is cut off, damaged, or of a format that this version does not know."""
+
+
+def require(condition: object) -> None:
+    """Check a model's arrays."""
+    if not condition:
+        raise ModelFileError(INVALID_ARRAYS)
+
+
+def require_array(
+    array: NDArray[Any], dtype: type, shape: tuple[int, ...], low: float = -1e30, high: float = 1e30
+) -> None:
+    require(array.dtype == dtype and array.shape == shape and array.size)
+    require(low <= float(array.min()) and float(array.max()) <= high)

@@ -50,7 +50,7 @@ class RFIT:
         mtry: int | None = None,
         min_split: int = _DEFAULT.min_split,
         min_arm: int = _DEFAULT.min_arm,
-        max_depth: int = _DEFAULT.max_depth,
+        max_depth: int | None = None,
         sigmoid_scale: float = _DEFAULT.sigmoid_scale,
         resample: Resample | None = None,
         n_groups: int | None = None,

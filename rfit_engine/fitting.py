@@ -10,22 +10,18 @@ from typing import Self
 import numpy as np
 
 from rfit_engine import model_file
-from rfit_engine.arrays import Arrays
+from rfit_engine.arrays import Arrays, join, section
 from rfit_engine.encoding.covariates import level_counts
 from rfit_engine.encoding.spec import Frozen, TrialDescription
 from rfit_engine.encoding.trial import Trial
-from rfit_engine.growing.forest import Forest
-from rfit_engine.growing.grower import grow_forest
 from rfit_engine.header import Header
-from rfit_engine.model import Model
+from rfit_engine.model import ESTIMATORS, Model
 from rfit_engine.options import Options, ResolvedOptions
-from rfit_engine.resampling import deal_groups, draw_resamples
+from rfit_engine.resampling import deal_groups
 from rfit_engine.splitting.node import Sample
 
 CELLS_PER_BATCH = 60_000_000  # patients x covariates x trees: about a second's work
 FEWEST_BATCHES = 2
-ENOUGH_TREES = 1000
-ENOUGH_PATIENTS = 50
 
 
 @dataclass(frozen=True)
@@ -34,10 +30,6 @@ class Plan:
 
     header: Header
     arrays: Arrays
-
-    def sample(self) -> Sample:
-        n_levels = level_counts(self.header.covariates)
-        return Sample(self.arrays["x"], n_levels, self.arrays["arm"], self.arrays["group"])
 
     def to_bytes(self) -> bytes:
         return model_file.dump("plan", self.header, self.arrays)
@@ -79,9 +71,19 @@ def prepare(trial: Trial, options: Options) -> Plan:
         data_sha256=trial.digest(),
         engine_version=importlib.metadata.version("rfit"),
     )
-    y = ((trial.y - header.outcome_centre) / header.outcome_scale).astype(np.float32)
-    group = deal_groups(trial.arm, resolved.n_groups, resolved.seed)
-    return Plan(header, {"x": trial.x, "arm": trial.arm, "group": group, "y": y})
+    y = (trial.y - header.outcome_centre) / header.outcome_scale
+    patients: Arrays = {
+        "x": trial.x,
+        "arm": trial.arm,
+        "group": deal_groups(trial.arm, resolved.n_groups, resolved.seed),
+    }
+    arrays = ESTIMATORS[resolved.method].prepare(_sample(header, patients), y, resolved, header.binary)
+    return Plan(header, patients | arrays)
+
+
+def _sample(header: Header, arrays: Arrays) -> Sample:
+    even = np.ones(len(arrays["arm"]), np.float32)
+    return Sample(arrays["x"], level_counts(header.covariates), arrays["arm"], arrays["group"], even)
 
 
 def batch_ranges(description: TrialDescription, options: Options) -> list[tuple[int, int]]:
@@ -93,10 +95,9 @@ def batch_ranges(description: TrialDescription, options: Options) -> list[tuple[
 
 
 def grow(plan: Plan, start: int, stop: int) -> Batch:
-    sample, options = plan.sample(), plan.header.options
-    counts = draw_resamples(sample.group, sample.arm, options.seed, range(start, stop))
-    forest = grow_forest(sample, plan.arrays["y"], counts, options.rules(), options.seed, start)
-    return Batch(TreeRange(start=start, stop=stop), {"counts": counts, **forest.to_arrays("forest")})
+    sample, options = _sample(plan.header, plan.arrays), plan.header.options
+    arrays = ESTIMATORS[options.method].grow(sample, plan.arrays, options, range(start, stop))
+    return Batch(TreeRange(start=start, stop=stop), arrays)
 
 
 def assemble(plan: Plan, batches: Sequence[Batch]) -> Model:
@@ -104,9 +105,7 @@ def assemble(plan: Plan, batches: Sequence[Batch]) -> Model:
     edges = [0, *(batch.trees.stop for batch in batches)]
     if edges != [*(batch.trees.start for batch in batches), plan.header.options.n_trees]:
         raise ValueError("The batches do not hold each tree exactly once.")
-    arrays = {name: np.concatenate([batch.arrays[name] for batch in batches]) for name in batches[0].arrays}
-    warnings = _fit_warnings(plan.header, Forest.from_arrays(arrays, "forest"))
-    return Model(plan.header.model_copy(update={"fit_warnings": warnings}), arrays)
+    return Model(plan.header, section("model", plan.arrays) | join(batch.arrays for batch in batches))
 
 
 def fit(
@@ -128,23 +127,3 @@ def fit(
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _fit_warnings(header: Header, forest: Forest) -> list[str]:
-    warnings = []
-    if header.options.n_trees < ENOUGH_TREES:
-        warnings.append(
-            f"With {header.options.n_trees} trees the standard errors are noisy, and mostly too large. "
-            "More trees are needed: 2,000 is the default."
-        )
-    if forest.n_nodes.max() == 1:
-        warnings.append(
-            "Nothing could be split: there are too few patients, or no covariate varies enough. "
-            "Every patient gets the average effect."
-        )
-    elif header.description.n_patients < ENOUGH_PATIENTS:
-        warnings.append(
-            f"With {header.description.n_patients} patients next to nothing could be split. "
-            "Differences between patients' effects are noise."
-        )
-    return warnings

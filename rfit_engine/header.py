@@ -16,4 +16,7 @@ class Header(Frozen):
     outcome_scale: FiniteFloat = Field(gt=0)
     data_sha256: str
     engine_version: str
-    fit_warnings: list[str] = Field(default_factory=list)
+
+    @property
+    def binary(self) -> bool:
+        return self.description.outcome_kind == "binary"

@@ -6,19 +6,23 @@ import numpy as np
 from scipy.special import ndtri
 
 from rfit_engine import model_file
+from rfit_engine.adjusted.estimator import Adjusted
 from rfit_engine.arrays import F32, F64, I32, Arrays
+from rfit_engine.classic import Classic
 from rfit_engine.encoding.covariates import PatientWarnings, level_counts
 from rfit_engine.encoding.patients import Patients, encode_patients, plain_ids
 from rfit_engine.encoding.trial import Trial
-from rfit_engine.errors import InputError
-from rfit_engine.growing.forest import Forest, require
-from rfit_engine.growing.traversal import tree_estimates
+from rfit_engine.errors import INVALID_ARRAYS, InputError, ModelFileError
 from rfit_engine.header import Header
+from rfit_engine.methods import Estimate, Estimator
 from rfit_engine.predictions import Predictions
-from rfit_engine.resampling import deal_groups
-from rfit_engine.variance import Jackknife
+from rfit_engine.resampling import deal_groups, rarely_left_out
+
+ESTIMATORS: dict[str, type[Estimator]] = {"adjusted": Adjusted, "classic": Classic}
 
 ESTIMATES_AT_ONCE = 1_000_000  # patients x trees; bounds the memory of any request
+ENOUGH_TREES = 1000
+ENOUGH_PATIENTS = 50
 
 NEW_PATIENTS = (
     "new patients: every tree is used. For a patient of the trial this is an in-sample estimate, which has "
@@ -36,10 +40,9 @@ class Model:
         self.arrays = arrays
         self.description = header.description
         self.options = header.options
-        self.warnings = [*header.description.warnings, *header.fit_warnings]
-        self._n_levels = level_counts(header.covariates)
-        self._forest = Forest.from_arrays(arrays, "forest")
-        self._jackknife = Jackknife(arrays["counts"], header.options.variance)
+        n_levels = level_counts(header.covariates)
+        self._estimator = ESTIMATORS[header.options.method](arrays, n_levels, header.options, header.binary)
+        self.warnings = [*header.description.warnings, *_fit_warnings(header, self._estimator.is_flat)]
 
     @property
     def nbytes(self) -> int:
@@ -52,11 +55,10 @@ class Model:
     def from_bytes(cls, data: bytes) -> Self:
         """Checks the whole file, since the kernels check nothing."""
         header, arrays = model_file.load("model", Header, data)
-        require(arrays.keys() == {"counts", *(f"forest.{field}" for field in Forest._fields)})
-        counts, options = arrays["counts"], header.options
-        require(counts.dtype == np.uint8 and counts.shape == (options.n_trees, options.n_groups))
-        Forest.from_arrays(arrays, "forest").check(options.n_trees, level_counts(header.covariates))
-        return cls(header, arrays)
+        try:
+            return cls(header, arrays)
+        except (KeyError, TypeError):  # an array is missing, or has no length
+            raise ModelFileError(INVALID_ARRAYS) from None
 
     def predict(self, patients: Patients, level: float = 0.95) -> Predictions:
         x, ids, warnings = encode_patients(patients, self.header.covariates, self.description.spec.id_column)
@@ -76,44 +78,59 @@ class Model:
             raise InputError(
                 f"`level` is {level}, but must lie between 0 and 1, as 0.95 does.", field="level"
             )
-        counts = self._jackknife.counts
-        effect, variance, control = np.empty((3, len(x)))
-        size = max(ESTIMATES_AT_ONCE // len(counts), 1)
+        numbers = np.empty((len(Estimate._fields), len(x)))
+        size = max(ESTIMATES_AT_ONCE // self.options.n_trees, 1)
         for start in range(0, len(x), size):
             part = slice(start, start + size)
-            effects, controls = tree_estimates(self._forest, self._n_levels, np.ascontiguousarray(x[part]))
-            used = np.ones(effects.shape, np.bool_)
-            if group is not None:
-                used[:] = counts[:, group[part]].T == 0
-                for position in np.flatnonzero(used.sum(axis=1) < 2).tolist():
-                    used[position] = True
-                    warnings[start + position].append(TOO_FEW_OUT_OF_BAG)
-            moments = self._jackknife.moments(effects, used)
-            effect[part], variance[part] = moments.mean, self._jackknife.variance(moments)
-            control[part] = (controls * used).sum(axis=1, dtype=np.float64) / moments.n_trees
+            groups = None if group is None else np.ascontiguousarray(group[part])
+            numbers[:, part] = self._estimator.estimate(np.ascontiguousarray(x[part]), groups)
+        if group is not None:
+            for position in np.flatnonzero(rarely_left_out(self._estimator.counts)[group]).tolist():
+                warnings[position].append(TOO_FEW_OUT_OF_BAG)
         return {
-            **self._in_outcome_units(control, effect, variance, level),
+            **self._in_outcome_units(Estimate(*numbers), level),
             "warnings": [warnings.get(position, []) for position in range(len(x))],
         }
 
-    def _in_outcome_units(self, control: F64, effect: F64, variance: F64, level: float) -> dict[str, F64]:
+    def _in_outcome_units(self, estimate: Estimate, level: float) -> dict[str, F64]:
         centre, scale, trial = self.header.outcome_centre, self.header.outcome_scale, self.description
-        binary = trial.outcome_kind == "binary"
-        outcomes = centre + scale * np.array([control, control + effect])
+        binary = self.header.binary
+        outcomes = centre + scale * np.array([estimate.outcome0, estimate.outcome0 + estimate.effect])
         outcomes = outcomes.clip(0, 1) if binary else outcomes
         control, treated = outcomes[::-1] if self.header.arms_reversed else outcomes
         ite = treated - control
 
         # Where all trees agree, no estimate is surer than one patient's outcome in each arm allows.
         least_se = (1.0 if binary else scale) * np.hypot(1 / trial.n_control, 1 / trial.n_treated)
-        se = np.maximum(scale * np.sqrt(variance), least_se)
-        reach, limit = -ndtri((1 - level) / 2) * se, 1.0 if binary else np.inf
+        se = np.maximum(scale * np.sqrt(estimate.variance), least_se)
+        allowance = scale * np.sqrt(estimate.squared_bias)
+        reach, limit = -ndtri((1 - level) / 2) * np.hypot(se, allowance), 1.0 if binary else np.inf
         return {
             "ite": ite,
             "se": se,
-            "bias_allowance": np.zeros_like(se),
+            "bias_allowance": allowance,
             "ci_low": np.maximum(ite - reach, -limit),
             "ci_high": np.minimum(ite + reach, limit),
             "outcome_control": control,
             "outcome_treated": treated,
         }
+
+
+def _fit_warnings(header: Header, is_flat: bool) -> list[str]:
+    warnings = []
+    if header.options.n_trees < ENOUGH_TREES:
+        warnings.append(
+            f"With {header.options.n_trees} trees the standard errors are noisy, and mostly too large. "
+            "More trees are needed: 2,000 is the default."
+        )
+    if is_flat:
+        warnings.append(
+            "Nothing could be split: there are too few patients, or no covariate varies enough. "
+            "Every patient gets the average effect."
+        )
+    elif header.description.n_patients < ENOUGH_PATIENTS:
+        warnings.append(
+            f"With {header.description.n_patients} patients next to nothing could be split. "
+            "Differences between patients' effects are noise."
+        )
+    return warnings

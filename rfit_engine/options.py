@@ -11,19 +11,27 @@ from rfit_engine.errors import InputError
 from rfit_engine.splitting.node import Rules
 from rfit_engine.variance import Correction
 
-Method = Literal["classic"]
+Method = Literal["adjusted", "classic"]
 Splitter = Literal["sss", "greedy"]
 Resample = Literal["patients", "groups"]
 
+MOST_TREES = 100_000
 DEFAULT_GROUPS = 100
 MOST_PATIENTS_RESAMPLED_SINGLY = 500
+# `adjusted` keeps a matrix of cross-products for each group, and regresses on every node of its trees.
+MOST_ADJUSTED = {"n_groups": 1000, "max_depth": 6}
 MOST_COUNTS = 200_000_000  # trees times resampled units: the bytes that a model spends on the jackknife
 
 
 class Options(Frozen):
-    method: Method = Field(default="classic", description="`classic` is the estimator of the paper.")
+    method: Method = Field(
+        default="adjusted", description="`adjusted` is the more accurate; `classic` is the paper's estimator."
+    )
     n_trees: int = Field(
-        default=2000, ge=2, le=100_000, description="Standard errors need about 2,000; the effects far fewer."
+        default=2000,
+        ge=2,
+        le=MOST_TREES,
+        description="Standard errors need about 2,000; the effects far fewer.",
     )
     seed: int | None = Field(
         default=None,
@@ -35,7 +43,9 @@ class Options(Frozen):
         default="sss", description="`sss` maximises a smooth surrogate of Q; `greedy` tries every cut."
     )
     mtry: int | None = Field(
-        default=None, ge=1, description="Covariates tried at each node: a third of them."
+        default=None,
+        ge=1,
+        description="Covariates tried at each node: all of them, or a third for `classic`.",
     )
     min_split: int = Field(
         default=20, ge=5, le=10**9, description="The fewest patients in a node that is split."
@@ -43,7 +53,12 @@ class Options(Frozen):
     min_arm: int = Field(
         default=5, ge=1, le=10_000, description="The fewest patients of each arm in a child."
     )
-    max_depth: int = Field(default=15, ge=1, le=50, description="The most splits from the root to a leaf.")
+    max_depth: int | None = Field(
+        default=None,
+        ge=1,
+        le=50,
+        description="The most splits from the root to a leaf: 3, or 15 for `classic`.",
+    )
     sigmoid_scale: float = Field(
         default=10.0,
         ge=1,
@@ -53,7 +68,7 @@ class Options(Frozen):
     resample: Resample | None = Field(
         default=None,
         description="Whether trees resample single patients or random groups of them, which keeps standard "
-        "errors steady in a large trial: patients up to 500, groups beyond.",
+        "errors steady in a large trial: groups, but for `classic` patients up to 500.",
     )
     n_groups: int | None = Field(default=None, ge=10, description="The number of such groups: 100.")
     variance: Correction = Field(
@@ -67,9 +82,9 @@ class Options(Frozen):
         n, p = len(trial.y), len(trial.covariates)
         if self.mtry is not None and self.mtry > p:
             raise InputError(f"`mtry` is {self.mtry}, but there are only {p} covariates.", field="mtry")
-        resample = self.resample or (
-            "patients" if self.n_groups is None and n <= MOST_PATIENTS_RESAMPLED_SINGLY else "groups"
-        )
+        classic = self.method == "classic"
+        singly = classic and self.n_groups is None and n <= MOST_PATIENTS_RESAMPLED_SINGLY
+        resample = self.resample or ("patients" if singly else "groups")
         n_groups = self.n_groups or (n if resample == "patients" else min(DEFAULT_GROUPS, n))
         if n_groups > n:
             raise InputError(f"`n_groups` is {n_groups}, but there are only {n} patients.", field="n_groups")
@@ -82,11 +97,17 @@ class Options(Frozen):
             raise InputError(problem, field="resample")
         resolved = {
             "seed": secrets.randbelow(2**31) if self.seed is None else self.seed,
-            "mtry": self.mtry or max(p // 3, 1),
+            "mtry": self.mtry or (max(p // 3, 1) if classic else p),
+            "max_depth": self.max_depth or (15 if classic else 3),
             "resample": resample,
             "n_groups": n_groups,
         }
-        return self.model_copy(update=resolved)
+        options = self.model_copy(update=resolved)
+        for field, most in MOST_ADJUSTED.items():
+            if not classic and getattr(options, field) > most:
+                problem = f"`{field}` would be {getattr(options, field)}; method `adjusted` allows {most}."
+                raise InputError(problem, field=field)
+        return options
 
 
 class ResolvedOptions(Options):
@@ -94,6 +115,7 @@ class ResolvedOptions(Options):
 
     seed: int = Field(ge=0, lt=2**53)
     mtry: int = Field(ge=1)
+    max_depth: int = Field(ge=1, le=50)
     resample: Resample
     n_groups: int = Field(ge=10)
 

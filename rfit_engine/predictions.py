@@ -52,7 +52,10 @@ class Predictions:
         return [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
 
     def to_polars(self) -> pl.DataFrame:
-        return pl.DataFrame(self._columns(), schema_overrides={"warnings": pl.List(pl.String)}, strict=False)
+        columns = self._columns()
+        if len({type(one) for one in self.id if one is not None}) > 1:  # a common type would round them
+            columns["id"] = [None if one is None else str(one) for one in self.id]
+        return pl.DataFrame(columns, schema_overrides={"warnings": pl.List(pl.String)}, strict=False)
 
     def to_pandas(self) -> Any:
         import pandas  # not a dependency: whoever asks for it has it

@@ -4,11 +4,21 @@ The Monte Carlo noise of the infinitesimal jackknife grows with the number of re
 trial resamples K groups and not n patients. With K = n every group is one patient.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from rfit_engine.arrays import I32, I64, U8, U64
+from rfit_engine.arrays import I32, I64, U8, U64, Flags
 from rfit_engine.kernels.jit import kernel, step
 from rfit_engine.kernels.random import DEALING, RESAMPLING, draw_below, start_stream
+
+
+class Scheme(NamedTuple):
+    parts: int  # a resample is the groups less one random part in this many; 0 is the bootstrap
+    in_turn: bool = False  # each run of `parts` trees shares one division, as cross-validation does
+
+
+BOOTSTRAP = Scheme(0)
 
 
 def deal_groups(arm: U8, n_groups: int, seed: int) -> I32:
@@ -20,11 +30,24 @@ def deal_groups(arm: U8, n_groups: int, seed: int) -> I32:
     return group
 
 
-def draw_resamples(group: I32, arm: U8, seed: int, trees: range) -> U8:
-    """How often each group stands in each tree's bootstrap sample, (trees, K)."""
+def draw_resamples(group: I32, arm: U8, seed: int, trees: range, scheme: Scheme) -> U8:
+    """How often each group stands in each tree's resample, (trees, K)."""
     has_arm = np.zeros((int(group.max()) + 1, 2), np.uint8)
     has_arm[group, arm] = 1
-    return _draw(has_arm, seed, trees.start, trees.stop)
+    return _draw(has_arm, seed, trees.start, trees.stop, scheme)
+
+
+def trees_for(counts: U8, n_patients: int, group: I32 | None) -> Flags:
+    """(patients, trees): all trees for a new patient; for one with a group, those grown without it."""
+    used = np.ones((n_patients, len(counts)), np.bool_)
+    if group is not None:
+        used[:] = (counts[:, group] == 0).T | rarely_left_out(counts)[group, None]
+    return used
+
+
+def rarely_left_out(counts: U8) -> Flags:
+    """The groups that too few trees leave out, whose patients must make do with all trees."""
+    return np.asarray((counts == 0).sum(axis=0) < 2)
 
 
 @kernel
@@ -41,14 +64,25 @@ def shuffled(n: int, seed: int) -> I64:
 
 
 @kernel
-def _draw(has_arm: U8, seed: int, start: int, stop: int) -> U8:
+def _draw(has_arm: U8, seed: int, start: int, stop: int, scheme: Scheme) -> U8:
     counts = np.zeros((stop - start, len(has_arm)), np.uint8)
     stream = np.empty(1, np.uint64)
     for tree in range(start, stop):
-        start_stream(stream, seed, tree, RESAMPLING)
+        start_stream(stream, seed, tree // scheme.parts if scheme.in_turn else tree, RESAMPLING)
         while not _holds_both_arms(counts[tree - start], has_arm):
-            _bootstrap(counts[tree - start], stream)
+            if scheme.parts:
+                _leave_part_out(counts[tree - start], stream, scheme.parts, tree % scheme.parts)
+            else:
+                _bootstrap(counts[tree - start], stream)
     return counts
+
+
+@step
+def _leave_part_out(counts: U8, stream: U64, parts: int, left_out: int) -> None:
+    for k in range(len(counts)):
+        j = draw_below(stream, k + 1)
+        counts[k] = counts[j]
+        counts[j] = k % parts != left_out
 
 
 @step

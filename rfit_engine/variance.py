@@ -6,6 +6,9 @@ resample, Z_bk = (N_bk - 1) d_b, and Zbar_k is its mean over the trees. The pape
     uncorrected   V = sum_k Zbar_k^2
     exact         V - sum_k sum_b (Z_bk - Zbar_k)^2 / B^2
     independent   V - (K - 1) sum_b d_b^2 / B^2
+
+A resample that draws a share f of the groups without replacement has counts with mean f and variance
+f (1 - f). These replace the bootstrap's 1 and (K - 1) / K, and V is multiplied by (K - 1) / (K (1 - f)^2).
 """
 
 from typing import Literal, NamedTuple
@@ -30,19 +33,23 @@ class Moments(NamedTuple):
 
 
 class Jackknife:
-    def __init__(self, counts: U8, correction: Correction) -> None:
-        """`counts` is N, (trees, K)."""
+    def __init__(self, counts: U8, correction: Correction, parts: int = 0) -> None:
+        """`counts` is N, (trees, K). For `parts`, see `Scheme`."""
+        n_groups = counts.shape[1]
+        self._centre = 1 - 1 / parts if parts else 1.0
+        self._count_variance = self._centre / parts if parts else (n_groups - 1) / n_groups
+        self._factor = parts**2 * (n_groups - 1) / n_groups if parts else 1.0
         self.counts = counts
         self.correction = correction
-        self._count_squares = np.array([np.square(row - 1.0).sum() for row in counts])
+        self._count_squares = _count_squares(counts, self._centre)
 
     def moments(self, estimates: F32, used: Flags) -> Moments:
         """From each tree's estimate, (patients, trees), over the trees that are `used` for that patient."""
-        return Moments(*_moments(estimates, used, self.counts, self._count_squares))
+        return Moments(*_moments(estimates, used, self.counts, self._centre, self._count_squares))
 
     def corrected(self, m: Moments) -> F64:
         """The paper's variance. Once corrected, it can be negative."""
-        return m.ij - self._monte_carlo_bias(m)
+        return self._factor * (m.ij - self._monte_carlo_bias(m))
 
     def variance(self, m: Moments) -> F64:
         """The posterior mean of the corrected variance given that it is positive, under a flat prior.
@@ -54,7 +61,7 @@ class Jackknife:
         if self.correction == "uncorrected":
             return corrected
         n_groups = self.counts.shape[1]
-        s2 = self._monte_carlo_bias(m) / n_groups
+        s2 = self._factor * self._monte_carlo_bias(m) / n_groups
         noise = np.sqrt(2 * n_groups * s2**2 + 4 * s2 * np.maximum(corrected, 0))
         z = np.divide(corrected, noise, out=np.zeros_like(noise), where=noise > 0)
         mended: F64 = corrected + noise * np.sqrt(2 / np.pi) / erfcx(-z / np.sqrt(2))
@@ -64,12 +71,17 @@ class Jackknife:
         if self.correction == "exact":
             return np.asarray((m.z_squares - m.n_trees * m.ij).clip(min=0) / m.n_trees**2)
         if self.correction == "independent":
-            return np.asarray((self.counts.shape[1] - 1) * m.d_squares / m.n_trees**2)
+            return np.asarray(self.counts.shape[1] * self._count_variance * m.d_squares / m.n_trees**2)
         return np.zeros_like(m.ij)
 
 
+def _count_squares(counts: U8, centre: float) -> F64:
+    sums, squares = counts.sum(axis=1, dtype=np.int64), np.einsum("bk,bk->b", counts, counts, dtype=np.int64)
+    return np.asarray(squares - 2 * centre * sums + centre**2 * counts.shape[1])
+
+
 @kernel
-def _moments(estimates: F32, used: Flags, counts: U8, count_squares: F64) -> F64:
+def _moments(estimates: F32, used: Flags, counts: U8, centre: float, count_squares: F64) -> F64:
     """Not a matrix product: BLAS would make a patient's last digits depend on who else is in the request."""
     result = np.empty((5, len(estimates)))
     z = np.empty(counts.shape[1], np.float32)
@@ -87,7 +99,7 @@ def _moments(estimates: F32, used: Flags, counts: U8, count_squares: F64) -> F64
                 d_squares += d * d
                 z_squares += d * d * count_squares[b]
                 for k in range(len(z)):
-                    z[k] += np.float32(d) * (np.float32(counts[b, k]) - np.float32(1))
+                    z[k] += np.float32(d) * (np.float32(counts[b, k]) - np.float32(centre))
         for k in range(len(z)):
             ij += (z[k] / n_trees) ** 2
         result[0, i], result[1, i], result[2, i], result[3, i], result[4, i] = (

@@ -4,8 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rfit_engine.arrays import F32, I32, I64, U8, Arrays
-from rfit_engine.errors import ModelFileError
+from rfit_engine.arrays import F32, I32, I64, U8, Arrays, prefixed, section
+from rfit_engine.errors import require
 
 LEAF = -1
 
@@ -43,10 +43,10 @@ class Forest(NamedTuple):
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, name: str) -> Self:
-        return cls(*(arrays[f"{name}.{field}"] for field in cls._fields))
+        return cls(**section(name, arrays))
 
     def to_arrays(self, name: str) -> Arrays:
-        return {f"{name}.{field}": array for field, array in self._asdict().items()}
+        return prefixed(name, self._asdict())
 
     def head(self, trees: int) -> "Forest":
         """A copy of the first trees."""
@@ -81,11 +81,6 @@ class Forest(NamedTuple):
 
 def starts(sizes: I32) -> I64:
     return np.cumsum(sizes, dtype=np.int64) - sizes
-
-
-def require(condition: object) -> None:
-    if not condition:
-        raise ModelFileError("The model file is damaged: its arrays do not form a valid model. Fit it again.")
 
 
 def _bytes_for(levels: int) -> int:

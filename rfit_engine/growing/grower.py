@@ -15,13 +15,15 @@ NODES_PER_CALL = 200_000
 
 
 def grow_forest(sample: Sample, y: F32, counts: U8, rules: Rules, seed: int, first_tree: int) -> Forest:
-    """One tree for each row of `counts` (trees, K), on the outcomes y (n,)."""
+    """One tree for each row of `counts` (trees, K), on the outcomes y: (trees, n), or (1, n) for all."""
     work = new_workspace(sample, rules)
-    most_nodes = min(len(y) + 1, 2 ** (rules.max_depth + 1))
+    most_nodes = min(len(sample.arm) + 1, 2 ** (rules.max_depth + 1))
     room = Forest.allocate(len(counts), NODES_PER_CALL + most_nodes, int(sample.n_levels.max()))
     parts, done = [], 0
     while done < len(counts):
-        grown = _grow_trees(sample, y, counts[done:], rules, seed, first_tree + done, work, room)
+        grown = _grow_trees(
+            sample, y[min(done, len(y) - 1) :], counts[done:], rules, seed, first_tree + done, work, room
+        )
         parts.append(room.head(grown))
         done += grown
     return Forest.join(parts)
@@ -40,13 +42,14 @@ def _grow_trees(
 ) -> int:
     """Grow trees until the room is nearly full; return how many."""
     n = len(sample.arm)
-    resample = Resample(np.empty(n + 1, np.uint32), np.empty(n, np.uint32), np.empty(n, np.uint8), y)
+    order, spare, copies = np.empty(n + 1, np.uint32), np.empty(n, np.uint32), np.empty(n, np.uint8)
     pending = np.empty((rules.max_depth + 2, 6), np.int64)
     tree = root = first_set = 0
     while tree < len(counts) and root < NODES_PER_CALL:
         start_stream(work.stream, seed, first_tree + tree, SPLITTING)
         for covariate in range(len(sample.n_levels)):
             work.covariates[covariate] = covariate
+        resample = Resample(order, spare, copies, y[min(tree, len(y) - 1)])
         _push(pending, 0, 0, 0, draw_patients(sample, resample, counts[tree]))
         n_nodes, n_sets = _grow_tree(sample, resample, rules, work, pending, room, root, first_set)
         room.n_nodes[tree], room.n_sets[tree] = n_nodes, n_sets
@@ -69,7 +72,7 @@ def _grow_tree(
     while n_pending:
         n_pending -= 1
         index, depth, span = _pop(pending, n_pending)
-        node, at = load_node(resample, span, work), root + index
+        node, at = load_node(sample, resample, span, work), root + index
         forest.effect[at], forest.control[at] = node.mean1 - node.mean0, node.mean0
         forest.covariate[at], forest.cut[at], forest.missing_left[at], forest.left[at] = LEAF, 0, 0, 0
         if not _may_split(node, depth, rules):
@@ -88,8 +91,12 @@ def _grow_tree(
         controls, treated = resample.order[span.start0 : span.stop0], resample.order[span.start1 : span.stop1]
         middle0 = span.start0 + partition(sample, resample, controls, forest, at, first_set)
         middle1 = span.start1 + partition(sample, resample, treated, forest, at, first_set)
-        _push(pending, n_pending, n_nodes + 1, depth + 1, Span(middle0, span.stop0, middle1, span.stop1))
-        _push(pending, n_pending + 1, n_nodes, depth + 1, Span(span.start0, middle0, span.start1, middle1))
+        if not (span.start0 < middle0 < span.stop0 and span.start1 < middle1 < span.stop1):
+            forest.covariate[at] = LEAF  # float32 sums over a huge node misjudged who is missing
+            continue
+        depth = depth + 1 if depth == 0 or split.q >= rules.min_q else rules.max_depth
+        _push(pending, n_pending, n_nodes + 1, depth, Span(middle0, span.stop0, middle1, span.stop1))
+        _push(pending, n_pending + 1, n_nodes, depth, Span(span.start0, middle0, span.start1, middle1))
         n_nodes, n_pending = n_nodes + 2, n_pending + 2
     return n_nodes, n_sets
 

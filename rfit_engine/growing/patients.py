@@ -44,29 +44,48 @@ def draw_patients(sample: Sample, resample: Resample, group_counts: U8) -> Span:
 
 
 @step
-def load_node(resample: Resample, span: Span, work: Workspace) -> Node:
+def load_node(sample: Sample, resample: Resample, span: Span, work: Workspace) -> Node:
     """Copy the node's patients to the workspace, and sum them up."""
     n_controls = span.stop0 - span.start0
-    n0, mean0, squares0 = _load_arm(resample, resample.order[span.start0 : span.stop0], work, 0)
-    n1, mean1, squares1 = _load_arm(resample, resample.order[span.start1 : span.stop1], work, n_controls)
-    return Node(n_controls, n_controls + span.stop1 - span.start1, n0, n1, mean0, mean1, squares0 + squares1)
+    n_rows = n_controls + span.stop1 - span.start1
+    drawn0, w0, mean0, squares0 = _load_arm(
+        sample, resample, resample.order[span.start0 : span.stop0], work, 0
+    )
+    drawn1, w1, mean1, squares1 = _load_arm(
+        sample, resample, resample.order[span.start1 : span.stop1], work, n_controls
+    )
+    scale = (drawn0 + drawn1) / (w0 + w1)
+    _centre(work.w[:n_controls], work.wy[:n_controls], scale, mean0)
+    _centre(work.w[n_controls:n_rows], work.wy[n_controls:n_rows], scale, mean1)
+    return Node(n_controls, n_rows, w0 * scale, w1 * scale, mean0, mean1, (squares0 + squares1) * scale)
 
 
 @step
-def _load_arm(resample: Resample, patients: U32, work: Workspace, offset: int) -> tuple[float, float, float]:
-    rows, drawn, w, wy = work.rows[offset:], work.copies[offset:], work.w[offset:], work.wy[offset:]
-    n = total = squares = 0.0
+def _load_arm(
+    sample: Sample, resample: Resample, patients: U32, work: Workspace, offset: int
+) -> tuple[int, float, float, float]:
+    """Patients drawn, their weight, their mean outcome, and the sum of squares around it."""
+    rows, copies, w, wy = work.rows[offset:], work.copies[offset:], work.w[offset:], work.wy[offset:]
+    drawn = 0
+    total_w = total = squares = 0.0
     for i in range(len(patients)):
         row = patients[i]
-        copies, y = resample.copies[row], np.float64(resample.y[row])
-        rows[i], drawn[i], w[i], wy[i] = row, copies, copies, y
-        n += copies
-        total += copies * y
-        squares += copies * y * y
-    mean = total / n
-    for i in range(len(patients)):
-        wy[i] = w[i] * (wy[i] - mean)
-    return n, mean, squares - total * mean
+        times, y = resample.copies[row], np.float64(resample.y[row])
+        weight = times * sample.weight[row]
+        rows[i], copies[i], w[i], wy[i] = row, times, weight, y
+        drawn += times
+        total_w += weight
+        total += weight * y
+        squares += weight * y * y
+    mean = total / total_w
+    return drawn, total_w, mean, squares - total * mean
+
+
+@step
+def _centre(w: F32, wy: F32, scale: float, mean: float) -> None:
+    for i in range(len(w)):
+        w[i] *= np.float32(scale)
+        wy[i] = w[i] * (wy[i] - np.float32(mean))
 
 
 @step

@@ -17,6 +17,16 @@ def goes_left(forest: Forest, node: int, first_set: int, nominal: bool, x: float
     return bool(x <= forest.cut[node])
 
 
+@inline
+def find_leaf(forest: Forest, root: int, first_set: int, n_levels: I32, x: F32, patient: int) -> int:
+    node = root
+    while forest.covariate[node] != LEAF:
+        covariate = forest.covariate[node]
+        left = goes_left(forest, node, first_set, n_levels[covariate] > 0, x[patient, covariate])
+        node = root + forest.left[node] + (not left)
+    return node
+
+
 @kernel
 def tree_estimates(forest: Forest, n_levels: I32, x: F32) -> tuple[F32, F32]:
     """Every tree's effect and control outcome for every patient, both (patients, trees)."""
@@ -25,12 +35,20 @@ def tree_estimates(forest: Forest, n_levels: I32, x: F32) -> tuple[F32, F32]:
     root = first_set = 0
     for tree in range(len(forest.n_nodes)):
         for i in range(len(x)):
-            node = root
-            while forest.covariate[node] != LEAF:
-                covariate = forest.covariate[node]
-                left = goes_left(forest, node, first_set, n_levels[covariate] > 0, x[i, covariate])
-                node = root + forest.left[node] + (not left)
+            node = find_leaf(forest, root, first_set, n_levels, x, i)
             effect[i, tree], control[i, tree] = forest.effect[node], forest.control[node]
         root += forest.n_nodes[tree]
         first_set += forest.n_sets[tree]
     return effect, control
+
+
+@kernel
+def add_effects(forest: Forest, n_levels: I32, x: F32, totals: F32) -> None:
+    """Add every tree's effect for every patient to `totals`, (patients, trees)."""
+    root = first_set = 0
+    for tree in range(len(forest.n_nodes)):
+        if forest.n_nodes[tree] > 1 or forest.effect[root] != 0:
+            for i in range(len(x)):
+                totals[i, tree] += forest.effect[find_leaf(forest, root, first_set, n_levels, x, i)]
+        root += forest.n_nodes[tree]
+        first_set += forest.n_sets[tree]

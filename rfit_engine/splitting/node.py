@@ -15,6 +15,7 @@ class Sample(NamedTuple):
     n_levels: I32  # (p,) levels of a nominal covariate, coded from 0; 0 for one with an order
     arm: U8  # (n,)
     group: I32  # (n,) the unit that is resampled
+    weight: F32  # (n,)
 
 
 class Rules(NamedTuple):
@@ -26,6 +27,8 @@ class Rules(NamedTuple):
     max_depth: int
     sigmoid_scale: float
     greedy: bool
+    min_q: float = 0.0  # the children of a weaker split are leaves, except below the root
+    q_per_level: float = 0.0  # taken off Q for each level of a nominal covariate beyond two
 
 
 class Node(NamedTuple):
@@ -33,7 +36,7 @@ class Node(NamedTuple):
 
     n_controls: int  # distinct patients
     n_rows: int
-    n0: float  # patients, each counted as often as it was drawn
+    n0: float  # sums of weights, scaled so that n0 + n1 is the number of patients drawn
     n1: float
     mean0: float
     mean1: float

@@ -20,14 +20,13 @@ def best_split(sample: Sample, work: Workspace, node: Node, rules: Rules) -> Spl
     best = Split(0.0, -1, 0.0, False)
     for first in range(0, rules.mtry, WIDTH):
         n_lanes = min(WIDTH, rules.mtry - first)
-        any_missing = load_candidates(sample, work, node, first, n_lanes, rules.mtry == len(sample.n_levels))
-        q, cut, missing_left = _search_lanes(work, node, rules, any_missing)
+        gaps = _load_candidates(sample, work, node, first, n_lanes, rules.mtry == len(sample.n_levels))
+        q, cut, missing_left = _search_lanes(work, node, rules, gaps)
         for j in range(n_lanes):
-            if lane(q, j) > best.q:
-                covariate = work.covariates[first + j]
-                best = Split(
-                    np.float64(lane(q, j)), covariate, np.float64(lane(cut, j)), lane(missing_left, j) > 0
-                )
+            covariate = work.covariates[first + j]
+            fair_q = lane(q, j) - rules.q_per_level * max(sample.n_levels[covariate] - 2, 0)
+            if fair_q > best.q:
+                best = Split(fair_q, covariate, np.float64(lane(cut, j)), lane(missing_left, j) > 0)
     return best
 
 
@@ -40,10 +39,10 @@ def _draw_candidates(work: Workspace, p: int, mtry: int) -> None:
 
 
 @step
-def load_candidates(
+def _load_candidates(
     sample: Sample, work: Workspace, node: Node, first: int, n_lanes: int, in_order: bool
-) -> bool:
-    """Copy the candidates from `first` on into the lanes of `work.x`; return whether a value is missing."""
+) -> Mask:
+    """Copy the candidates from `first` on into the lanes of `work.x`; return which have missing values."""
     c = work.covariates[first:]
     columns = (c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7])
     for j in range(WIDTH):
@@ -62,14 +61,14 @@ def load_candidates(
             for i in range(node.n_rows):
                 if work.x[i, j] == work.x[i, j]:
                     work.x[i, j] = work.level_rank[int(work.x[i, j])]
-    return bool(any_lane(~all_observed))
+    return ~all_observed
 
 
 @step
-def _search_lanes(work: Workspace, node: Node, rules: Rules, any_missing: bool) -> tuple[Lanes, Lanes, Lanes]:
+def _search_lanes(work: Workspace, node: Node, rules: Rules, gaps: Mask) -> tuple[Lanes, Lanes, Lanes]:
     """Each lane's Q, its cut, and 1 where missing values go left."""
     low, high = cut_bounds(work, node, rules.min_arm)
-    usable = low < high
+    usable, any_missing = low < high, any_lane(gaps)
     if not (any_lane(usable) or any_missing):
         return fill(0), fill(0), fill(0)
     observed = sums_below(work, node, fill(np.inf)) if any_missing else node_sums(node)
@@ -80,19 +79,16 @@ def _search_lanes(work: Workspace, node: Node, rules: Rules, any_missing: bool) 
 
     left = sums_below(work, node, cut)
     q = _exact_q(node, left, usable)
-    missing_left = (
-        2 * (left.n0 + left.n1) > observed.n0 + observed.n1
-    )  # with nothing to learn from: the majority
+    missing_left = 2 * (left.n0 + left.n1) > observed.n0 + observed.n1  # with no gaps: the majority
     if any_missing:
         missing = minus(node_sums(node), observed)
-        learnt = missing.n0 + missing.n1 > 0.5
         q_left = _exact_q(node, plus(left, missing), usable)
-        missing_left = (learnt & (q_left > q)) | (~learnt & missing_left)
-        q = where(learnt & missing_left, q_left, q)
+        missing_left = (gaps & (q_left > q)) | (~gaps & missing_left)
+        q = where(gaps & missing_left, q_left, q)
 
         # Being missing may itself modify the effect.
         q_apart = _exact_q(node, observed, _holds(observed, rules.min_arm) & _holds(missing, rules.min_arm))
-        apart = q_apart > q
+        apart = gaps & (q_apart > q)
         q, cut, missing_left = where(apart, q_apart, q), where(apart, np.inf, cut), missing_left & ~apart
     return q, cut, where(missing_left, 1, 0)
 

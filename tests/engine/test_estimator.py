@@ -108,3 +108,9 @@ def test_classic_agrees_with_the_authors_code_on_the_acupuncture_trial(real_data
     assert answer.id == reference["id"].to_list()
     assert np.corrcoef(answer.ite, reference["ite"])[0, 1] > 0.97
     assert np.corrcoef(answer.se, reference["se"])[0, 1] > 0.8
+
+
+def test_mixed_identifiers_keep_every_digit_in_a_table():
+    patients = [X.row(0, named=True) | {"id": one} for one in (2**53 + 1, 1.5)]
+    table = quick().fit(TRIAL, "arm", "y").predict(patients).to_polars()
+    assert table["id"].to_list() == ["9007199254740993", "1.5"]

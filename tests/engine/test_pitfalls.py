@@ -140,7 +140,7 @@ def test_unclear_arms_need_a_control_and_swapping_them_flips_the_sign(method, ar
 
 def test_each_option_changes_the_answers(method):
     changes = {
-        "method": next((other for other in METHODS if other != method), None),
+        "method": next(other for other in METHODS if other != method),
         "n_trees": 201,
         "seed": 2,
         "splitter": "greedy",
@@ -156,10 +156,8 @@ def test_each_option_changes_the_answers(method):
     assert changes.keys() == Options.model_fields.keys()
     plain = model_of(TRIAL, method=method).predict(NEW[:50]).to_records()
     for name, value in changes.items():
-        if value is not None:
-            assert (
-                model_of(TRIAL, **{"method": method, name: value}).predict(NEW[:50]).to_records() != plain
-            ), name
+        changed = model_of(TRIAL, **{"method": method, name: value})
+        assert changed.predict(NEW[:50]).to_records() != plain, name
 
 
 @pytest.mark.parametrize(("n_treated", "reason"), [(0, "only the arm '0'"), (4, "only 4 patients")])

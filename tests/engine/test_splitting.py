@@ -26,7 +26,9 @@ def sample_of(x, arm, n_levels=0):
     padded = np.zeros((len(x), -(-x.shape[1] // WIDTH) * WIDTH), np.float32)
     padded[:, : x.shape[1]] = x
     levels = np.full(x.shape[1], n_levels, np.int32)
-    return Sample(padded, levels, arm.astype(np.uint8), np.arange(len(x), dtype=np.int32))
+    return Sample(
+        padded, levels, arm.astype(np.uint8), np.arange(len(x), dtype=np.int32), np.ones(len(x), np.float32)
+    )
 
 
 def rules_for(x, **options):
@@ -43,7 +45,7 @@ def rules_for(x, **options):
 def one_tree(x, y, arm, counts=None, n_levels=0, **options):
     counts = np.ones(len(x)) if counts is None else counts
     sample, rules = sample_of(x, arm, n_levels), rules_for(x, **options)
-    forest = grow_forest(sample, y.astype(np.float32), counts[None].astype(np.uint8), rules, 0, 0)
+    forest = grow_forest(sample, y.astype(np.float32)[None], counts[None].astype(np.uint8), rules, 0, 0)
     return forest, tree_estimates(forest, sample.n_levels, sample.x)[0][:, 0]
 
 

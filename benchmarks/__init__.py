@@ -1,0 +1,1 @@
+"""Studies that are too long for CI. docs/ holds their current results."""

@@ -1,0 +1,1 @@
+"""RFIT against its peers on simulated trials whose true effects are known."""

@@ -1,0 +1,54 @@
+"""Score an estimator on one simulated trial, keeping the peers' scores so that they run only once."""
+
+import csv
+import functools
+import hashlib
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.accuracy.estimators import PEERS, Estimate
+from benchmarks.accuracy.simulation import Scenario, Simulated
+from rfit_engine.arrays import F64
+
+CACHE = Path(__file__).with_name("peer_scores.csv")
+ALPHA = 0.05
+
+
+class Score(NamedTuple):
+    mse: float
+    coverage: float
+    interval_score: float  # the width, plus 2 / ALPHA times the distance by which the truth is missed
+
+
+def score(estimate: Estimate, truth: F64) -> Score:
+    mse = float(np.mean((estimate.ite - truth) ** 2))
+    if estimate.low is None or estimate.high is None:
+        return Score(mse, np.nan, np.nan)
+    miss = np.maximum(estimate.low - truth, 0) + np.maximum(truth - estimate.high, 0)
+    return Score(
+        mse, float(np.mean(miss == 0)), float(np.mean(estimate.high - estimate.low + 2 / ALPHA * miss))
+    )
+
+
+def peer_score(peer: str, scenario: Scenario, seed: int) -> Score:
+    """Cached by the data themselves, so that a changed scenario is never compared with stale scores."""
+    trial = scenario.draw(seed)
+    key = (peer, scenario.name, str(seed), _fingerprint(trial))
+    if key not in _cached():
+        _cached()[key] = score(PEERS[peer](scenario, trial, seed), trial.ite_test)
+        with CACHE.open("a", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerow([*key, *(f"{n:.5g}" for n in _cached()[key])])
+    return _cached()[key]
+
+
+@functools.cache
+def _cached() -> dict[tuple[str, ...], Score]:
+    _, *rows = csv.reader(CACHE.read_text().splitlines())
+    return {tuple(row[:4]): Score(*map(float, row[4:])) for row in rows}
+
+
+def _fingerprint(trial: Simulated) -> str:
+    numbers = np.concatenate([np.nan_to_num(array).ravel() for array in trial])
+    return hashlib.sha256(np.round(numbers * 1000).astype(np.int64).tobytes()).hexdigest()[:8]

@@ -1,0 +1,82 @@
+"""Quick, seeded versions of what benchmarks/accuracy measures."""
+
+import dataclasses
+
+import numpy as np
+import polars as pl
+import pytest
+
+from benchmarks.accuracy import estimators
+from benchmarks.accuracy.scenarios import REPORTED
+from benchmarks.accuracy.scoring import score
+from tests.engine.trials import model_of, step_trial
+
+SCENARIOS = {scenario.name: scenario for scenario in REPORTED}
+
+
+def mean_score(name, seeds=range(6), **options):
+    trials = [(SCENARIOS[name].draw(seed), seed) for seed in seeds]
+    estimates = [
+        estimators.rfit(SCENARIOS[name], trial, seed, n_trees=300, **options) for trial, seed in trials
+    ]
+    return np.mean(
+        [score(e, trial.ite_test) for e, (trial, _) in zip(estimates, trials, strict=True)], axis=0
+    )
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["paper's Model II", "paper's Model IV", "nominal", "missing", "heavy tails", "constant odds ratio"],
+)
+def test_the_default_has_less_error_than_classic_and_intervals_that_hold(name):
+    (mse, coverage, _), (classic_mse, _, _) = mean_score(name), mean_score(name, method="classic")
+    assert mse < 0.85 * classic_mse
+    assert coverage > 0.85
+
+
+def test_with_a_constant_effect_patients_are_not_told_apart():
+    scenario = SCENARIOS["constant effect"]
+    spreads = [
+        estimators.rfit(scenario, scenario.draw(seed), seed, n_trees=100).ite.std() for seed in range(10)
+    ]
+    assert np.median(spreads) < np.sqrt(4 / scenario.n)  # the standard error of the average effect
+
+
+def test_the_standard_error_matches_the_spread_over_repeated_trials():
+    scenario = dataclasses.replace(SCENARIOS["paper's Model III"], n=300)
+    trials = [scenario.draw(seed, test_seed=0) for seed in range(25)]
+    answers = [estimators.fit_rfit(scenario, t, 1, n_trees=500).predict(t.x_test[:100]) for t in trials]
+    ratio = np.mean([a.se for a in answers]) / np.std([a.ite for a in answers], axis=0, ddof=1).mean()
+    assert 0.85 < ratio < 1.25
+
+
+def test_the_interval_is_made_of_the_standard_error_and_the_allowance():
+    answer = model_of(step_trial()).predict(step_trial(50, seed=1), level=0.9)
+    assert (answer.bias_allowance > 0).all()
+    np.testing.assert_allclose(
+        answer.ci_high - answer.ite, 1.644854 * np.hypot(answer.se, answer.bias_allowance), 1e-6
+    )
+    np.testing.assert_allclose(answer.ci_high - answer.ite, answer.ite - answer.ci_low)
+
+
+def test_an_effect_that_lies_wholly_in_a_long_tail_is_kept():
+    rng = np.random.default_rng(0)
+    frame = step_trial(20_000)
+    buys = rng.random(20_000) < 0.01 + 0.04 * frame["arm"].to_numpy()
+    frame = frame.with_columns(y=buys * rng.lognormal(4, 0.5, 20_000))
+    difference = frame.filter(arm=1)["y"].mean() - frame.filter(arm=0)["y"].mean()
+    assert model_of(frame, n_trees=50).predict(frame[:500]).ite.mean() == pytest.approx(difference, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "outcome", [pl.col("x1") + 2 * pl.col("arm"), 2 * pl.col("arm") * (pl.col("x2") > 0.5)]
+)
+def test_an_outcome_without_noise_is_fitted_closely(outcome):
+    frame = step_trial(1000).with_columns(y=outcome)
+    truth = (
+        frame.with_columns(arm=1).select(outcome).to_numpy()
+        - frame.with_columns(arm=0).select(outcome).to_numpy()
+    )
+    answer = model_of(frame).predict(frame)
+    assert np.median(np.abs(answer.ite - truth[:, 0])) < 0.02
+    assert np.isfinite(answer.ci_low).all()
