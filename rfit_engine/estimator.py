@@ -51,7 +51,7 @@ class RFIT:
         min_split: int = _DEFAULT.min_split,
         min_arm: int = _DEFAULT.min_arm,
         max_depth: int | None = None,
-        sigmoid_scale: float = _DEFAULT.sigmoid_scale,
+        sigmoid_scale: float | None = None,
         resample: Resample | None = None,
         n_groups: int | None = None,
         variance: Correction = _DEFAULT.variance,

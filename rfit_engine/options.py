@@ -59,11 +59,11 @@ class Options(Frozen):
         le=50,
         description="The most splits from the root to a leaf: 3, or 15 for `classic`.",
     )
-    sigmoid_scale: float = Field(
-        default=10.0,
+    sigmoid_scale: float | None = Field(
+        default=None,
         ge=1,
         le=100,
-        description="The steepness of the sigmoid of `sss`, per standard deviation.",
+        description="The steepness of the sigmoid of `sss`, per standard deviation: 25, or 10 for `classic`.",
     )
     resample: Resample | None = Field(
         default=None,
@@ -99,6 +99,7 @@ class Options(Frozen):
             "seed": secrets.randbelow(2**31) if self.seed is None else self.seed,
             "mtry": self.mtry or (max(p // 3, 1) if classic else p),
             "max_depth": self.max_depth or (15 if classic else 3),
+            "sigmoid_scale": self.sigmoid_scale or (10.0 if classic else 25.0),
             "resample": resample,
             "n_groups": n_groups,
         }
@@ -116,6 +117,7 @@ class ResolvedOptions(Options):
     seed: int = Field(ge=0, lt=2**53)
     mtry: int = Field(ge=1)
     max_depth: int = Field(ge=1, le=50)
+    sigmoid_scale: float = Field(ge=1, le=100)
     resample: Resample
     n_groups: int = Field(ge=10)
 

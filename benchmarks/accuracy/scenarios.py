@@ -195,6 +195,21 @@ TUNING = [
     Scenario(
         "product", 600, 6, lambda x: x[0] + x[1], lambda x: 0.5 + 0.6 * x[0] * x[2] + 0.3 * x[4], correlated
     ),
+    Scenario(
+        "tree, large",
+        4000,
+        6,
+        lambda x: x[1],
+        lambda x: 1.0 * (x[2] > 0.6) + 0.7 * (x[0] < 0.5) * (x[1] > 0.3),
+    ),
+    Scenario(
+        "three steps",
+        2000,
+        8,
+        lambda x: x[0],
+        lambda x: (x[1] > 0) + 0.8 * (x[3] > 0.5) - 0.8 * (x[6] > -0.4),
+        normal,
+    ),
     Scenario("null", 500, 5, lambda x: 2 * x[0] + x[1] ** 2, lambda x: 1),
     Scenario(
         "null, clinical", 1500, 15, lambda x: x[0] + np.sqrt(x[1]) + x[2] * x[3] / 2, lambda x: 0, clinical

@@ -102,16 +102,15 @@ def _learn_some(
         return grow_forest(sample, problem.lever * residuals, counts, rules, options.seed, first)
 
     def weigh_with(forests: list[Forest], fitted: F32) -> tuple[F32, Forest]:
-        joined = Forest.join([Forest.allocate(0, 0, int(sample.n_levels.max())), *forests])
+        joined = Forest.join(forests)
         places = np.arange(len(forests) * len(counts)).reshape(len(forests), len(counts)).T.copy()
         trees = Trees(joined, places, starts(joined.n_nodes), starts(joined.n_sets))
         return weigh(sample, problem.regression, trees, counts, prior, options.seed, first, fitted), joined
 
-    # A step is best found on the target itself. The second tree must see past the smooth terms alone,
-    # in case the first has spent its splits on approximating a slope.
+    # A step is best found on the target itself: a slope fitted first would hide most of it.
     forests = [tree_on(target[None])]
     while len(forests) < recipe.n_trees:
-        weigh_with(forests if len(forests) > 1 else [], fitted)
+        weigh_with(forests, fitted)
         forests.append(tree_on(target - fitted))
     coefficients, joined = weigh_with(forests, fitted[:0])
     effects = np.split(

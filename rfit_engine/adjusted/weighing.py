@@ -149,7 +149,7 @@ def _cross_products(
         for column in range(width):
             sums[j if j < n_smooth else y, column] = smooth[j * width + column]
 
-    for row in range(len(sample.arm) if leaves.shape[1] else 0):
+    for row in range(len(sample.arm)):
         if counts[sample.group[row]]:
             weight = np.float64(regression.weight[row])
             for t in range(leaves.shape[1]):

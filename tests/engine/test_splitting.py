@@ -39,7 +39,9 @@ def rules_for(x, **options):
         "resample": "patients",
         "n_groups": len(x),
     }
-    return ResolvedOptions(**settings | {"min_split": 20, "min_arm": 5, "max_depth": 15} | options).rules()
+    return ResolvedOptions(
+        **settings | {"min_split": 20, "min_arm": 5, "max_depth": 15, "sigmoid_scale": 10} | options
+    ).rules()
 
 
 def one_tree(x, y, arm, counts=None, n_levels=0, **options):
