@@ -1,10 +1,11 @@
 """Random Forests of Interaction Trees: individualized treatment effects with standard errors."""
 
+from rfit_engine.cores import available_cores
 from rfit_engine.encoding.spec import LeftOut, TrialDescription, TrialSpec
 from rfit_engine.encoding.trial import Trial, read_trial
 from rfit_engine.errors import InputError, ModelFileError
 from rfit_engine.estimator import RFIT, NotFittedError, RFITWarning
-from rfit_engine.fitting import Batch, Plan, assemble, available_cores, batch_ranges, fit, grow, prepare
+from rfit_engine.fitting import Batch, Plan, assemble, batch_ranges, fit, grow, prepare
 from rfit_engine.model import Model
 from rfit_engine.options import Options
 from rfit_engine.predictions import Predictions

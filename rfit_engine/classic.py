@@ -11,7 +11,7 @@ from rfit_engine.methods import Estimate
 from rfit_engine.options import ResolvedOptions
 from rfit_engine.resampling import BOOTSTRAP, draw_resamples, trees_for
 from rfit_engine.splitting.node import Sample
-from rfit_engine.variance import Jackknife
+from rfit_engine.variance import Jackknife, mean_of_trees
 
 
 class Classic:
@@ -38,5 +38,5 @@ class Classic:
         effects, controls = tree_estimates(self._forest, self._n_levels, x)
         used = trees_for(self.counts, len(x), group)
         moments = self._jackknife.moments(effects, used)
-        control = (controls * used).sum(axis=1, dtype=np.float64) / moments.n_trees
+        _, control = mean_of_trees(controls, used)
         return Estimate(control, moments.mean, self._jackknife.variance(moments), np.zeros(len(x)))

@@ -1,7 +1,6 @@
 """A fit in three stages: prepare once, grow batches of trees anywhere and in any order, assemble."""
 
 import importlib.metadata
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ import numpy as np
 
 from rfit_engine import model_file
 from rfit_engine.arrays import Arrays, join, section
+from rfit_engine.cores import available_cores
 from rfit_engine.encoding.covariates import level_counts
 from rfit_engine.encoding.spec import Frozen, TrialDescription
 from rfit_engine.encoding.trial import Trial
@@ -123,7 +123,3 @@ def fit(
     finally:
         pool.shutdown(cancel_futures=True)  # so that Ctrl-C does not wait for the whole forest
     return assemble(plan, batches)
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

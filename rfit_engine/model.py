@@ -1,5 +1,6 @@
 """A fitted model. It holds trees and resampling counts, and no patient's row."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from rfit_engine import model_file
 from rfit_engine.adjusted.estimator import Adjusted
 from rfit_engine.arrays import F32, F64, I32, Arrays
 from rfit_engine.classic import Classic
+from rfit_engine.cores import available_cores
 from rfit_engine.encoding.covariates import PatientWarnings, level_counts
 from rfit_engine.encoding.patients import Patients, encode_patients, plain_ids
 from rfit_engine.encoding.trial import Trial
@@ -21,6 +23,7 @@ from rfit_engine.resampling import deal_groups, rarely_left_out
 ESTIMATORS: dict[str, type[Estimator]] = {"adjusted": Adjusted, "classic": Classic}
 
 ESTIMATES_AT_ONCE = 1_000_000  # patients x trees; bounds the memory of any request
+MOST_THREADS = 8
 ENOUGH_TREES = 1000
 ENOUGH_PATIENTS = 50
 
@@ -46,7 +49,8 @@ class Model:
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in self.arrays.values())
+        """About what it takes in memory: its arrays, and the jackknife's float32 copy of the counts."""
+        return sum(array.nbytes for array in self.arrays.values()) + 4 * self._estimator.counts.size
 
     def to_bytes(self) -> bytes:
         return model_file.dump("model", self.header, self.arrays)
@@ -80,10 +84,17 @@ class Model:
             )
         numbers = np.empty((len(Estimate._fields), len(x)))
         size = max(ESTIMATES_AT_ONCE // self.options.n_trees, 1)
-        for start in range(0, len(x), size):
+
+        def estimate_from(start: int) -> None:
             part = slice(start, start + size)
             groups = None if group is None else np.ascontiguousarray(group[part])
             numbers[:, part] = self._estimator.estimate(np.ascontiguousarray(x[part]), groups)
+
+        if len(x) > size:
+            with ThreadPoolExecutor(min(available_cores(), MOST_THREADS)) as pool:
+                list(pool.map(estimate_from, range(0, len(x), size)))
+        elif len(x):
+            estimate_from(0)
         if group is not None:
             for position in np.flatnonzero(rarely_left_out(self._estimator.counts)[group]).tolist():
                 warnings[position].append(TOO_FEW_OUT_OF_BAG)

@@ -20,7 +20,7 @@ DEFAULT_GROUPS = 100
 MOST_PATIENTS_RESAMPLED_SINGLY = 500
 # `adjusted` keeps a matrix of cross-products for each group, and regresses on every node of its trees.
 MOST_ADJUSTED = {"n_groups": 1000, "max_depth": 6}
-MOST_COUNTS = 200_000_000  # trees times resampled units: the bytes that a model spends on the jackknife
+MOST_COUNTS = 50_000_000  # trees times resampled units: a loaded model spends five bytes on each
 
 
 class Options(Frozen):

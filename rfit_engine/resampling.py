@@ -38,10 +38,10 @@ def draw_resamples(group: I32, arm: U8, seed: int, trees: range, scheme: Scheme)
 
 
 def trees_for(counts: U8, n_patients: int, group: I32 | None) -> Flags:
-    """(patients, trees): all trees for a new patient; for one with a group, those grown without it."""
-    used = np.ones((n_patients, len(counts)), np.bool_)
+    """(trees, patients): all trees for a new patient; for one with a group, those grown without it."""
+    used = np.ones((len(counts), n_patients), np.bool_)
     if group is not None:
-        used[:] = (counts[:, group] == 0).T | rarely_left_out(counts)[group, None]
+        used[:] = (counts[:, group] == 0) | rarely_left_out(counts)[group]
     return used
 
 

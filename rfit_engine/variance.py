@@ -17,9 +17,11 @@ import numpy as np
 from scipy.special import erfcx
 
 from rfit_engine.arrays import F32, F64, U8, Flags
-from rfit_engine.kernels.jit import kernel
+from rfit_engine.kernels.jit import kernel, step
+from rfit_engine.kernels.lanes import WIDTH, Lanes, fill, load, store
 
 Correction = Literal["independent", "exact", "uncorrected"]
+GROUPS_AT_ONCE = 8
 
 
 class Moments(NamedTuple):
@@ -36,16 +38,21 @@ class Jackknife:
     def __init__(self, counts: U8, correction: Correction, parts: int = 0) -> None:
         """`counts` is N, (trees, K). For `parts`, see `Scheme`."""
         n_groups = counts.shape[1]
-        self._centre = 1 - 1 / parts if parts else 1.0
-        self._count_variance = self._centre / parts if parts else (n_groups - 1) / n_groups
+        centre = 1 - 1 / parts if parts else 1.0
+        self._count_variance = centre / parts if parts else (n_groups - 1) / n_groups
         self._factor = parts**2 * (n_groups - 1) / n_groups if parts else 1.0
         self.counts = counts
         self.correction = correction
-        self._count_squares = _count_squares(counts, self._centre)
+        centred = np.pad(counts - np.float32(centre), ((0, 0), (0, -n_groups % GROUPS_AT_ONCE)))
+        self._count_squares = np.square(centred).sum(axis=1, dtype=np.float64)
+        self._centred = centred.reshape(len(counts), -1, GROUPS_AT_ONCE).swapaxes(0, 1).copy()
 
     def moments(self, estimates: F32, used: Flags) -> Moments:
-        """From each tree's estimate, (patients, trees), over the trees that are `used` for that patient."""
-        return Moments(*_moments(estimates, used, self.counts, self._centre, self._count_squares))
+        """From each tree's estimate, (trees, patients), over the trees that are `used` for that patient."""
+        n_trees, mean = mean_of_trees(estimates, used)
+        d, d_squares, z_squares = deviations(estimates, used, mean, self._count_squares)
+        ij = _squared_covariances(d, self._centred).ravel()[: len(mean)] / n_trees**2
+        return Moments(n_trees, mean, ij, d_squares, z_squares)
 
     def corrected(self, m: Moments) -> F64:
         """The paper's variance. Once corrected, it can be negative."""
@@ -75,38 +82,62 @@ class Jackknife:
         return np.zeros_like(m.ij)
 
 
-def _count_squares(counts: U8, centre: float) -> F64:
-    sums, squares = counts.sum(axis=1, dtype=np.int64), np.einsum("bk,bk->b", counts, counts, dtype=np.int64)
-    return np.asarray(squares - 2 * centre * sums + centre**2 * counts.shape[1])
+@kernel
+def mean_of_trees(estimates: F32, used: Flags) -> tuple[F64, F64]:
+    """How many trees are `used` for each patient, and the mean of their estimates, (trees, patients)."""
+    n_trees, total = np.zeros(estimates.shape[1]), np.zeros(estimates.shape[1])
+    for b in range(len(estimates)):
+        row, counted = estimates[b], used[b]
+        for i in range(len(total)):
+            n_trees[i] += counted[i]
+            total[i] += row[i] * counted[i]
+    for i in range(len(total)):
+        total[i] /= n_trees[i]
+    return n_trees, total
 
 
 @kernel
-def _moments(estimates: F32, used: Flags, counts: U8, centre: float, count_squares: F64) -> F64:
-    """Not a matrix product: BLAS would make a patient's last digits depend on who else is in the request."""
-    result = np.empty((5, len(estimates)))
-    z = np.empty(counts.shape[1], np.float32)
-    for i in range(len(estimates)):
-        n_trees = total = d_squares = z_squares = ij = 0.0
-        for b in range(len(counts)):
-            n_trees += used[i, b]
-            total += estimates[i, b] * used[i, b]
-        mean = total / n_trees
-        for k in range(len(z)):
-            z[k] = 0
-        for b in range(len(counts)):
-            if used[i, b]:
-                d = estimates[i, b] - mean
-                d_squares += d * d
-                z_squares += d * d * count_squares[b]
-                for k in range(len(z)):
-                    z[k] += np.float32(d) * (np.float32(counts[b, k]) - np.float32(centre))
-        for k in range(len(z)):
-            ij += (z[k] / n_trees) ** 2
-        result[0, i], result[1, i], result[2, i], result[3, i], result[4, i] = (
-            n_trees,
-            mean,
-            ij,
-            d_squares,
-            z_squares,
-        )
+def deviations(estimates: F32, used: Flags, mean: F64, count_squares: F64) -> tuple[F32, F64, F64]:
+    """d, as (blocks of patients, trees, WIDTH) and 0 where a tree is unused; the sums of d^2 and Z^2."""
+    n_blocks = (len(mean) + WIDTH - 1) // WIDTH
+    d, row = (
+        np.empty((n_blocks, len(estimates), WIDTH), np.float32),
+        np.zeros((1, n_blocks * WIDTH), np.float32),
+    )
+    d_squares, z_squares = np.zeros(len(mean)), np.zeros(len(mean))
+    for b in range(len(estimates)):
+        values, counted, result, count_square = estimates[b], used[b], row[0], count_squares[b]
+        for i in range(len(mean)):
+            deviation = (values[i] - mean[i]) * counted[i]
+            result[i] = deviation
+            d_squares[i] += deviation * deviation
+            z_squares[i] += deviation * deviation * count_square
+        for block in range(n_blocks):
+            store(d[block], b, load(row, 0, block * WIDTH))
+    return d, d_squares, z_squares
+
+
+@kernel
+def _squared_covariances(d: F32, centred: F32) -> F32:
+    """sum_k (sum_b Z_bk)^2, with one patient a lane and eight groups at a time.
+
+    Not a matrix product: BLAS would make a patient's last digits depend on who else is in the request.
+    """
+    result = np.empty((len(d), WIDTH), np.float32)
+    for block in range(len(d)):
+        patients, total = d[block], fill(0)
+        for counts in centred:
+            first = second = (fill(0), fill(0), fill(0), fill(0))
+            for b in range(len(counts)):
+                deviation = load(patients, b, 0)
+                first = _add_four(first, deviation, counts, b, 0)
+                second = _add_four(second, deviation, counts, b, 4)
+            for z in first + second:
+                total += z * z
+        store(result, block, total)
     return result
+
+
+@step
+def _add_four(z: tuple[Lanes, ...], d: Lanes, n: F32, b: int, k: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    return z[0] + d * n[b, k], z[1] + d * n[b, k + 1], z[2] + d * n[b, k + 2], z[3] + d * n[b, k + 3]

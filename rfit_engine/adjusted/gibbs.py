@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rfit_engine.arrays import F32, F64, I32, U64
-from rfit_engine.kernels.exponential import exp
+from rfit_engine.kernels.exponential import LOG2_E, exp2
 from rfit_engine.kernels.jit import allocating_step, step
 from rfit_engine.kernels.lanes import WIDTH, lane, load, sqrt
 from rfit_engine.kernels.random import draw_uniform
@@ -99,7 +99,7 @@ def _draw_size(chain: Chain, terms: Candidates, j: int, prior: Prior, uniform: f
     v = load(prior.sizes, 0, 0)
     gain = (0.5 * q * q * _precision(chain, prior)) * v / (1 + v * s)
     top = lane(gain, WIDTH - 1)
-    chances = load(prior.sizes, 1, 0) * exp(gain - top) / sqrt(1 + v * s)
+    chances = load(prior.sizes, 1, 0) * exp2((gain - top) * LOG2_E) / sqrt(1 + v * s)
 
     odds = _odds(chain, terms, j, prior)
     total = lane(chances, 0) / odds

@@ -54,13 +54,11 @@ class Problem:
             dictionary.shapes, dictionary.x[rows], target[rows], precision[rows], dictionary.n_columns, recipe
         )
         table = np.column_stack([term_values(shortlist.terms, dictionary.x), target.astype(np.float32)])
-        group_size = np.bincount(sample.group).astype(np.float64)
         cut_odds = constants.CUT_ODDS * constants.CUT_ODDS_PER_LEVEL ** np.maximum(sample.n_levels - 2.0, 0)
         regression = Regression(
             table=table,
             weight=precision.astype(np.float32),
-            grams=group_grams(table, precision.astype(np.float32), sample.group, len(group_size)),
-            group_size=group_size,
+            grams=group_grams(table, precision.astype(np.float32), sample.group, int(sample.group.max()) + 1),
             odds=shortlist.odds,
             covariates=shortlist.covariates,
             cut_odds=np.pad(cut_odds * recipe.boost, (0, dictionary.n_columns - len(cut_odds))),
@@ -105,7 +103,8 @@ def _learn_some(
         joined = Forest.join(forests)
         places = np.arange(len(forests) * len(counts)).reshape(len(forests), len(counts)).T.copy()
         trees = Trees(joined, places, starts(joined.n_nodes), starts(joined.n_sets))
-        return weigh(sample, problem.regression, trees, counts, prior, options.seed, first, fitted), joined
+        care = prior._replace(sweeps=1) if len(fitted) else prior  # residuals only guide the next tree
+        return weigh(sample, problem.regression, trees, counts, care, options.seed, first, fitted), joined
 
     # A step is best found on the target itself: a slope fitted first would hide most of it.
     forests = [tree_on(target[None])]

@@ -10,9 +10,10 @@ from rfit_engine.adjusted.terms import Terms, term_values
 from rfit_engine.arrays import F32, F64, I32, U8, Arrays, prefixed, section
 from rfit_engine.errors import require, require_array
 from rfit_engine.growing.forest import Forest
-from rfit_engine.growing.traversal import add_effects
+from rfit_engine.growing.traversal import add_trees
 from rfit_engine.kernels.jit import kernel
 from rfit_engine.resampling import trees_for
+from rfit_engine.variance import deviations, mean_of_trees
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,6 @@ class Surface:
         self.terms = terms
         self.resamples = resamples
         self._n_levels = n_levels
-        self._by_term = np.ascontiguousarray(resamples.coefficients.T)
 
     def to_arrays(self) -> Arrays:
         return term_arrays(self.terms) | self.resamples.to_arrays()
@@ -69,31 +69,28 @@ class Surface:
         return len(self.terms.factors) == 1 and all(f.n_nodes.max() == 1 for f in self.resamples.forests)
 
     def estimates(self, x: F32) -> F32:
-        """Every resample's value for every patient, (patients, resamples)."""
-        estimates = _combine(term_values(self.terms, x), self._by_term)
+        """Every resample's value for every patient, (resamples, patients)."""
+        estimates = _combine(self.resamples.coefficients, np.ascontiguousarray(term_values(self.terms, x).T))
         for forest in self.resamples.forests:
-            add_effects(forest, self._n_levels, x, estimates)
+            add_trees(forest, self._n_levels, x, estimates, estimates[:0])
         return estimates
 
     def mean_and_spread(self, x: F32, group: I32 | None) -> tuple[F64, F64]:
         """The mean and the variance over the resamples; given the patients' groups, out of bag."""
-        estimates, used = (
-            self.estimates(x).astype(np.float64),
-            trees_for(self.resamples.counts, len(x), group),
-        )
-        n_used = used.sum(axis=1)
-        mean = (estimates * used).sum(axis=1) / n_used
-        return mean, ((estimates - mean[:, None]) ** 2 * used).sum(axis=1) / n_used
+        estimates, used = self.estimates(x), trees_for(self.resamples.counts, len(x), group)
+        n_used, mean = mean_of_trees(estimates, used)
+        return mean, deviations(estimates, used, mean, np.zeros(len(used)))[1] / n_used
 
 
 @kernel
-def _combine(values: F32, by_term: F32) -> F32:
-    """values @ by_term, one patient at a time so that no one else changes a digit."""
-    result = np.zeros((len(values), by_term.shape[1]), np.float32)
-    for i in range(len(values)):
-        row = result[i]
-        for term in range(len(by_term)):
-            value, coefficients = values[i, term], by_term[term]
-            for b in range(len(row)):
-                row[b] += value * coefficients[b]
+def _combine(coefficients: F32, values: F32) -> F32:
+    """coefficients @ values, term by term so that no other patient changes a digit. Most are zero."""
+    result = np.zeros((len(coefficients), values.shape[1]), np.float32)
+    for b in range(len(coefficients)):
+        row = result[b]
+        for term in range(len(values)):
+            coefficient, column = coefficients[b, term], values[term]
+            if coefficient != 0:
+                for i in range(len(row)):
+                    row[i] += coefficient * column[i]
     return result

@@ -6,7 +6,7 @@ import numpy as np
 
 from rfit_engine.adjusted.shapes import N_KNOTS, ShapeTable
 from rfit_engine.arrays import F32, I32
-from rfit_engine.kernels.jit import inline, kernel
+from rfit_engine.kernels.jit import kernel, step
 
 # A shape has standard deviation 1. Halved, it has that of an even split, so one prior suits both.
 TERM_SCALE = 0.5
@@ -38,14 +38,14 @@ def term_values(terms: Terms, x: F32) -> F32:
     return result
 
 
-@inline
+@step
 def _same_knots(table: ShapeTable, s: int) -> bool:
     """The curves of one covariate follow each other and share their knots."""
     same_ends = table.knots[s, 0] == table.knots[s - 1, 0] and table.knots[s, -1] == table.knots[s - 1, -1]
     return bool(s > 0 and table.covariate[s] == table.covariate[s - 1] and same_ends)
 
 
-@inline
+@step
 def _locate(knots: F32, s: int, value: np.float32) -> tuple[int, np.float32]:
     """The knot below the value, and how far the value is from there to the next one, from 0 to 1."""
     below = 0

@@ -7,7 +7,7 @@ import numpy as np
 from rfit_engine.adjusted.gibbs import NONE, Candidates, Prior, posterior_mean
 from rfit_engine.arrays import F32, F64, I32, I64, U8, U32
 from rfit_engine.growing.forest import LEAF, Forest
-from rfit_engine.growing.traversal import find_leaf
+from rfit_engine.growing.traversal import descend
 from rfit_engine.kernels.jit import allocating_step, kernel, step
 from rfit_engine.kernels.random import WEIGHING, start_stream
 from rfit_engine.splitting.node import Sample
@@ -18,8 +18,7 @@ MOST_COVARIATES = 4  # that a node pays for
 class Regression(NamedTuple):
     table: F32  # (n, smooth terms + 1) the terms, the intercept first, and then the target
     weight: F32  # (n,)
-    grams: F64  # (K, smooth terms + 1, smooth terms + 1) each group's weighted cross-products of the table
-    group_size: F64  # (K,)
+    grams: F64  # (K + 1, columns, columns) the table's weighted cross-products in each group, and in all
     odds: F64  # (smooth terms,) see `Candidates`
     covariates: I32  # (smooth terms, 2)
     cut_odds: F64  # (columns,) a node's odds are the product of these over the cuts that lead to it
@@ -50,13 +49,14 @@ def weigh(
     """
     n_smooth = len(regression.odds)
     coefficients = np.empty((len(counts), n_smooth), np.float32)
-    leaves = np.empty((len(sample.arm), trees.tree.shape[1]), np.uint32)
+    leaves = np.empty((trees.tree.shape[1], len(sample.arm)), np.uint32)
+    scratch = np.empty(len(sample.arm) + 1, np.uint32)
     stream = np.empty(1, np.uint64)
     for b in range(len(counts)):
         start_stream(stream, seed, first + b, WEIGHING)
         terms, nodes, children = _list_terms(regression, trees, b)
-        _find_leaves(sample, trees, b, n_smooth, counts[b], len(fitted) > 0, leaves)
-        gram, n = _cross_products(sample, regression, counts[b], leaves, children)
+        _find_leaves(sample, trees, b, n_smooth, leaves, scratch)
+        gram, n = _cross_products(sample, regression, counts[b], leaves, children, scratch)
         beta = posterior_mean(gram, n, terms, len(regression.cut_odds), prior, stream)
         for j in range(len(beta)):
             if j < n_smooth:
@@ -115,49 +115,42 @@ def _extend(parent: I32, covariate: int, child: I32) -> None:
 
 
 @step
-def _find_leaves(
-    sample: Sample, trees: Trees, b: int, first: int, counts: U8, everyone: bool, leaves: U32
-) -> None:
-    """The term of the leaf that each patient reaches in each tree."""
-    for t in range(trees.tree.shape[1]):
-        tree = trees.tree[b, t]
-        root, first_set = trees.root[tree], trees.first_set[tree]
-        for row in range(len(sample.arm)):
-            if everyone or counts[sample.group[row]]:
-                leaves[row, t] = (
-                    first - root + find_leaf(trees.forest, root, first_set, sample.n_levels, sample.x, row)
-                )
+def _find_leaves(sample: Sample, trees: Trees, b: int, first: int, leaves: U32, scratch: U32) -> None:
+    """The term of the leaf that each patient reaches in each tree, (trees, n)."""
+    for t, tree in enumerate(trees.tree[b]):
+        leaf = leaves[t]
+        descend(
+            trees.forest, trees.root[tree], trees.first_set[tree], sample.n_levels, sample.x, leaf, scratch
+        )
+        for row in range(len(leaf)):
+            leaf[row] += np.uint32(first)
         first += trees.forest.n_nodes[tree]
 
 
 @allocating_step
 def _cross_products(
-    sample: Sample, regression: Regression, counts: U8, leaves: U32, children: I64
+    sample: Sample, regression: Regression, counts: U8, leaves: U32, children: I64, drawn: U32
 ) -> tuple[F64, float]:
     """The weighted cross-products of [terms, target] over the resample, and its number of patients."""
     y, n_smooth, width = len(children), len(regression.odds), regression.table.shape[1]
     sums = np.zeros((y + 1, width))  # of each term, and last of the target, with the table's columns
     gram = np.zeros((y + 1, y + 1))
-    n = 0.0
-    smooth, grams = np.zeros(width * width), regression.grams.reshape(len(counts), -1)
-    for k in range(len(counts)):
-        if counts[k]:
-            n += regression.group_size[k]
-            for cell in range(len(smooth)):
-                smooth[cell] += grams[k, cell]
-    for j in range(width):
-        for column in range(width):
-            sums[j if j < n_smooth else y, column] = smooth[j * width + column]
+    _add_groups(regression.grams, counts, sums)
+    for column in range(width):
+        sums[y, column], sums[n_smooth, column] = sums[n_smooth, column], 0
 
+    n = 0
     for row in range(len(sample.arm)):
-        if counts[sample.group[row]]:
-            weight = np.float64(regression.weight[row])
-            for t in range(leaves.shape[1]):
-                leaf = leaves[row, t]
-                for column in range(width):
-                    sums[leaf, column] += weight * regression.table[row, column]
-                for other in range(leaves.shape[1]):
-                    gram[leaf, leaves[row, other]] += weight
+        drawn[n] = row
+        n += counts[sample.group[row]]
+    for row in drawn[:n]:
+        weight, values = np.float64(regression.weight[row]), regression.table[row]
+        for t in range(len(leaves)):
+            total = sums[leaves[t, row]]
+            for column in range(width):
+                total[column] += weight * values[column]
+            for other in range(len(leaves)):
+                gram[leaves[t, row], leaves[other, row]] += weight
 
     for j in range(y + 1):
         for column in range(width):
@@ -169,26 +162,38 @@ def _cross_products(
                 gram[j, other] = gram[children[j], other] + gram[children[j] + 1, other]
             for other in range(y + 1):
                 gram[other, j] = gram[other, children[j]] + gram[other, children[j] + 1]
-    return gram, n
+    return gram, float(n)
+
+
+@allocating_step
+def _add_groups(grams: F64, counts: U8, sums: F64) -> None:
+    """Fewer groups are left out than drawn, so take those from the total, which comes last."""
+    flat, total = grams.reshape(len(grams), -1), sums.reshape(-1)
+    for k in range(len(grams)):
+        if k == len(counts) or not counts[k]:
+            sign, gram = 1.0 if k == len(counts) else -1.0, flat[k]
+            for cell in range(len(gram)):
+                total[cell] += sign * gram[cell]
 
 
 @step
 def _fit_patients(table: F32, beta: F64, leaves: U32, fitted: F32) -> None:
     for row in range(len(fitted)):
         total = 0.0
-        for t in range(leaves.shape[1]):
-            total += beta[leaves[row, t]]
+        for t in range(len(leaves)):
+            total += beta[leaves[t, row]]
         fitted[row] = total
     for j in range(table.shape[1] - 1):
         if beta[j] != 0:
+            coefficient = np.float32(beta[j])
             for row in range(len(fitted)):
-                fitted[row] += np.float32(beta[j]) * table[row, j]
+                fitted[row] += coefficient * table[row, j]
 
 
 @kernel
 def group_grams(table: F32, weight: F32, group: I32, n_groups: int) -> F64:
     width = table.shape[1]
-    grams, row = np.zeros((n_groups, width, width)), np.empty(width)
+    grams, row = np.zeros((n_groups + 1, width, width)), np.empty(width)
     for i in range(len(table)):
         gram = grams[group[i]]
         for k in range(width):
@@ -197,4 +202,8 @@ def group_grams(table: F32, weight: F32, group: I32, n_groups: int) -> F64:
             scaled = weight[i] * row[j]
             for k in range(width):
                 gram[j, k] += scaled * row[k]
+    for group_number in range(n_groups):
+        for j in range(width):
+            for k in range(width):
+                grams[n_groups, j, k] += grams[group_number, j, k]
     return grams

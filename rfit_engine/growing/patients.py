@@ -6,7 +6,7 @@ import numpy as np
 
 from rfit_engine.arrays import F32, U8, U32
 from rfit_engine.growing.forest import Forest
-from rfit_engine.growing.traversal import goes_left
+from rfit_engine.growing.traversal import goes_left, is_below
 from rfit_engine.kernels.jit import step
 from rfit_engine.splitting.node import Node, Sample, Workspace
 
@@ -94,11 +94,16 @@ def partition(
 ) -> int:
     """Move those who go left to the front, keeping their order; return how many they are."""
     covariate = np.uint32(forest.covariate[node])
-    nominal = sample.n_levels[covariate] > 0
+    nominal, cut, missing_left = (
+        sample.n_levels[covariate] > 0,
+        forest.cut[node],
+        forest.missing_left[node] != 0,
+    )
     n_left = n_right = np.uint64(0)
     for i in range(len(patients)):
         row = patients[i]
-        left = goes_left(forest, node, first_set, nominal, sample.x[row, covariate])
+        x = sample.x[row, covariate]
+        left = goes_left(forest, node, first_set, True, x) if nominal else is_below(x, cut, missing_left)
         patients[n_left] = resample.spare[n_right] = row
         n_left += np.uint64(left)
         n_right += np.uint64(not left)

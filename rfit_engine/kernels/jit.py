@@ -34,12 +34,10 @@ def kernel(function: Function) -> Function:
 
 
 def step(function: Function) -> Function:
-    """Compile a part of a kernel. It may not allocate, which spares it numba's reference counting."""
-    return cast(Function, _numba.njit(_nrt=False, **_INTERNAL)(function))
+    """Compile a part of a kernel, inlined: a call would pass every field of every array in its tuples.
 
-
-def inline(function: Function) -> Function:
-    """Compile a `step` that runs once a row, so that it must not cost a call."""
+    It may not allocate, which spares it numba's reference counting.
+    """
     return cast(Function, _numba.njit(_nrt=False, forceinline=True, **_INTERNAL)(function))
 
 

@@ -185,3 +185,16 @@ def gather(_: Any, matrix: Any, row: Any, columns: Any) -> Any:
         return values
 
     return _lanes(matrix, types.intp, types.UniTuple(types.intp, WIDTH)), lower
+
+
+@intrinsic
+def prefetch(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """Ask for `matrix[row, column]` to be brought into the cache, without waiting for it."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, matrix, *values), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT(0), _INT(3), _INT(1)])  # to read, into every level, as data
+
+    return types.none(matrix, types.intp, types.intp), lower

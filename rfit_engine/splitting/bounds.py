@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from rfit_engine.arrays import F32
-from rfit_engine.kernels.jit import inline, step
-from rfit_engine.kernels.lanes import Lanes, fill, load, maximum, minimum, store, where
+from rfit_engine.kernels.jit import step
+from rfit_engine.kernels.lanes import Lanes, fill, load, maximum, minimum, store
 from rfit_engine.splitting.node import Node, Workspace
 
 PERCENT = 100
+KEPT = 5  # values that one pass keeps in registers; also the default `min_arm`
+
+Five = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
 
 
 @step
@@ -24,21 +26,39 @@ def _arm_bounds(work: Workspace, start: int, stop: int, n: float, k: int) -> tup
 
     A large arm is thinned to about 100 k patients, which puts the bounds near its 1% and 99% quantiles.
     """
-    for j in range(2 * k):
-        edge = fill(-np.inf if j < k else np.inf)
-        store(work.smallest, j, edge)
-        store(work.largest, j, edge)
-    for i in range(start, stop, max(int(n) // (PERCENT * k), 1)):
-        x = load(work.x, i, 0)
-        observed = x == x
-        copies = min(work.copies[i], k)
-        _keep_smallest(work.smallest, k, where(observed, x, np.inf), copies)
-        _keep_smallest(work.largest, k, where(observed, -x, np.inf), copies)
-    return load(work.smallest, 2 * k - 1, 0), -load(work.largest, 2 * k - 1, 0)
+    picks, size, i = work.picks, 0, start
+    stride = max(int(n / (PERCENT * k) + 0.5), 1)
+    while i < stop and size + k + 2 < len(picks):
+        copies = min(work.copies[np.uint64(i)], k)
+        for copy in range(3):  # whatever the count, since a loop of varying length is mispredicted
+            picks[np.uint64(size + copy)] = i
+        for copy in range(3, copies):
+            picks[np.uint64(size + copy)] = i
+        size, i = size + copies, i + stride
+    return _kth_smallest(work, size, k, 1.0), -_kth_smallest(work, size, k, -1.0)
 
 
-@inline
-def _keep_smallest(kept: F32, k: int, x: Lanes, copies: int) -> None:
-    """Insert copies of x into the sorted kept[k:], without a branch; kept[:k] is -inf."""
-    for j in range(2 * k - 1, k - 1, -1):
-        store(kept, j, minimum(load(kept, j, 0), maximum(x, load(kept, j - copies, 0))))
+@step
+def _kth_smallest(work: Workspace, size: int, k: int, sign: float) -> Lanes:
+    """Of sign * x over the picks. Each pass takes out the five smallest, and leaves the rest for the next."""
+    five = none = (fill(np.inf), fill(np.inf), fill(np.inf), fill(np.inf), fill(np.inf))
+    for j in range(size):
+        five, rest = _insert(five, sign * load(work.x, work.picks[j], 0))
+        if k > KEPT:
+            store(work.rest, j, rest)
+    while k > KEPT:
+        five, k = none, k - KEPT
+        for j in range(size):
+            five, rest = _insert(five, load(work.rest, j, 0))
+            store(work.rest, j, rest)
+    return five[k - 1]
+
+
+@step
+def _insert(five: Five, x: Lanes) -> tuple[Five, Lanes]:
+    """Insertion sort without branches. The largest of the six drops out, and so does a NaN."""
+    a, x = minimum(x, five[0]), maximum(five[0], x)
+    b, x = minimum(x, five[1]), maximum(five[1], x)
+    c, x = minimum(x, five[2]), maximum(five[2], x)
+    d, x = minimum(x, five[3]), maximum(five[3], x)
+    return (a, b, c, d, minimum(x, five[4])), maximum(five[4], x)

@@ -5,16 +5,16 @@ The caller loops: `propose` a point, evaluate it, `accept` the value, while any 
 
 from typing import NamedTuple
 
-from rfit_engine.kernels.jit import inline
+from rfit_engine.kernels.jit import step
 from rfit_engine.kernels.lanes import Lanes, Mask, fill, maximum, where
 
 GOLDEN_SECTION = 0.3819660112501051
-TOLERANCE = 0.01  # the search ends with the maximum bracketed within twice this
 
 
 class Search(NamedTuple):
     low: Lanes  # the bracket
     high: Lanes
+    tolerance: Lanes  # the search ends with the maximum bracketed within twice this
     best: Lanes  # the three best points so far, and their values
     second: Lanes
     third: Lanes
@@ -29,22 +29,22 @@ class Move(NamedTuple):
     earlier_step: Lanes
 
 
-@inline
+@step
 def first_move(low: Lanes, high: Lanes) -> Move:
     return Move(low + GOLDEN_SECTION * (high - low), fill(0), fill(0))
 
 
-@inline
-def begin(low: Lanes, high: Lanes, point: Lanes, value: Lanes) -> Search:
-    return Search(low, high, point, point, point, value, value, value)
+@step
+def begin(low: Lanes, high: Lanes, tolerance: Lanes, point: Lanes, value: Lanes) -> Search:
+    return Search(low, high, tolerance, point, point, point, value, value, value)
 
 
-@inline
+@step
 def unfinished(s: Search) -> Mask:
-    return maximum(s.best - s.low, s.high - s.best) > 2 * TOLERANCE
+    return maximum(s.best - s.low, s.high - s.best) > 2 * s.tolerance
 
 
-@inline
+@step
 def propose(s: Search, last: Move) -> Move:
     """Step to the top of the parabola through the three best points if safe, else by golden section."""
     via_second = (s.best - s.second) * (s.f_best - s.f_third)
@@ -53,20 +53,20 @@ def propose(s: Search, last: Move) -> Move:
         2 * (via_third - via_second)
     )
     top = s.best + to_top
-    converging = (abs(last.earlier_step) > TOLERANCE) & (abs(to_top) < 0.5 * abs(last.earlier_step))
+    converging = (abs(last.earlier_step) > s.tolerance) & (abs(to_top) < 0.5 * abs(last.earlier_step))
     parabolic = converging & (top > s.low) & (top < s.high)
 
     in_upper_half = s.best >= 0.5 * (s.low + s.high)
-    at_edge = (top - s.low < 2 * TOLERANCE) | (s.high - top < 2 * TOLERANCE)
-    to_top = where(at_edge, where(in_upper_half, -TOLERANCE, TOLERANCE), to_top)
+    at_edge = (top - s.low < 2 * s.tolerance) | (s.high - top < 2 * s.tolerance)
+    to_top = where(at_edge, where(in_upper_half, -s.tolerance, s.tolerance), to_top)
     to_far_end = where(in_upper_half, s.low, s.high) - s.best
 
     step = where(parabolic, to_top, GOLDEN_SECTION * to_far_end)
-    length = maximum(abs(step), TOLERANCE)
+    length = maximum(abs(step), s.tolerance)
     return Move(s.best + where(step < 0, -length, length), step, where(parabolic, last.step, to_far_end))
 
 
-@inline
+@step
 def accept(s: Search, point: Lanes, value: Lanes) -> Search:
     """Narrow the bracket and rank the new point. Finished lanes stay as they are."""
     active = unfinished(s)
@@ -78,6 +78,7 @@ def accept(s: Search, point: Lanes, value: Lanes) -> Search:
     return Search(
         where(is_best & above, s.best, where(is_worse & ~above, point, s.low)),
         where(is_best & ~above, s.best, where(is_worse & above, point, s.high)),
+        s.tolerance,
         where(is_best, point, s.best),
         where(is_best, s.best, where(is_second, point, s.second)),
         where(is_best | is_second, s.second, where(is_third, point, s.third)),

@@ -59,8 +59,8 @@ class Workspace(NamedTuple):
     wy: F32  # (n,) weight times outcome, centred within the arm
     x: F32  # (n, WIDTH) the candidate covariates
     exp_x: F32  # (n, WIDTH)
-    smallest: F32  # (2 min_arm, WIDTH)
-    largest: F32
+    picks: U32  # the rows that the bounds of a cut are sought in, once for each time drawn
+    rest: F32  # (picks, WIDTH)
     cuts: F32  # (1, WIDTH)
     covariates: I64  # (p + WIDTH,) the candidates come first
     level_sums: F64  # (levels, 4)
@@ -72,6 +72,7 @@ class Workspace(NamedTuple):
 
 def new_workspace(sample: Sample, rules: Rules) -> Workspace:
     n, levels = len(sample.arm), int(sample.n_levels.max())
+    thinned = min(300 * rules.min_arm, 4 * n) + rules.min_arm + 3
     return Workspace(
         rows=np.empty(n, np.uint32),
         copies=np.empty(n, np.uint8),
@@ -79,8 +80,8 @@ def new_workspace(sample: Sample, rules: Rules) -> Workspace:
         wy=np.empty(n, np.float32),
         x=_lane_rows(n),
         exp_x=_lane_rows(n),
-        smallest=_lane_rows(2 * rules.min_arm),
-        largest=_lane_rows(2 * rules.min_arm),
+        picks=np.empty(thinned, np.uint32),
+        rest=_lane_rows(thinned),
         cuts=_lane_rows(1),
         covariates=np.zeros(len(sample.n_levels) + WIDTH, np.int64),
         level_sums=np.empty((levels, 4)),

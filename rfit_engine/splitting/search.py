@@ -2,8 +2,20 @@
 
 import numpy as np
 
-from rfit_engine.kernels.jit import inline, step
-from rfit_engine.kernels.lanes import WIDTH, Lanes, Mask, any_lane, fill, gather, lane, load, store, where
+from rfit_engine.kernels.jit import step
+from rfit_engine.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    any_lane,
+    fill,
+    gather,
+    lane,
+    load,
+    prefetch,
+    store,
+    where,
+)
 from rfit_engine.kernels.random import draw_below
 from rfit_engine.splitting.bounds import cut_bounds
 from rfit_engine.splitting.greedy import greedy_cuts
@@ -12,6 +24,8 @@ from rfit_engine.splitting.nominal import rank_levels
 from rfit_engine.splitting.sss import sss_cuts
 from rfit_engine.splitting.statistic import Sums, minus, plus, q_statistic
 from rfit_engine.splitting.sums import node_sums, sums_below
+
+ROWS_AHEAD = 24  # a node's rows lie scattered, so the processor cannot guess the next ones
 
 
 @step
@@ -50,7 +64,9 @@ def _load_candidates(
     in_use = load(work.cuts, 0, 0) < n_lanes  # a spare lane is made constant, and so never delays the others
     all_observed = in_use | ~in_use
     for i in range(node.n_rows):
-        row = work.rows[i]
+        row, soon = work.rows[i], work.rows[np.uint64(min(i + ROWS_AHEAD, node.n_rows - 1))]
+        prefetch(sample.x, soon, columns[0])
+        prefetch(sample.x, soon, columns[1])
         x = where(in_use, load(sample.x, row, first) if in_order else gather(sample.x, row, columns), 0)
         all_observed = all_observed & (x == x)
         store(work.x, i, x)
@@ -75,7 +91,7 @@ def _search_lanes(work: Workspace, node: Node, rules: Rules, gaps: Mask) -> tupl
     if rules.greedy:
         cut = greedy_cuts(work, node, observed, low, high)
     else:
-        cut = sss_cuts(work, node, observed, low, high, rules.sigmoid_scale)
+        cut = sss_cuts(work, node, observed, low, high, fill(rules.sigmoid_scale))
 
     left = sums_below(work, node, cut)
     q = _exact_q(node, left, usable)
@@ -93,11 +109,11 @@ def _search_lanes(work: Workspace, node: Node, rules: Rules, gaps: Mask) -> tupl
     return q, cut, where(missing_left, 1, 0)
 
 
-@inline
+@step
 def _exact_q(node: Node, left: Sums, usable: Mask) -> Lanes:
     return where(usable, q_statistic(left, minus(node_sums(node), left), fill(node.squares)), 0)
 
 
-@inline
+@step
 def _holds(side: Sums, min_arm: int) -> Mask:
     return (side.n0 >= min_arm) & (side.n1 >= min_arm)

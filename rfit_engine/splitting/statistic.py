@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from rfit_engine.kernels.jit import inline
+from rfit_engine.kernels.jit import step
 from rfit_engine.kernels.lanes import Lanes
 
 # Keeps Q finite for a split that explains the outcome exactly, as it can with a binary one.
@@ -18,17 +18,17 @@ class Sums(NamedTuple):
     s1: Lanes
 
 
-@inline
+@step
 def plus(a: Sums, b: Sums) -> Sums:
     return Sums(a.n0 + b.n0, a.s0 + b.s0, a.n1 + b.n1, a.s1 + b.s1)
 
 
-@inline
+@step
 def minus(a: Sums, b: Sums) -> Sums:
     return Sums(a.n0 - b.n0, a.s0 - b.s0, a.n1 - b.n1, a.s1 - b.s1)
 
 
-@inline
+@step
 def q_statistic(left: Sums, right: Sums, squares: Lanes) -> Lanes:
     """Q = DID^2 / (sigma^2 (1/n0L + 1/n1L + 1/n0R + 1/n1R)), where `squares` is the sum of y^2.
 

@@ -1,6 +1,6 @@
 """Sum the node's patients on one side of a cut, in every lane."""
 
-from rfit_engine.kernels.jit import inline, step
+from rfit_engine.kernels.jit import step
 from rfit_engine.kernels.lanes import Lanes, fill, load, where
 from rfit_engine.splitting.node import Node, Workspace
 from rfit_engine.splitting.statistic import Sums
@@ -14,13 +14,13 @@ def sums_below(work: Workspace, node: Node, cut: Lanes) -> Sums:
     return Sums(n0, s0, n1, s1)
 
 
-@inline
+@step
 def node_sums(node: Node) -> Sums:
     """Over all patients. Outcomes are centred within each arm, so they sum to zero."""
     return Sums(fill(node.n0), fill(0), fill(node.n1), fill(0))
 
 
-@inline
+@step
 def _arm_below(work: Workspace, start: int, stop: int, cut: Lanes) -> tuple[Lanes, Lanes]:
     n = s = fill(0)
     w, wy = work.w[start:stop], work.wy[start:stop]

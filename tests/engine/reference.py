@@ -24,8 +24,12 @@ def cut_range(x, arm, min_arm=5):
     return max(values[min_arm - 1] for values in by_arm), min(values[-min_arm] for values in by_arm)
 
 
+def tolerance(x):
+    return max(0.01, 1.5 / len(x)) * x.std(ddof=1)
+
+
 def sss_cut(x, y, arm, a=10):
-    options = {"xatol": 0.03 * x.std(ddof=1)}  # scipy stops at two thirds of this
+    options = {"xatol": 3 * tolerance(x)}  # scipy works to a third of this
     found = minimize_scalar(
         lambda cut: -surrogate(x, y, arm, cut, a), bounds=cut_range(x, arm), method="bounded", options=options
     )
@@ -63,3 +67,18 @@ def ij_variances(estimates, counts):
         "exact": v - ((z - z.mean(axis=0)) ** 2).sum() / n_trees**2,
         "independent": v - (n - 1) * (deviation**2).sum() / n_trees**2,
     }
+
+
+def leaf_of(forest, n_levels, patient):
+    """In a forest of one tree."""
+    node = 0
+    while (covariate := forest.covariate[node]) >= 0:
+        value = patient[covariate]
+        if np.isnan(value):
+            left = forest.missing_left[node]
+        elif n_levels[covariate]:
+            left = np.unpackbits(forest.level_sets[int(forest.cut[node])], bitorder="little")[int(value)]
+        else:
+            left = value <= forest.cut[node]
+        node = forest.left[node] + (not left)
+    return node

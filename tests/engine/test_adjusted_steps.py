@@ -74,7 +74,7 @@ def test_with_every_term_in_the_fit_is_weighted_least_squares_on_terms_and_leave
     fitted = np.empty((1, n), np.float32)
     weigh(sample, eager, both, counts[:1], prior_of([1e4], 1), 0, 0, fitted)
 
-    design = np.hstack([eager.table[:, :-1], *(tree[:, None] == np.unique(tree) for tree in leaves.T)])
+    design = np.hstack([eager.table[:, :-1], *(tree[:, None] == np.unique(tree) for tree in leaves)])
     root = np.sqrt(weight * counts[0, group])
     beta = np.linalg.lstsq(design * (lever * root)[:, None], y * root, rcond=1e-7)[0]
     assert design.shape[1] > 10
@@ -106,7 +106,7 @@ def test_terms_are_products_of_interpolated_tables():
 def test_the_jackknife_over_subsamples_gives_the_variance_of_a_mean():
     values, group = np.random.default_rng(3).normal(size=30), np.arange(30, dtype=np.int32)
     counts = draw_resamples(group, (group % 2).astype(np.uint8), 0, range(20_000), Scheme(3))
-    means = (counts @ values / counts.sum(axis=1)).astype(np.float32)[None]
+    means = (counts @ values / counts.sum(axis=1)).astype(np.float32)[:, None]
     jackknife = Jackknife(counts, "independent", parts=3)
     variance = jackknife.variance(jackknife.moments(means, np.ones(means.shape, bool)))
     assert variance[0] == pytest.approx(values.var(ddof=1) / 30, rel=0.05)

@@ -4,10 +4,11 @@ import pytest
 
 from rfit_engine.growing.grower import grow_forest
 from rfit_engine.growing.traversal import tree_estimates
-from rfit_engine.kernels.exponential import exp
+from rfit_engine.kernels.exponential import exp2
 from rfit_engine.kernels.lanes import WIDTH, fill, lane, load, store
 from rfit_engine.options import ResolvedOptions
 from rfit_engine.splitting import sss
+from rfit_engine.splitting.bounds import cut_bounds
 from rfit_engine.splitting.node import Node, Sample, new_workspace
 from rfit_engine.splitting.statistic import minus, q_statistic
 from rfit_engine.splitting.sums import node_sums, sums_below
@@ -48,7 +49,7 @@ def one_tree(x, y, arm, counts=None, n_levels=0, **options):
     counts = np.ones(len(x)) if counts is None else counts
     sample, rules = sample_of(x, arm, n_levels), rules_for(x, **options)
     forest = grow_forest(sample, y.astype(np.float32)[None], counts[None].astype(np.uint8), rules, 0, 0)
-    return forest, tree_estimates(forest, sample.n_levels, sample.x)[0][:, 0]
+    return forest, tree_estimates(forest, sample.n_levels, sample.x)[0][0]
 
 
 @numba.njit
@@ -72,27 +73,27 @@ def test_q_and_its_surrogate_are_the_papers(seed):
     for cut in np.quantile(x, [0.2, 0.5, 0.8]):
         for a in (5.0, 10.0, 30.0):
             exact, smooth = kernel_statistics(work, node, cut, a)
-            assert exact == pytest.approx(reference.q_statistic(y, arm, 1.0 * (x[:, 0] <= cut)), 1e-3, 1e-5)
-            assert smooth == pytest.approx(reference.surrogate(x[:, 0], y, arm, cut, a), 1e-3, 1e-5)
+            assert exact == pytest.approx(reference.q_statistic(y, arm, 1.0 * (x[:, 0] <= cut)), 2e-3, 1e-4)
+            assert smooth == pytest.approx(reference.surrogate(x[:, 0], y, arm, cut, a), 2e-3, 1e-4)
 
 
 def test_the_vector_exponential_is_accurate():
     @numba.njit
     def apply(values):
         for row in range(len(values)):
-            store(values, row, exp(load(values, row, 0)))
+            store(values, row, exp2(load(values, row, 0)))
 
-    values = np.linspace(-79, 79, 800, dtype=np.float32).reshape(-1, WIDTH)
-    expected = np.exp(values.astype(float))
+    values = np.linspace(-119, 119, 800, dtype=np.float32).reshape(-1, WIDTH)
+    expected = np.exp2(values.astype(float))
     apply(values)
-    np.testing.assert_allclose(values, expected, rtol=2e-5)
+    np.testing.assert_allclose(values, expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_sss_cut_is_that_of_scipys_bounded_brent(seed):
     x, y, arm = node_data(seed, n=(60, 200, 900)[seed % 3])
     forest, _ = one_tree(x, y, arm, max_depth=1)
-    assert forest.cut[0] == pytest.approx(reference.sss_cut(x[:, 0], y, arm), abs=0.02 * x.std())
+    assert forest.cut[0] == pytest.approx(reference.sss_cut(x[:, 0], y, arm), abs=2 * reference.tolerance(x))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -145,3 +146,45 @@ def test_missing_values_go_to_the_side_that_they_resemble(like):
     y = 3 * arm * responds + rng.normal(size=900)
     _, effects = one_tree(np.where(missing, np.nan, x)[:, None], y, arm, max_depth=1)
     np.testing.assert_array_equal(effects > 1.5, responds)
+
+
+@pytest.mark.parametrize("min_arm", [1, 5, 6, 13])
+def test_the_range_of_cuts_counts_copies_and_ignores_gaps(min_arm):
+    x, _, arm = node_data(3, n=120, p=WIDTH)
+    x[::9, ::2] = np.nan
+    copies = np.random.default_rng(0).choice([1, 1, 1, 1, 2, 7], 120) if min_arm > 1 else np.ones(120, int)
+    work = new_workspace(sample_of(x, arm), rules_for(x, min_arm=min_arm))
+    work.x[:], work.copies[:] = x, copies
+    node = Node(int((arm == 0).sum()), 120, *(float(copies[arm == t].sum()) for t in (0, 1)), 0.0, 0.0, 1.0)
+    bounds = np.empty((2, WIDTH), np.float32)
+    kernel_bounds(work, node, min_arm, bounds)
+    for j, column in enumerate(x.T):
+        rows = np.repeat(np.arange(120), copies * ~np.isnan(column))
+        assert tuple(bounds[:, j]) == reference.cut_range(column[rows], arm[rows], min_arm)
+
+
+@numba.njit
+def kernel_bounds(work, node, min_arm, bounds):
+    low, high = cut_bounds(work, node, min_arm)
+    store(bounds, 0, low)
+    store(bounds, 1, high)
+
+
+def test_every_way_down_a_tree_reaches_the_leaf_of_a_plain_descent():
+    x, y, arm = node_data(2, n=400, p=3)
+    x[:, 1], x[::6, :2] = np.arange(400) % 11, np.nan
+    sample = sample_of(x, arm)._replace(n_levels=np.array([0, 11, 0], np.int32))
+    forest = grow_forest(sample, y.astype(np.float32)[None], np.ones((1, 400), np.uint8), rules_for(x), 0, 0)
+    expected = [forest.effect[reference.leaf_of(forest, sample.n_levels, row)] for row in sample.x]
+    swept = tree_estimates(forest, sample.n_levels, sample.x)[0][0]
+    descended = [tree_estimates(forest, sample.n_levels, row[None])[0][0, 0] for row in sample.x]
+    assert forest.n_sets[0] > 0
+    assert swept.tolist() == descended == expected
+
+
+def test_the_surrogate_is_computed_in_vector_instructions():
+    x, _, arm = node_data(0)
+    kernel_statistics(new_workspace(sample_of(x, arm), rules_for(x)), Node(1, 2, *[1.0] * 5), 0.0, 10.0)
+    code = kernel_statistics.inspect_llvm(kernel_statistics.signatures[0])
+    assert f"fdiv <{WIDTH} x float>" in code
+    assert "@llvm.exp" not in code

@@ -24,14 +24,14 @@ def test_the_three_variances_are_the_papers(correction):
     estimates, counts = bootstrapped_means(300)
     jackknife = Jackknife(counts, correction)
     expected = [reference.ij_variances(row.astype(float), counts)[correction] for row in estimates]
-    moments = jackknife.moments(estimates, np.ones(estimates.shape, bool))
+    moments = jackknife.moments(estimates.T.copy(), np.ones(estimates.T.shape, bool))
     np.testing.assert_allclose(jackknife.corrected(moments), expected, rtol=1e-4)
 
 
 def test_a_negative_variance_becomes_its_posterior_mean():
     estimates, counts = bootstrapped_means(40, patients=200, noise=2)
     jackknife = Jackknife(counts, "independent")
-    moments = jackknife.moments(estimates, np.ones(estimates.shape, bool))
+    moments = jackknife.moments(estimates.T.copy(), np.ones(estimates.T.shape, bool))
     negative = jackknife.corrected(moments) < 0
     raw = jackknife.corrected(moments)[negative]
     noise = np.sqrt(2 / 80) * (moments.ij[negative] - raw)
@@ -45,7 +45,7 @@ def test_a_classic_models_answer_is_the_mean_and_jackknife_of_its_trees(correcti
     frame = step_trial(150)
     model, trial = model_of(frame, method="classic", n_trees=6000, variance=correction), trial_of(frame)
     forest, counts = Forest.from_arrays(model.arrays, "forest"), model.arrays["counts"]
-    estimates = tree_estimates(forest, np.zeros(5, np.int32), trial.x[:10])[0] * trial.y.std()
+    estimates = tree_estimates(forest, np.zeros(5, np.int32), trial.x[:10])[0].T * trial.y.std()
     answer, own = model.predict(frame[:10]), model.effects(trial)
     np.testing.assert_allclose(answer.ite, estimates.mean(axis=1), atol=1e-5)
     expected = [reference.ij_variances(row, counts)[correction] for row in estimates]
