@@ -20,8 +20,7 @@ from rfit_engine.options import Options, ResolvedOptions
 from rfit_engine.resampling import deal_groups
 from rfit_engine.splitting.node import Sample
 
-CELLS_PER_BATCH = 60_000_000  # patients x covariates x trees: about a second's work
-FEWEST_BATCHES = 2
+CELLS_PER_BATCH = 40_000_000  # patients x covariates x trees: under a second's work
 
 
 @dataclass(frozen=True)
@@ -86,10 +85,10 @@ def _sample(header: Header, arrays: Arrays) -> Sample:
     return Sample(arrays["x"], level_counts(header.covariates), arrays["arm"], arrays["group"], even)
 
 
-def batch_ranges(description: TrialDescription, options: Options) -> list[tuple[int, int]]:
-    """Batches of even size. Any other division of the trees gives the same model."""
+def batch_ranges(description: TrialDescription, options: Options, cores: int = 2) -> list[tuple[int, int]]:
+    """Even batches, as many for each of the `cores`. Any other division gives the same model."""
     cells = description.n_patients * max(len(description.spec.covariates), 16) * options.n_trees
-    n_batches = min(FEWEST_BATCHES * -(-cells // (FEWEST_BATCHES * CELLS_PER_BATCH)), options.n_trees)
+    n_batches = min(cores * -(-cells // (cores * CELLS_PER_BATCH)), options.n_trees)
     edges = [options.n_trees * i // n_batches for i in range(n_batches + 1)]
     return list(zip(edges[:-1], edges[1:], strict=True))  # noqa: RUF007
 
@@ -114,9 +113,12 @@ def fit(
     """All three stages in this process, on `n_jobs` threads: by default, one a core."""
     plan = prepare(trial, options)
     batches = []
-    pool = ThreadPoolExecutor(n_jobs or available_cores())
+    cores = n_jobs or available_cores()
+    pool = ThreadPoolExecutor(cores)
     try:
-        for batch in pool.map(lambda trees: grow(plan, *trees), batch_ranges(trial.description, options)):
+        for batch in pool.map(
+            lambda trees: grow(plan, *trees), batch_ranges(trial.description, options, cores)
+        ):
             batches.append(batch)
             if progress:
                 progress(batch.trees.stop / options.n_trees)

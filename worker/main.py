@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import multiprocessing
+import os
 
 import structlog
 from celery import signals
@@ -14,6 +15,8 @@ from app.store.connections import Store
 from rfit_engine import available_cores, warm_up
 from worker.tasks import work
 
+NICENESS = 10  # on a shared machine, a prediction goes before a fit
+
 log = structlog.get_logger()
 
 
@@ -22,6 +25,7 @@ def run_worker(concurrency: int | None = None) -> None:
     settings = Settings()
     configure_logging()
     warm_up()  # before the fork, so that the children share the compiled kernels
+    os.nice(NICENESS)
     stopping = multiprocessing.RawValue(ctypes.c_bool, False)
     broker = Broker(settings.broker_url)
     broker.celery.conf.update(

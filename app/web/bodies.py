@@ -6,10 +6,13 @@ from typing import Annotated, Any, TypeVar
 from fastapi import Depends, Request
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ValidationError
+from pydantic_core import from_json
 from starlette.datastructures import UploadFile
 
 from app.tables.reading import looks_like_json
 from app.web.problems import ApiError
+
+LARGE_JSON_BYTES = 1_000_000
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
@@ -77,10 +80,20 @@ def table_body_docs(json_schema: type[BaseModel], examples: dict[str, Any]) -> d
 
 def _validate(schema: type[Schema], given: bytes | dict[str, str]) -> Schema:
     try:
-        return schema.model_validate_json(given) if isinstance(given, bytes) else schema.model_validate(given)
+        if isinstance(given, bytes) and len(given) < LARGE_JSON_BYTES:
+            return schema.model_validate_json(given)
+        return schema.model_validate(_parsed(given) if isinstance(given, bytes) else given)
     except ValidationError as error:
         faults = error.errors(include_input=False, include_url=False)
         raise RequestValidationError([{**f, "loc": ("body", *f["loc"])} for f in faults]) from None
+
+
+def _parsed(content: bytes) -> Any:
+    """Straight to Python objects: validating JSON builds a tree first, which triples the memory."""
+    try:
+        return from_json(content, cache_strings="keys")
+    except ValueError as error:
+        raise ApiError(422, f"The body is not valid JSON: {error}.") from None
 
 
 def _given_twice(name: str) -> ApiError:

@@ -88,6 +88,12 @@ def _combine(coefficients: F32, values: F32) -> F32:
     result = np.zeros((len(coefficients), values.shape[1]), np.float32)
     for b in range(len(coefficients)):
         row = result[b]
+        if len(row) == 1:  # the same sum, with no branch to mispredict
+            total = np.float32(0)
+            for term in range(len(values)):
+                total += coefficients[b, term] * values[term, 0]
+            row[0] = total
+            continue
         for term in range(len(values)):
             coefficient, column = coefficients[b, term], values[term]
             if coefficient != 0:

@@ -93,13 +93,14 @@ def read_numbers(column: Column, *, yes_no: bool = False) -> F64:
     cells = column.cells
     if isinstance(cells, pl.Series) and cells.dtype.is_numeric():
         numbers = cells.cast(pl.Float64).to_numpy()
-    elif isinstance(cells, list) and all(
-        type(c) is float or (type(c) is int and abs(c) < 2**63) for c in cells
-    ):
-        numbers = np.array(cells, np.float64)
+    elif isinstance(cells, list) and set(map(type, cells)) <= {float, int, type(None)}:
+        try:
+            numbers = np.array(cells, np.float64)
+        except OverflowError:
+            numbers = _parse_numbers(column, yes_no)
     else:
         numbers = _parse_numbers(column, yes_no)
-    if (infinite := np.isinf(numbers)).any():
+    if np.count_nonzero(infinite := np.isinf(numbers)):
         raise column.error("is infinite. Correct it, or leave it blank.", int(infinite.argmax()))
     return numbers
 

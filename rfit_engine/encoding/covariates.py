@@ -1,6 +1,8 @@
 """Learn how to encode each covariate from the trial, and encode any patient in that way."""
 
+import math
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Literal
 
@@ -14,6 +16,7 @@ from rfit_engine.encoding.columns import Column, match_level, read_labels, read_
 from rfit_engine.encoding.spec import Frozen
 from rfit_engine.kernels.lanes import WIDTH
 
+CELLS_AT_ONCE = 200_000
 MOST_LEVELS = 1000
 LARGEST_ENCODED = 1e15  # its square still fits a float32
 
@@ -29,18 +32,13 @@ class Numeric(Frozen):
     centre: FiniteFloat
     scale: FiniteFloat = Field(gt=0)
 
-    def encode(self, column: Column, warnings: PatientWarnings) -> F64:
-        numbers = read_numbers(column, yes_no=(self.low, self.high) == (0, 1))
-        for position in np.flatnonzero(~((numbers >= self.low) & (numbers <= self.high))).tolist():
-            if not np.isnan(numbers[position]):
-                warnings[position].append(
-                    f"{quote(self.name)} is {numbers[position]:.10g}, outside the trial's range of "
-                    f"{self.low:.10g} to {self.high:.10g}. The trial holds no evidence on such patients."
-                )
-            elif not self.had_missing:
-                warnings[position].append(_new_gap(self.name))
-        with np.errstate(over="ignore"):
-            return ((numbers - self.centre) / self.scale).clip(-LARGEST_ENCODED, LARGEST_ENCODED)
+    def warning_for(self, number: float) -> str:
+        if math.isnan(number):
+            return _new_gap(self.name)
+        return (
+            f"{quote(self.name)} is {number:.10g}, outside the trial's range of {self.low:.10g} to "
+            f"{self.high:.10g}. The trial holds no evidence on such patients."
+        )
 
 
 class Nominal(Frozen):
@@ -137,9 +135,28 @@ def encode(covariates: list[Covariate], columns: list[Column]) -> tuple[F32, Pat
     """The matrix that the kernels read (see `Sample.x`), and the warnings of each patient by position."""
     x = np.zeros((len(columns[0].rows), -(-len(columns) // WIDTH) * WIDTH), np.float32)
     warnings: PatientWarnings = defaultdict(list)
-    for j, (covariate, column) in enumerate(zip(covariates, columns, strict=True)):
-        x[:, j] = covariate.encode(column, warnings)
+    numeric = [(j, covariate) for j, covariate in enumerate(covariates) if isinstance(covariate, Numeric)]
+    at_once = max(CELLS_AT_ONCE // max(len(x), 1), 1)  # numpy's cost for each call outweighs one patient's
+    for start in range(0, len(numeric), at_once):
+        places, block = zip(*numeric[start : start + at_once], strict=True)
+        x[:, places] = _encode_numbers(block, [columns[j] for j in places], warnings)
+    for j, covariate in enumerate(covariates):
+        if isinstance(covariate, Nominal):
+            x[:, j] = covariate.encode(columns[j], warnings)
     return x, warnings
+
+
+def _encode_numbers(covariates: Sequence[Numeric], columns: list[Column], warnings: PatientWarnings) -> F64:
+    pairs = zip(covariates, columns, strict=True)
+    numbers = np.array([read_numbers(column, yes_no=(c.low, c.high) == (0, 1)) for c, column in pairs]).T
+    low, high, centre, scale, had_missing = np.array(
+        [(c.low, c.high, c.centre, c.scale, c.had_missing) for c in covariates]
+    ).T
+    unusual = (numbers < low) | (numbers > high) | (np.isnan(numbers) & (had_missing == 0))
+    for position, j in np.argwhere(unusual).tolist():
+        warnings[position].append(covariates[j].warning_for(numbers[position, j]))
+    with np.errstate(over="ignore"):
+        return np.asarray(((numbers - centre) / scale).clip(-LARGEST_ENCODED, LARGEST_ENCODED))
 
 
 def level_counts(covariates: list[Covariate]) -> I32:

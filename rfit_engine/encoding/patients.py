@@ -1,7 +1,8 @@
 """Encode the patients of a prediction request."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,17 +35,25 @@ def encode_patients(
         ids = patients[id_matches[0]].to_list() if len(id_matches) == 1 else [None] * patients.height
     else:
         field = "patients"
-        cells = [
-            [
-                patient[name if name in patient else find_column(name, patient, field, row=row, taken=names)]
-                for row, patient in enumerate(patients, 1)
-            ]
-            for name in names
-        ]
-        ids = [p[found[0]] if len(found := match_name(id_name, p)) == 1 else None for p in patients]
+        cells = [_values_of(name, patients, names) for name in names]
+        fields = {name for patient in patients if id_name not in patient for name in patient}
+        spellings = [id_name, *sorted(match_name(id_name, fields))]
+        ids = [next((patient[name] for name in spellings if name in patient), None) for patient in patients]
     rows = np.arange(1, len(ids) + 1)
     x, warnings = encode(covariates, [Column(*pair, rows, field) for pair in zip(names, cells, strict=True)])
     return EncodedPatients(x, plain_ids(ids), warnings)
+
+
+def _values_of(name: str, patients: Sequence[Mapping[str, Any]], taken: Collection[str]) -> list[Any]:
+    try:
+        return list(map(itemgetter(name), patients))
+    except KeyError:
+        spelling, values = name, []
+        for row, patient in enumerate(patients, 1):
+            if name in patient or spelling not in patient:
+                spelling = find_column(name, patient, "patients", row=row, taken=taken)
+            values.append(patient[spelling])
+        return values
 
 
 def plain_ids(ids: list[Any]) -> list[Any]:

@@ -1,0 +1,1 @@
+"""Time and memory beside `econml.grf.CausalForest`. Run these on an otherwise idle machine."""
