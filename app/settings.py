@@ -3,7 +3,7 @@
 from pydantic import Field, PositiveFloat, PositiveInt
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-MEGABYTE = 1024 * 1024
+from app.limits import MEGABYTE, Limits
 
 
 class DatabaseSettings(BaseSettings):
@@ -15,7 +15,7 @@ class DatabaseSettings(BaseSettings):
     database_url: str = Field(repr=False, description="sqlite:///path or postgresql://user:password@host/db")
 
 
-class Settings(DatabaseSettings):
+class Settings(DatabaseSettings, Limits):
     """The URLs have no defaults: a worker that fell back on a database of its own would idle in silence."""
 
     broker_url: str = Field(repr=False, description="redis://host:port/0 or redis+socket:///path")

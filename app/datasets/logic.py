@@ -16,7 +16,7 @@ from rfit_engine import InputError
 
 def create_dataset(store: Store, body: TableBody, idempotency_key: str | None) -> DatasetRow:
     def create(receipt: Receipt) -> DatasetRow:
-        name, (frame, warnings) = _read(body)
+        name, (frame, warnings, _) = _read(body)
         if frame.is_empty():
             raise InputError("The table has no rows. Send one row a patient.")
         row = DatasetRow(

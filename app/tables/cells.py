@@ -9,7 +9,7 @@ MISSING_WORDS = ["NA", "NaN", "nan"]
 
 def type_cells(cells: pl.DataFrame) -> Table:
     warnings: list[str] = []
-    return Table(pl.DataFrame([_type_column(column, warnings) for column in cells.iter_columns()]), warnings)
+    return Table(pl.DataFrame([_type_column(column, warnings) for column in cells.iter_columns()]), warnings, {})
 
 
 def _type_column(cells: pl.Series, warnings: list[str]) -> pl.Series:

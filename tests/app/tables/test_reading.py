@@ -63,7 +63,7 @@ def test_a_columns_type_is_judged_by_all_of_its_cells():
     ],
 )
 def test_whatever_the_reader_decides_it_says(cells, expected, warning):
-    frame, warnings = read_table("\n".join(["a", *cells]).encode())
+    frame, warnings, _ = read_table("\n".join(["a", *cells]).encode())
     assert frame["a"].to_list() == expected
     assert [warning in text for text in warnings] == ([True] if warning else [])
 

@@ -1,0 +1,39 @@
+"""How large a table, a forest or a batch may be. The service and the command line share these."""
+
+from pydantic import PositiveInt
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from rfit_engine import InputError
+
+MEGABYTE = 1024 * 1024
+
+
+class Limits(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="RFIT_", frozen=True, hide_input_in_errors=True)
+
+    max_file_bytes: PositiveInt = 512 * MEGABYTE  # also after decompression
+    max_rows: PositiveInt = 5_000_000
+    max_columns: PositiveInt = 20_000
+    max_cells: PositiveInt = 100_000_000
+    max_json_depth: PositiveInt = 32
+    max_trees: PositiveInt = 50_000
+    max_batch_patients: PositiveInt = 1_000_000
+
+    def check_bytes(self, n_bytes: int, what: str = "The file") -> None:
+        self._check("max_file_bytes", n_bytes, f"{what} has", "bytes")
+
+    def check_shape(self, n_rows: int, n_columns: int) -> None:
+        self._check("max_rows", n_rows, "The table has", "rows")
+        self._check("max_columns", n_columns, "The table has", "columns")
+        self._check("max_cells", n_rows * n_columns, "The table has", "cells")
+
+    def check_json_depth(self, depth: int) -> None:
+        self._check("max_json_depth", depth, "The JSON has", "levels of nesting")
+
+    def check_batch(self, n_patients: int, field: str = "file") -> None:
+        self._check("max_batch_patients", n_patients, "The batch has", "patients", field)
+
+    def _check(self, name: str, count: int, subject: str, unit: str, field: str = "file") -> None:
+        if count > (limit := getattr(self, name)):
+            advice = f"Send fewer, or raise RFIT_{name.upper()}."
+            raise InputError(f"{subject} more than {limit:,} {unit}. {advice}", field=field)
