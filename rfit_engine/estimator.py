@@ -57,6 +57,7 @@ class RFIT:
         variance: Correction = _DEFAULT.variance,
         control: Cell | None = None,
         treated: Cell | None = None,
+        positive: Cell | None = None,
         id_column: str | None = None,
         categorical: Sequence[str] = (),
         higher_is_better: bool = True,
@@ -76,6 +77,7 @@ class RFIT:
         self.variance = variance
         self.control = control
         self.treated = treated
+        self.positive = positive
         self.id_column = id_column
         self.categorical = categorical
         self.higher_is_better = higher_is_better

@@ -1,7 +1,15 @@
 """Decide which two arms are compared, and which of them is the control."""
 
-from rfit_engine.encoding.cells import is_code, key_of, label_of, number_of, quote, quote_some, truth_of
-from rfit_engine.encoding.columns import Column, match_level
+from rfit_engine.encoding.cells import (
+    is_code,
+    label_of,
+    number_of,
+    quote,
+    quote_some,
+    split_labelled,
+    truth_of,
+)
+from rfit_engine.encoding.columns import Column, LevelIndex
 from rfit_engine.encoding.spec import Cell, TrialSpec
 from rfit_engine.errors import InputError
 
@@ -11,8 +19,8 @@ def choose_arms(column: Column, arms: list[str], spec: TrialSpec) -> tuple[int, 
     if len(arms) < 2:
         found = f"only the arm {quote(arms[0])}" if arms else "no arms"
         raise column.error(f"has {found}. An effect needs a control arm and a treated arm.")
-    control = _find_arm(column, arms, spec.control, "control")
-    treated = _find_arm(column, arms, spec.treated, "treated")
+    control = find_level(column, arms, spec.control, "control")
+    treated = find_level(column, arms, spec.treated, "treated")
     if len(arms) == 2:
         if control is None and treated is None and set(map(truth_of, arms)) == {False, True}:
             control = [truth_of(arm) for arm in arms].index(False)
@@ -33,19 +41,19 @@ def choose_arms(column: Column, arms: list[str], spec: TrialSpec) -> tuple[int, 
     return control, treated
 
 
-def _find_arm(column: Column, arms: list[str], wanted: Cell | None, field: str) -> int | None:
+def find_level(column: Column, arms: list[str], wanted: Cell | None, field: str) -> int | None:
     if wanted is None:
         return None
-    place = match_level(label_of(wanted) or "", arms, {key_of(arm): i for i, arm in enumerate(arms)})
+    place = LevelIndex(arms).find(label_of(wanted) or "")
     if place is None:
-        problem = f"Column {quote(column.name)} has no arm {quote(wanted)}. Its arms are {quote_some(arms)}."
+        problem = f"Column {quote(column.name)} has no value {quote(wanted)}. It has {quote_some(arms)}."
         raise InputError(problem, field=field, column=column.name)
     return place
 
 
 def as_cell(arm: str) -> Cell:
     """The arm as a client would write it in JSON."""
-    number = None if is_code(arm) else number_of(arm)
+    number = None if is_code(arm) or split_labelled(arm) else number_of(arm)
     if number is not None and abs(number) < 2**53:
         return int(number) if number.is_integer() else number
     return {"true": True, "false": False}.get(arm, arm)

@@ -15,7 +15,19 @@ _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?|[+-]?inf(i
 _WHOLE = re.compile(r"([+-]?[0-9]+)(\.0*)?")
 _LEADING_ZERO = re.compile(r"0[0-9]+")
 _GENOTYPE = re.compile(r"([a-z])\1", re.IGNORECASE)
+_LABELLED = re.compile(r"(-?[0-9]+(?:\.[0-9]+)?) = (.+)")
+_NUMBERED = re.compile(r"([01])_\D.*")  # R users order a factor's levels as "0_no", "1_yes"
 LONGEST_QUOTE = 40
+
+
+def labelled(code: object, label: str) -> str:
+    """A cell of SPSS, Stata or SAS with its value label. It matches by its code and by its label."""
+    return f"{label_of(code)} = {' '.join(label.split())}"
+
+
+def split_labelled(label: str) -> tuple[str, str] | None:
+    found = _LABELLED.fullmatch(label)
+    return (found[1], found[2]) if found else None
 
 
 def label_of(cell: object) -> str | None:
@@ -42,6 +54,8 @@ def _number_label(number: float) -> str | None:
 
 def key_of(label: str) -> str:
     """What two spellings of one level share. Genotypes (AA, Aa, aa) differ by case alone, and keep it."""
+    if parts := split_labelled(label):
+        return f"{parts[0]}\0{parts[1].casefold()}"  # sorts as the bare code does
     if _LEADING_ZERO.fullmatch(label):
         return label.lstrip("0") or "0"
     return label if _GENOTYPE.fullmatch(label) else label.casefold()
@@ -52,11 +66,16 @@ def means_missing(label: str | None) -> bool:
 
 
 def number_of(label: str) -> float | None:
+    label = parts[0] if (parts := split_labelled(label)) else label
     return float(label) if _NUMBER.fullmatch(label) else None
 
 
 def truth_of(label: str) -> bool | None:
-    return TRUTH.get(label.casefold())
+    """A value label says more than its code: "1 = No" is no."""
+    if parts := split_labelled(label):
+        by_label = truth_of(parts[1])
+        return TRUTH.get(parts[0]) if by_label is None else by_label
+    return TRUTH.get(found[1] if (found := _NUMBERED.fullmatch(label)) else label.casefold())
 
 
 def is_code(label: str) -> bool:

@@ -1,13 +1,14 @@
 """Read a whole column as levels or as numbers, and find a column by name."""
 
 import difflib
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from rfit_engine.arrays import F64, I64
+from rfit_engine.arrays import F64, I64, Flags
 from rfit_engine.encoding.cells import (
     key_of,
     label_of,
@@ -15,6 +16,7 @@ from rfit_engine.encoding.cells import (
     number_of,
     quote,
     quote_some,
+    split_labelled,
     truth_of,
 )
 from rfit_engine.errors import InputError
@@ -80,12 +82,39 @@ def read_levels(column: Column) -> Levels:
     )
 
 
-def match_level(label: str, names: Sequence[str], code_of_key: dict[str, int]) -> int | None:
-    """Which of a trial's levels the label means; true, yes and 1 stand in for each other."""
-    code = code_of_key.get(key_of(label))
-    if code is None and (truth := truth_of(label)) is not None and None not in map(truth_of, names):
-        code = next((i for i, name in enumerate(names) if truth_of(name) == truth), None)
-    return code
+class LevelIndex:
+    """Finds which of a trial's levels a label means."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._exact = {key_of(name): code for code, name in enumerate(names)}
+        self._all_plain = not any(map(split_labelled, names))
+        parts = [(code, found) for code, name in enumerate(names) if (found := split_labelled(name))]
+        self._by_code = _unambiguous((key_of(found[0]), code) for code, found in parts)
+        self._by_text = _unambiguous((key_of(found[1]), code) for code, found in parts)
+        truths = list(map(truth_of, names))
+        self._by_truth = {} if None in truths else _unambiguous(zip(truths, range(len(names)), strict=True))
+
+    def find(self, label: str) -> int | None:
+        key, parts = key_of(label), split_labelled(label)
+        if parts is None:
+            found = [self._exact.get(key), self._by_code.get(key), self._by_text.get(key)]
+        else:  # another file may give the same code another meaning, so a label outranks it
+            by_code = self._exact.get(key_of(parts[0])) if self._all_plain else None
+            found = [
+                self._exact.get(key),
+                self._by_text.get(key_of(parts[1])),
+                self._exact.get(key_of(parts[1])),
+                by_code,
+            ]
+        if parts is None or truth_of(parts[1]) is not None:
+            found.append(self._by_truth.get(truth_of(label)))  # true, yes and 1 stand in for each other
+        return next((code for code in found if code is not None), None)
+
+
+def _unambiguous(pairs: Iterable[tuple[Any, int]]) -> dict[Any, int]:
+    pairs = list(pairs)
+    counts = Counter(key for key, _ in pairs)
+    return {key: code for key, code in pairs if counts[key] == 1}
 
 
 def read_numbers(column: Column, *, yes_no: bool = False) -> F64:
@@ -107,23 +136,27 @@ def read_numbers(column: Column, *, yes_no: bool = False) -> F64:
 
 def _parse_numbers(column: Column, yes_no: bool) -> F64:
     labels = read_labels(column)
-    numbers = np.full(len(labels.distinct), np.nan)
-    stray = np.zeros(len(numbers), np.bool_)
-    for i, label in enumerate(labels.distinct):
-        if label is not None and not means_missing(label):
-            number = number_of(label)
-            if number is None and yes_no:
-                number = truth_of(label)
-            numbers[i], stray[i] = number, number is None
-    if len(positions := np.flatnonzero(stray[labels.of_cell])):
-        first, *others = [(quote(labels.distinct[labels.of_cell[p]]), column.rows[p]) for p in positions[:5]]
-        likewise = ", ".join(f"{text} in row {row}" for text, row in others)
-        likewise = f" Likewise {likewise} ({len(positions)} cells in all)." if others else ""
-        problem = (
-            f"holds {first[0]}, which is not a number.{likewise} Write a number, or leave the cell blank."
+    present = [None if means_missing(label) else label for label in labels.distinct]
+    as_truth = yes_no and all(label is None or truth_of(label) is not None for label in present)
+    parse = truth_of if as_truth else number_of
+    numbers = np.array([None if label is None else parse(label) for label in present], np.float64)
+    stray = np.isnan(numbers) & np.array([label is not None for label in present], np.bool_)
+    if stray.any():
+        two_values = column.field == "outcome" and len(set(present) - {None}) == 2
+        raise stray_cells(
+            column, labels, stray, " Or say with `positive` which value counts as 1." * two_values
         )
-        raise column.error(problem, int(positions[0]))
     return numbers[labels.of_cell]
+
+
+def stray_cells(column: Column, labels: Labels, stray: Flags, advice: str) -> InputError:
+    """The refusal of cells that are no numbers. `stray` flags them among the distinct labels."""
+    positions = np.flatnonzero(stray[labels.of_cell])
+    first, *others = [(quote(labels.distinct[labels.of_cell[p]]), column.rows[p]) for p in positions[:5]]
+    likewise = ", ".join(f"{text} in row {row}" for text, row in others)
+    likewise = f" Likewise {likewise} ({len(positions)} cells in all)." if others else ""
+    problem = f"holds {first[0]}, which is not a number.{likewise} Write a number, or leave the cell blank."
+    return column.error(problem + advice, int(positions[0]))
 
 
 def match_name(name: str, names: Collection[str]) -> list[str]:

@@ -4,16 +4,17 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 import polars as pl
 from pydantic import Field, FiniteFloat
 
 from rfit_engine.arrays import F32, F64, I32
-from rfit_engine.encoding.cells import is_code, key_of, means_missing, number_of, quote
-from rfit_engine.encoding.columns import Column, match_level, read_labels, read_levels, read_numbers
+from rfit_engine.encoding.cells import means_missing, quote
+from rfit_engine.encoding.columns import Column, LevelIndex, read_labels, read_levels, read_numbers
 from rfit_engine.encoding.spec import Frozen
+from rfit_engine.encoding.text import DATE_ADVICE, judge_text
 from rfit_engine.kernels.lanes import WIDTH
 
 CELLS_AT_ONCE = 200_000
@@ -48,8 +49,8 @@ class Nominal(Frozen):
     levels: list[str]
 
     @cached_property
-    def _code_of_key(self) -> dict[str, int]:
-        return {key_of(level): code for code, level in enumerate(self.levels)}
+    def _index(self) -> LevelIndex:
+        return LevelIndex(self.levels)
 
     def encode(self, column: Column, warnings: PatientWarnings) -> F64:
         labels = read_labels(column)
@@ -58,7 +59,7 @@ class Nominal(Frozen):
         for i, label in enumerate(labels.distinct):
             if label is None or means_missing(label):
                 notes[i] = "" if self.had_missing else _new_gap(self.name)
-            elif (code := match_level(label, self.levels, self._code_of_key)) is not None:
+            elif (code := self._index.find(label)) is not None:
                 codes[i] = code
             else:
                 notes[i] = (
@@ -80,40 +81,43 @@ def _new_gap(name: str) -> str:
     )
 
 
-def learn_covariate(column: Column, categorical: bool) -> tuple[Covariate, list[str]]:
-    """The covariate's encoding, and warnings about it."""
+class Learnt(NamedTuple):
     covariate: Covariate
-    if categorical or not _holds_numbers(column):
-        levels = read_levels(column)
-        if len(levels.names) > MOST_LEVELS:
-            raise column.error(
-                f"has {len(levels.names)} different values; a nominal covariate may have {MOST_LEVELS}. "
-                "Group the rare ones, or leave it out."
-            )
-        covariate = Nominal(name=column.name, had_missing=bool((levels.code < 0).any()), levels=levels.names)
-        warnings, constant = levels.warnings, len(levels.names) < 2
-    else:
-        covariate = _learn_numeric(column)
-        warnings, constant = [], covariate.low == covariate.high
-    if constant:
-        warnings.append(f"Covariate {quote(column.name)} has the same value, or none, for every patient.")
-    return covariate, warnings
+    values: F64  # the trial's numbers or level codes; NaN where missing
+    warnings: list[str]
 
 
-def _holds_numbers(column: Column) -> bool:
-    if isinstance(column.cells, pl.Series):
-        dtype = column.cells.dtype
-        if dtype.is_temporal():
-            raise column.error("holds dates or times. Turn it into a number, such as age, or leave it out.")
-        if dtype.is_numeric() or dtype in (pl.Categorical, pl.Enum):
-            return dtype.is_numeric()
-    labels = [
-        label for label in read_labels(column).distinct if label is not None and not means_missing(label)
-    ]
-    return all(number_of(label) is not None and not is_code(label) for label in labels)
+def learn_covariate(column: Column, categorical: bool) -> Learnt:
+    numeric, warnings = (False, []) if categorical else _holds_numbers(column)
+    covariate, values, more = _learn_numeric(column) if numeric else _learn_nominal(column)
+    if np.isnan(values).all() or (values == values[0]).all():
+        more.append(f"Covariate {quote(column.name)} has the same value, or none, for every patient.")
+    return Learnt(covariate, values, warnings + more)
 
 
-def _learn_numeric(column: Column) -> Numeric:
+def _holds_numbers(column: Column) -> tuple[bool, list[str]]:
+    dtype = column.cells.dtype if isinstance(column.cells, pl.Series) else pl.String()
+    if dtype.is_temporal():
+        raise column.error(DATE_ADVICE)
+    return (
+        (dtype.is_numeric(), [])
+        if dtype.is_numeric() or dtype in (pl.Categorical, pl.Enum)
+        else judge_text(column)
+    )
+
+
+def _learn_nominal(column: Column) -> Learnt:
+    levels = read_levels(column)
+    if len(levels.names) > MOST_LEVELS:
+        raise column.error(
+            f"has {len(levels.names)} different values; a nominal covariate may have {MOST_LEVELS}. "
+            "Group the rare ones, or leave it out."
+        )
+    covariate = Nominal(name=column.name, had_missing=bool((levels.code < 0).any()), levels=levels.names)
+    return Learnt(covariate, np.where(levels.code < 0, np.nan, levels.code), levels.warnings)
+
+
+def _learn_numeric(column: Column) -> Learnt:
     """Centre and scale by medians, so that neither an offset nor an outlier eats the digits of a float32."""
     numbers = read_numbers(column)
     observed = numbers[~np.isnan(numbers)]
@@ -123,7 +127,12 @@ def _learn_numeric(column: Column) -> Numeric:
     deviations = np.abs(observed / 2 - centre / 2)  # halved, so that the difference cannot overflow
     scale = _lower_median(deviations[deviations > 0]) if deviations.any() else 1.0
     low, high = float(observed.min()), float(observed.max())
-    return Numeric(name=column.name, had_missing=had_missing, low=low, high=high, centre=centre, scale=scale)
+    if low < high and ((observed == low) | (observed == high)).all():  # 0 and 1, just as two levels are coded
+        centre, scale = low, min(high - low, 1e308)
+    covariate = Numeric(
+        name=column.name, had_missing=had_missing, low=low, high=high, centre=centre, scale=scale
+    )
+    return Learnt(covariate, numbers, [])
 
 
 def _lower_median(numbers: F64) -> float:

@@ -25,6 +25,9 @@ class TrialSpec(Frozen):
     treated: Cell | None = Field(
         default=None, description="The treated arm. May be left out where there is only one other arm."
     )
+    positive: Cell | None = Field(
+        default=None, description="Of an outcome with two other values, the one that counts as 1."
+    )
     id_column: str | None = Field(default=None, description="A column whose value is returned as `id`.")
     categorical: list[str] = Field(
         default=[], description="Covariates whose numbers are codes with no order, such as sites."

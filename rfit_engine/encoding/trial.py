@@ -8,16 +8,18 @@ import numpy as np
 import polars as pl
 
 from rfit_engine.arrays import F32, F64, I64, U8, Flags
+from rfit_engine.encoding import mistakes
 from rfit_engine.encoding.arms import as_cell, choose_arms
 from rfit_engine.encoding.cells import quote
-from rfit_engine.encoding.columns import Column, find_column, read_levels, read_numbers
-from rfit_engine.encoding.covariates import Covariate, encode, learn_covariate
-from rfit_engine.encoding.outcome import describe_outcome
+from rfit_engine.encoding.columns import Column, find_column, read_levels
+from rfit_engine.encoding.covariates import Covariate, Learnt, encode, learn_covariate
+from rfit_engine.encoding.outcome import describe_outcome, read_outcome
 from rfit_engine.encoding.spec import LeftOut, TrialDescription, TrialSpec
 from rfit_engine.errors import InputError
 
 FEWEST_PER_ARM = 5
 ROWS_LISTED = 100
+WARNINGS_LISTED = 30
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ def read_trial(frame: pl.DataFrame, spec: TrialSpec) -> Trial:
     arms = read_levels(treatment)
     control, treated = choose_arms(treatment, arms.names, spec)
     outcome = Column(spec.outcome, frame[spec.outcome], all_rows, "outcome")
-    y = read_numbers(outcome, yes_no=True)
+    y = read_outcome(outcome, spec.positive)
 
     compared = (arms.code == control) | (arms.code == treated)
     used = compared & ~np.isnan(y)
@@ -72,12 +74,15 @@ def read_trial(frame: pl.DataFrame, spec: TrialSpec) -> Trial:
                 f"has only {size} patients with an outcome in arm {quote(arms.names[arm])}. "
                 f"Each arm needs at least {FEWEST_PER_ARM}."
             )
-    scale = describe_outcome(outcome, y[used])
+    scale = describe_outcome(outcome, y[used], spec.positive)
 
     rows, keep = all_rows[used], pl.Series(used)
     columns = [Column(name, frame[name].filter(keep), rows, "covariates") for name in spec.covariates]
+    repeats = mistakes.check_one_row_a_patient(frame, keep, spec.id_column)
     learnt = [learn_covariate(column, column.name in spec.categorical) for column in columns]
-    covariates = [covariate for covariate, _ in learnt]
+    covariates = [one.covariate for one in learnt]
+    is_treated = arms.code[used] == treated
+    doubts = _check_covariates(columns, learnt, is_treated, y[used], scale.kind == "binary")
     description = TrialDescription(
         spec=spec.model_copy(
             update={"control": as_cell(arms.names[control]), "treated": as_cell(arms.names[treated])}
@@ -91,23 +96,49 @@ def read_trial(frame: pl.DataFrame, spec: TrialSpec) -> Trial:
         contrast=f"treated minus control: the expected {quote(spec.outcome)} in arm "
         f"{quote(arms.names[treated])} minus that in arm {quote(arms.names[control])}",
         scale=scale.words,
-        warnings=[
+        warnings=_first_warnings(
+            *repeats,
             *_missing_outcome_warnings(int((compared & ~used).sum()), int(compared.sum())),
             *arms.warnings,
             *scale.warnings,
-            *(warning for _, warnings in learnt for warning in warnings),
-        ],
+            *mistakes.check_numbers(outcome, y[used]),
+            *doubts,
+            *(warning for one in learnt for warning in one.warnings),
+        ),
     )
     return Trial(
         description=description,
         covariates=covariates,
         x=encode(covariates, columns)[0],
-        treated=(arms.code[used] == treated).astype(np.uint8),
+        treated=is_treated.astype(np.uint8),
         y=y[used],
         rows=rows,
         ids=None if spec.id_column is None else frame[spec.id_column].filter(keep),
         arms_reversed=control > treated,
     )
+
+
+def _check_covariates(
+    columns: list[Column], learnt: list[Learnt], treated: Flags, y: F64, binary: bool
+) -> list[str]:
+    warnings, numeric = [], []
+    for column, (covariate, values, _) in zip(columns, learnt, strict=True):
+        nominal = covariate.kind == "nominal"
+        if not nominal:
+            warnings += mistakes.check_numbers(column, values)
+            numeric.append((column, values))
+        warnings += mistakes.check_against_arm(column, values, nominal, treated, len(columns))
+        warnings += mistakes.check_against_outcome(column, values, nominal, y, binary)
+    mistakes.check_outcome_is_no_formula([pair[0] for pair in numeric], [pair[1] for pair in numeric], y)
+    return warnings
+
+
+def _first_warnings(*warnings: str) -> list[str]:
+    more = len(warnings) - WARNINGS_LISTED
+    return [
+        *warnings[:WARNINGS_LISTED],
+        *[f"There are {more} more warnings about the covariates."] * (more > 0),
+    ]
 
 
 def _resolve_names(spec: TrialSpec, names: list[str]) -> TrialSpec:

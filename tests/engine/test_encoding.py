@@ -47,7 +47,7 @@ def test_any_two_arms_can_be_compared_and_the_others_are_counted():
         ({"covariates": ["x1", "y"]}, "covariates", "named twice"),
         ({"covariates": ["x1", "X1 "]}, "covariates", "named twice"),
         ({"categorical": ["arm"]}, "categorical", "not in `covariates`"),
-        ({"control": "placebo"}, "control", "no arm 'placebo'"),
+        ({"control": "placebo"}, "control", "no value 'placebo'"),
         ({"control": 1, "treated": 1}, "treated", "two different arms"),
     ],
 )
