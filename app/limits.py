@@ -30,10 +30,13 @@ class Limits(BaseSettings):
     def check_json_depth(self, depth: int) -> None:
         self._check("max_json_depth", depth, "The JSON has", "levels of nesting")
 
+    def check_trees(self, n_trees: int, field: str = "n_trees") -> None:
+        self._check("max_trees", n_trees, "The forest has", "trees", field)
+
     def check_batch(self, n_patients: int, field: str = "file") -> None:
         self._check("max_batch_patients", n_patients, "The batch has", "patients", field)
 
     def _check(self, name: str, count: int, subject: str, unit: str, field: str = "file") -> None:
         if count > (limit := getattr(self, name)):
-            advice = f"Send fewer, or raise RFIT_{name.upper()}."
+            advice = f"Use fewer, or raise RFIT_{name.upper()}."
             raise InputError(f"{subject} more than {limit:,} {unit}. {advice}", field=field)

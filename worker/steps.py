@@ -26,6 +26,7 @@ class StepRunner:
         row, step, files = claim.model, claim.step, self._files
         match step.kind:
             case StepKind.PREPARE:
+                assert row.dataset_id is not None  # only an imported model has none, and it has no steps
                 spec = TrialSpec.model_validate(row.description["spec"])
                 trial = read_trial(files.get_frame(dataset_key(row.dataset_id)), spec)
                 plan = prepare(trial, Options.model_validate(row.options))

@@ -6,9 +6,10 @@ does not wait for numba, FastAPI or Celery.
 
 import typer
 
-from app.cli import parts, serve
+from app.cli import lazy, parts, serve
 
 cli = typer.Typer(
+    cls=lazy.LazyGroup,
     help="Individualized treatment effects from randomized trials, with standard errors.",
     no_args_is_help=True,
     add_completion=False,
@@ -19,6 +20,7 @@ cli.command()(serve.serve)
 cli.command()(parts.api)
 cli.command()(parts.worker)
 cli.command()(parts.migrate)
+lazy.announce(cli)
 
 
 def main() -> None:

@@ -3,12 +3,12 @@
 from typing import TypeVar
 
 from pydantic import ValidationError
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from pydantic_settings import BaseSettings
 
 from app.cli.console import fail
 from app.settings import DatabaseSettings
 
-SomeSettings = TypeVar("SomeSettings", bound=DatabaseSettings)
+SomeSettings = TypeVar("SomeSettings", bound=BaseSettings)
 
 
 def read_settings(kind: type[SomeSettings]) -> SomeSettings:
@@ -25,6 +25,8 @@ def read_settings(kind: type[SomeSettings]) -> SomeSettings:
 
 
 def upgrade_database() -> None:
+    from sqlalchemy.exc import ArgumentError, DBAPIError
+
     from app.store.migrate import upgrade
 
     try:

@@ -14,12 +14,16 @@ COMPILING = "Compiling the numerical kernels. This can take a minute; later star
 
 
 @contextmanager
-def compile_lock() -> Iterator[None]:
+def compile_lock(on_wait: Callable[[], object] = lambda: None) -> Iterator[None]:
     """Let one process of this installation compile, so that the others find numba's cache filled."""
     folder = os.open(Path(rfit_engine.__file__).parent, os.O_RDONLY)
     try:
         with suppress(OSError):  # A file system without locks only costs a second compilation.
-            fcntl.flock(folder, fcntl.LOCK_EX)
+            try:
+                fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                on_wait()
+                fcntl.flock(folder, fcntl.LOCK_EX)
         yield
     finally:
         os.close(folder)

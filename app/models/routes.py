@@ -5,10 +5,11 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Query, Response
 from fastapi.concurrency import run_in_threadpool
 
-from app.models import logic
-from app.models.schemas import FitRequest, Model, WaitQuery
+from app.models import logic, transfer
+from app.models.schemas import FitRequest, ImportSettings, Model, WaitQuery
 from app.store.rows import ModelRow
 from app.swagger import examples, sections
+from app.web.bodies import ReceivedTable
 from app.web.problems import documented
 from app.web.resources import fetch, fetch_page
 from app.web.schemas import IdempotencyKey, ModelId, Page, PageQuery
@@ -16,6 +17,17 @@ from app.web.service import Running
 
 router = APIRouter(prefix="/v1/models")
 NOT_FOUND = documented({404: "No such model."})
+BYTES = "application/octet-stream"
+MODEL_FILE = {"type": "string", "format": "binary", "description": "A model file."}
+# Not marked as required, or Swagger UI would not let the page send its example.
+UPLOAD = {
+    "content": {
+        BYTES: {"schema": MODEL_FILE},
+        "multipart/form-data": {
+            "schema": {"type": "object", "properties": {"file": MODEL_FILE}, "required": ["file"]}
+        },
+    }
+}
 
 
 @router.post("", status_code=202, tags=[sections.MODELS], responses=documented({404: "No such dataset."}))
@@ -30,7 +42,7 @@ async def fit_a_model(
 
     List as `covariates` only what was known before treatment began.
     """
-    row = await run_in_threadpool(logic.queue_fit, service.store, request, idempotency_key)
+    row = await run_in_threadpool(logic.queue_fit, service.store, service.limits, request, idempotency_key)
     service.sweeper.wake()
     response.headers["Location"] = f"{router.prefix}/{row.id}"
     return Model.of(await logic.await_fit(service.store, row, query.wait))
@@ -48,6 +60,40 @@ async def follow_a_fit(service: Running, model_id: ModelId, query: Annotated[Wai
     """The fit's status and progress, the rows it left out, and its warnings."""
     row = await run_in_threadpool(fetch, service.store.database, ModelRow, model_id)
     return Model.of(await logic.await_fit(service.store, row, query.wait))
+
+
+@router.get(
+    "/{model_id}/file",
+    tags=[sections.MODEL_FILES],
+    response_class=Response,
+    responses={
+        200: {"description": "The model file.", "content": {BYTES: {"schema": MODEL_FILE}}},
+        **NOT_FOUND,
+        **documented({409: "The model is not ready."}),
+    },
+)
+def download_a_model(service: Running, model_id: ModelId) -> Response:
+    """For `rfit predict`, `RFIT.load` in Python, or another RFIT service."""
+    content = transfer.export_model(service.store, model_id)
+    headers = {"Content-Disposition": f'attachment; filename="{model_id}.rfit"'}
+    return Response(content, headers=headers, media_type=BYTES)
+
+
+@router.post("/import", status_code=201, tags=[sections.MODEL_FILES], openapi_extra={"requestBody": UPLOAD})
+def import_a_model(
+    service: Running,
+    body: ReceivedTable,
+    _settings: Annotated[ImportSettings, Query()],
+    response: Response,
+    idempotency_key: IdempotencyKey = None,
+) -> Model:
+    """A file from `rfit fit`, `RFIT.save` or a download. It predicts at once, but has no `/effects`.
+
+    If you pick no file, this page sends that of the last model.
+    """
+    row = transfer.import_model(service.store, service.limits, body, idempotency_key)
+    response.headers["Location"] = f"{router.prefix}/{row.id}"
+    return Model.of(row)
 
 
 @router.post("/{model_id}/cancel", tags=[sections.CLEANING_UP], responses=NOT_FOUND)

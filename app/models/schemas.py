@@ -23,6 +23,10 @@ class FitRequest(Options, TrialSpec, Closed):
         return Options(**self.model_dump(include=set(Options.model_fields), exclude_unset=True))
 
 
+class ImportSettings(Closed):
+    name: Name = None
+
+
 class WaitQuery(Closed):
     wait: float = Field(
         0,
@@ -37,7 +41,7 @@ class FitState(ResourceView):
     status: Status
     progress: float = Field(description="The share of the fit's steps that are done, from 0 to 1.")
     error: str | None = Field(description="Why the fit failed.")
-    dataset_id: str
+    dataset_id: str | None = Field(description="`null` for an imported model.")
     started_at: datetime | None
     finished_at: datetime | None
 

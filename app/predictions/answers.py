@@ -1,28 +1,23 @@
 """Predictions as JSON or CSV. The numbers are all computed by now; only their text is streamed."""
 
-from collections.abc import Iterator
 from urllib.parse import quote
 
 from fastapi.responses import Response, StreamingResponse
-from pydantic_core import to_json
 
 from app.predictions.logic import Result
-from app.predictions.schemas import Heading
-from app.tables import write_csv
-from rfit_engine import Predictions
+from app.predictions.output import PATIENTS_PER_CHUNK, Heading, csv_chunks, json_chunks
 
 JSON, CSV = "application/json", "text/csv"
-PATIENTS_PER_CHUNK = 2000
 MAX_HEADER_BYTES = 600  # proxies allow about 4 kB for all headers
 
 
 def answer(result: Result, accept: str) -> Response:
     headers = {"Vary": "Accept"}
     if _quality(accept, CSV) > _quality(accept, JSON):
-        media_type, chunks = CSV, _csv_chunks(result.predictions)
+        media_type, chunks = CSV, csv_chunks(result.predictions)
         headers |= _as_headers(result.heading)
     else:
-        media_type, chunks = JSON, _json_chunks(result)
+        media_type, chunks = JSON, json_chunks(*result)
     if len(result.predictions) <= PATIENTS_PER_CHUNK:
         return Response(b"".join(chunks), headers=headers, media_type=media_type)
     return StreamingResponse(chunks, headers=headers, media_type=media_type)
@@ -48,21 +43,3 @@ def _quality(accept: str, media_type: str) -> float:
             except ValueError:
                 return 0.0
     return 0.0
-
-
-def _pieces(predictions: Predictions) -> Iterator[Predictions]:
-    """At least one piece, even if it is empty."""
-    for start in range(0, len(predictions) or 1, PATIENTS_PER_CHUNK):
-        yield predictions.slice(start, min(start + PATIENTS_PER_CHUNK, len(predictions)))
-
-
-def _json_chunks(result: Result) -> Iterator[bytes]:
-    yield to_json(result.heading).removesuffix(b"}") + b',"predictions":['
-    for index, piece in enumerate(_pieces(result.predictions)):
-        yield (b"," if index else b"") + to_json(piece.to_records(), inf_nan_mode="null")[1:-1]
-    yield b"]}"
-
-
-def _csv_chunks(predictions: Predictions) -> Iterator[bytes]:
-    for index, piece in enumerate(_pieces(predictions)):
-        yield write_csv(piece.to_polars(), header=index == 0)

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from app.predictions.schemas import EffectsQuery, Heading, PredictRequest, PredictSettings
+from app.models.logic import ready_row
+from app.predictions.output import Heading
+from app.predictions.schemas import EffectsQuery, PredictRequest, PredictSettings
 from app.store.files import dataset_key
-from app.store.rows import UNFINISHED, DatasetRow, ModelRow, Status
+from app.store.rows import DatasetRow, ModelRow
 from app.tables import read_table
 from app.web.bodies import TableBody
-from app.web.problems import RETRY_SOON, ApiError
+from app.web.problems import ApiError
 from app.web.resources import fetch
 from app.web.service import Service
 from rfit_engine import Model, Predictions, read_trial
@@ -32,6 +34,12 @@ def predict(service: Service, model_id: str, body: TableBody) -> Result:
 
 def effects(service: Service, model_id: str, query: EffectsQuery) -> Result:
     row, model = _ready_model(service, model_id)
+    if row.dataset_id is None:
+        detail = (
+            "This model was imported, so the service does not have its patients. "
+            "Run `rfit predict --out-of-bag` on the model and the trial's file."
+        )
+        raise ApiError(409, detail)
     try:
         dataset = fetch(service.store.database, DatasetRow, row.dataset_id)
     except ApiError:
@@ -45,14 +53,7 @@ def effects(service: Service, model_id: str, query: EffectsQuery) -> Result:
 
 def _ready_model(service: Service, model_id: str) -> tuple[ModelRow, Model]:
     # The row is read even for a cached model, which another API process may have deleted.
-    row = fetch(service.store.database, ModelRow, model_id)
-    if row.status in UNFINISHED:
-        detail = f"The model is still {row.status}. Wait for it with GET /v1/models/{row.id}?wait=60."
-        raise ApiError(409, detail, headers=RETRY_SOON)
-    if row.status is not Status.READY:
-        raise ApiError(
-            409, f"The fit ended as {row.status}, so there is no model. {row.error or 'Fit again.'}"
-        )
+    row = ready_row(service.store, model_id)
     return row, service.models.get(row.id)
 
 
@@ -64,13 +65,4 @@ def _result(
     total: int,
     warnings: Sequence[str] = (),
 ) -> Result:
-    heading = Heading(
-        model_id=row.id,
-        estimate_kind=predictions.estimate_kind,
-        contrast=model.description.contrast,
-        scale=model.description.scale,
-        level=level,
-        total=total,
-        warnings=[*model.warnings, *warnings],
-    )
-    return Result(heading, predictions)
+    return Result(Heading.of(row.id, model, predictions, level, total, warnings), predictions)

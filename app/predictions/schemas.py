@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
+from app.predictions.output import Heading
 from app.web.schemas import Closed, Offset
 
 
@@ -40,16 +41,6 @@ class Prediction(BaseModel):
 
 class TrialPrediction(Prediction):
     row: int = Field(description="The patient's row in the dataset, counting from 1.")
-
-
-class Heading(BaseModel):
-    model_id: str
-    estimate_kind: str = Field(description="Which kind of estimate these are.")
-    contrast: str = Field(description="Which arm is subtracted from which.")
-    scale: str = Field(description="What the effects are measured in.")
-    level: float
-    total: int = Field(description="The number of patients, before any paging.")
-    warnings: list[str] = Field(description="The model's warnings, and any from reading the patients' file.")
 
 
 class Answer(Heading):

@@ -99,7 +99,8 @@ class ModelRow(Resource):
     __tablename__ = "models"
     noun = "model"
 
-    dataset_id: Mapped[str] = mapped_column(index=True)  # no foreign key: a model outlives its dataset
+    # No foreign key: a model outlives its dataset. An imported one has none.
+    dataset_id: Mapped[str | None] = mapped_column(index=True)
     description: Mapped[dict[str, Any]] = mapped_column(JSON)
     options: Mapped[dict[str, Any]] = mapped_column(JSON)
     status: Mapped[Status] = mapped_column(default=Status.QUEUED)

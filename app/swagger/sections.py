@@ -5,6 +5,7 @@ from app.swagger.examples import LAST_DATASET, LAST_MODEL
 DATASETS = "Datasets"
 MODELS = "Models"
 PREDICTIONS = "Predictions"
+MODEL_FILES = "Model files"
 CLEANING_UP = "Cleaning up"
 HEALTH = "Health"
 
@@ -12,6 +13,7 @@ SECTIONS = [
     {"name": DATASETS, "description": "Step 1: upload a randomized trial."},
     {"name": MODELS, "description": "Step 2: fit a forest to it."},
     {"name": PREDICTIONS, "description": "Step 3: ask what treatment would do for each patient."},
+    {"name": MODEL_FILES, "description": "Take a model away, or bring one that was fitted elsewhere."},
     {"name": CLEANING_UP, "description": "Stop fits, and delete models and data."},
     {"name": HEALTH, "description": "For load balancers and container probes."},
 ]

@@ -8,6 +8,7 @@ from sqlalchemy import func, select
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
+from app.store.connections import Store
 from app.store.database import Database
 from app.store.rows import Resource
 from app.web.problems import ApiError
@@ -71,3 +72,17 @@ def create_once(
         detail = "This Idempotency-Key was used for a different request. Use a new key for each new request."
         raise ApiError(422, detail, field="Idempotency-Key")
     return row
+
+
+def add_with_file(store: Store, row: Resource, key: str) -> None:
+    """Commit a row whose file is already stored, so that no row lacks its file. Failing that, remove it."""
+    try:
+        with store.database.write() as session:
+            session.add(row)
+    except Exception:
+        store.files.delete(key)
+        raise
+
+
+def name_from(filename: str | None) -> str | None:
+    return "".join(filter(str.isprintable, filename or ""))[:200] or None

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
+from app.limits import Limits
 from app.predictions.cache import ModelCache
 from app.settings import Settings
 from app.store.connections import Store
@@ -14,6 +15,7 @@ from rfit_engine import Model
 
 class Service:
     def __init__(self, settings: Settings) -> None:
+        self.limits: Limits = settings
         self.store = Store(settings)
         self.models = ModelCache(settings.model_cache_bytes, self._load_model)
         # The sweep also sends a new fit's first message, so no request waits for the broker.

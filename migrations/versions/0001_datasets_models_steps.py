@@ -35,7 +35,7 @@ def upgrade() -> None:
     )
     create_resource_table(
         "models",
-        sa.Column("dataset_id", sa.Text, nullable=False, index=True),
+        sa.Column("dataset_id", sa.Text, index=True),
         sa.Column("description", sa.JSON, nullable=False),
         sa.Column("options", sa.JSON, nullable=False),
         sa.Column("status", CHOICE, nullable=False),

@@ -11,6 +11,8 @@ IN_PAGE_ORDER = [
     "follow_a_fit",
     "predict_for_new_patients",
     "effects_for_the_trial_patients",
+    "download_a_model",
+    "import_a_model",
     "cancel_a_fit",
     "delete_a_model",
     "delete_a_dataset",
@@ -24,7 +26,10 @@ def try_it_out(page, name, prepare=lambda block: None):
     block.locator(".opblock-summary-control").click()
     block.get_by_role("button", name="Try it out").click()
     prepare(block)
-    with page.expect_response(lambda response: response.request.resource_type == "fetch") as answer:
+    method = block.locator(".opblock-summary-method").inner_text()
+    with page.expect_response(
+        lambda response: (response.request.resource_type, response.request.method) == ("fetch", method)
+    ) as answer:
         block.get_by_role("button", name="Execute").click()
     expect(block.locator(".live-responses-table tbody .response-col_status")).to_have_text(
         str(answer.value.status)
@@ -46,6 +51,7 @@ def test_every_example_succeeds_from_top_to_bottom_with_no_internet(sqlite_servi
 
     high, low = answers["predict_for_new_patients"].json()["predictions"]
     assert high["ite"] > low["ite"] + 2
+    assert answers["import_a_model"].json()["covariates"] == answers["fit_a_model"].json()["covariates"]
     assert all(url.startswith((sqlite_service.url, "data:", "blob:")) for url in requested)
 
 

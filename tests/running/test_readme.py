@@ -1,14 +1,16 @@
 import json
 import os
 import re
+import shlex
 import signal
 import sys
 
+import polars as pl
 import pytest
 
 from examples.simulate_trial import true_effect
 from tests.support.checkout import copy_checkout, lend_kernels, run
-from tests.support.process import REPO, free_port, require_program, survivors, wait_until
+from tests.support.process import REPO, RFIT, free_port, require_program, survivors, wait_until
 from tests.support.stack import Api
 
 README = (REPO / "README.md").read_text()
@@ -53,3 +55,11 @@ def test_the_python_example_prints_effects():
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", (REPO / page).read_text())
     assert [target for target in targets if not ((REPO / page).parent / target).exists()] == []
+
+
+def test_the_command_line_example_gives_each_patient_an_effect(tmp_path):
+    (example,) = blocks("console")
+    (tmp_path / "examples").symlink_to(REPO / "examples")
+    run(["sh", "-ec", example.replace("$ rfit", shlex.quote(RFIT))], tmp_path)
+    effects, trial = (pl.read_csv(tmp_path / name) for name in ("effects.csv", "examples/trial.csv"))
+    assert effects["ite"].is_finite().sum() == trial["sbp_drop"].count()

@@ -7,7 +7,7 @@ HEAVY = {"celery", "fastapi", "numba", "numpy", "polars", "sqlalchemy", "uvicorn
 
 def test_help_lists_the_commands(tmp_path):
     words = run([sys.executable, "-m", "app.cli", "--help"], tmp_path).split()
-    assert {"serve", "api", "worker", "migrate"} <= set(words)
+    assert {"serve", "api", "worker", "migrate", "fit", "predict"} <= set(words)
 
 
 def test_the_command_line_loads_no_heavy_library_until_a_command_needs_it(tmp_path):

@@ -1,0 +1,62 @@
+"""`rfit fit`: from a trial's file to a model file."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import rfit_engine
+from app.cli.console import fail, say
+from app.cli.environment import read_settings
+from app.cli.files import STANDARD_STREAM, check_output, read_input, write_output
+from app.cli.flags import with_flags
+from app.cli.local import prepare_kernels, short_errors, warn
+from app.limits import Limits
+from app.tables import ReadOptions, read_table
+from rfit_engine import Model, Options, Trial, TrialDescription, TrialSpec
+
+MOST_ROWS_NAMED = 5
+
+File = Annotated[Path, typer.Argument(help="The trial, one row a patient; `-` for standard input.")]
+Out = Annotated[Path, typer.Option(metavar="MODEL", help="The model file to write.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Threads that grow trees.", show_default="one a core")]
+
+
+@with_flags("spec", "options", "reading")
+def fit(
+    file: File, *, out: Out, jobs: Jobs = None, spec: TrialSpec, options: Options, reading: ReadOptions
+) -> None:
+    limits = read_settings(Limits)
+    with short_errors():
+        limits.check_trees(options.n_trees)
+        check_output(out, file)
+        if out == STANDARD_STREAM and sys.stdout.isatty():
+            fail("a model is not text. Give --out the name of a file.")
+        table = read_table(read_input(file, limits), reading, limits)
+        warn(table.warnings)
+        trial = rfit_engine.read_trial(table.frame, spec)
+        options = options.resolve(trial)
+        _describe(trial.description)
+        prepare_kernels()
+        model = _fit_with_progress(trial, options, jobs)
+        warn(warning for warning in model.warnings if warning not in trial.description.warnings)
+        write_output(out, [model.to_bytes()])
+    say(f"Wrote {out}: method {options.method}, {options.n_trees:,} trees, seed {options.seed}.")
+
+
+def _describe(trial: TrialDescription) -> None:
+    say(f"Patients: {trial.n_patients:,} ({trial.n_control:,} control, {trial.n_treated:,} treated)")
+    for group in trial.left_out:
+        rows = ", ".join(map(str, group.rows[:MOST_ROWS_NAMED]))
+        more = ", ..." if group.count > MOST_ROWS_NAMED else ""
+        say(f"Left out: {group.count:,}, {group.reason} (rows {rows}{more})")
+    say(f"Effect: {trial.contrast}; {trial.scale}")
+    warn(trial.warnings)
+
+
+def _fit_with_progress(trial: Trial, options: Options, jobs: int | None) -> Model:
+    with typer.progressbar(length=options.n_trees, label="Fitting", file=sys.stderr) as bar:
+        return rfit_engine.fit(
+            trial, options, jobs, progress=lambda share: bar.update(round(share * options.n_trees) - bar.pos)
+        )

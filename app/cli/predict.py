@@ -1,0 +1,84 @@
+"""`rfit predict`: from a model file and a table of patients to their effects."""
+
+from enum import StrEnum
+from itertools import chain
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app.cli.console import say
+from app.cli.environment import read_settings
+from app.cli.files import STANDARD_STREAM, check_output, read_input, write_output
+from app.cli.flags import with_flags
+from app.cli.local import prepare_kernels, short_errors, warn
+from app.limits import Limits
+from app.predictions.output import Heading, csv_chunks, json_chunks
+from app.tables import ReadOptions, read_table
+from rfit_engine import Model, Predictions, read_trial
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    JSON = "json"
+
+
+def _probability(level: float) -> float:
+    if not 0 < level < 1:
+        raise typer.BadParameter("It must lie between 0 and 1, as 0.95 does.")
+    return level
+
+
+ModelFile = Annotated[Path, typer.Argument(help="A model from `rfit fit`, or downloaded from the service.")]
+File = Annotated[Path, typer.Argument(help="The patients, one a row; `-` for standard input.")]
+Out = Annotated[Path, typer.Option(help="The file to write.", show_default="standard output")]
+Level = Annotated[float, typer.Option(callback=_probability, help="The confidence level of the intervals.")]
+OutputFormat = Annotated[
+    Format | None,
+    typer.Option("--format", help="What to write.", show_default="csv, or json if --out ends in .json"),
+]
+OutOfBag = Annotated[
+    bool,
+    typer.Option(
+        "--out-of-bag",
+        help="The file is the trial itself: estimate each patient from the trees grown without them.",
+    ),
+]
+
+
+@with_flags("reading")
+def predict(
+    model: ModelFile,
+    file: File,
+    *,
+    out: Out = STANDARD_STREAM,
+    output_format: OutputFormat = None,
+    level: Level = 0.95,
+    out_of_bag: OutOfBag = False,
+    reading: ReadOptions,
+) -> None:
+    limits = read_settings(Limits)
+    with short_errors():
+        check_output(out, model, file)
+        forest = Model.from_bytes(read_input(model, limits))
+        table = read_table(read_input(file, limits), reading, limits)
+        warn([*forest.warnings, *table.warnings])
+        prepare_kernels()
+        if out_of_bag:
+            predictions = forest.effects(read_trial(table.frame, forest.description.spec), level)
+        else:
+            predictions = forest.predict(table.frame, level)
+        heading = Heading.of(model.name, forest, predictions, level, len(predictions), table.warnings)
+        _describe(heading, predictions)
+        if output_format is Format.JSON or (output_format is None and out.suffix.lower() == ".json"):
+            write_output(out, chain(json_chunks(heading, predictions), [b"\n"]))
+        else:
+            write_output(out, csv_chunks(predictions))
+
+
+def _describe(heading: Heading, predictions: Predictions) -> None:
+    say(f"Effect: {heading.contrast}; {heading.scale}")
+    say(f"Estimates: {heading.estimate_kind}")
+    if flagged := [warnings for warnings in predictions.warnings if warnings]:
+        count = f"{len(flagged):,} of {len(predictions):,}"
+        warn([f"The `warnings` column has a note on {count} patients. The first: {flagged[0][0]}"])

@@ -1,0 +1,48 @@
+"""Model files out of the service and into it."""
+
+from app.limits import Limits
+from app.models.logic import ready_row
+from app.models.schemas import ImportSettings
+from app.store.connections import Store
+from app.store.files import model_key
+from app.store.rows import ModelRow, Status, new_id, now
+from app.web.bodies import TableBody
+from app.web.problems import ApiError
+from app.web.resources import Receipt, add_with_file, create_once, name_from
+from rfit_engine import Model, ModelFileError
+
+
+def export_model(store: Store, model_id: str) -> bytes:
+    return store.files.get(model_key(ready_row(store, model_id).id))
+
+
+def import_model(store: Store, limits: Limits, body: TableBody, idempotency_key: str | None) -> ModelRow:
+    """Nothing is stored, and no kernel runs, until the whole file has passed its checks."""
+
+    def create(receipt: Receipt) -> ModelRow:
+        name = body.settings(ImportSettings).name or name_from(body.filename)
+        limits.check_bytes(len(body.content))
+        try:
+            model = Model.from_bytes(body.content)
+        except ModelFileError as error:
+            raise ApiError(422, str(error), field="file") from None
+        limits.check_trees(model.options.n_trees, field="file")
+        row = ModelRow(
+            id=new_id(),
+            name=name,
+            dataset_id=None,
+            description=model.description.model_dump(mode="json"),
+            options=model.options.model_dump(mode="json"),
+            warnings=model.warnings,
+            status=Status.READY,
+            progress=1.0,
+            finished_at=now(),
+            **receipt._asdict(),
+        )
+        # Written anew, so that nothing unchecked in the upload is kept and handed on.
+        store.files.put(model_key(row.id), model.to_bytes())
+        add_with_file(store, row, model_key(row.id))
+        return row
+
+    request = [body.content, repr(sorted(body.fields.items())).encode()]
+    return create_once(store.database, ModelRow, idempotency_key, request, create)
