@@ -15,6 +15,9 @@ class Limits(BaseSettings):
     max_rows: PositiveInt = 5_000_000
     max_columns: PositiveInt = 20_000
     max_cells: PositiveInt = 100_000_000
+    max_parse_seconds: PositiveInt = 120  # these three hold for the parsers of binary formats
+    max_parse_memory_bytes: PositiveInt = 4096 * MEGABYTE
+    max_parsers: PositiveInt = 2
     max_json_depth: PositiveInt = 32
     max_trees: PositiveInt = 50_000
     max_batch_patients: PositiveInt = 1_000_000
@@ -32,6 +35,11 @@ class Limits(BaseSettings):
 
     def check_trees(self, n_trees: int, field: str = "n_trees") -> None:
         self._check("max_trees", n_trees, "The forest has", "trees", field)
+
+    def check_json_size(self, n_containers: int, n_values: int) -> None:
+        """Before parsing, when rows cannot yet be told from the few objects and lists around them."""
+        self._check("max_rows", n_containers - self.max_json_depth, "The JSON has", "rows")
+        self._check("max_cells", n_values - self.max_json_depth, "The JSON has", "values")
 
     def check_batch(self, n_patients: int, field: str = "file") -> None:
         self._check("max_batch_patients", n_patients, "The batch has", "patients", field)

@@ -1,0 +1,1 @@
+"""The binary formats. Only `sniffing` runs in the calling process; the parsers run in `child`."""
