@@ -21,6 +21,6 @@ USER 10001
 WORKDIR /data
 # numba files each kernel under the CPU it was compiled for. On another CPU it does not load these:
 # it compiles again at the start, into this same writable folder.
-RUN python -c "import rfit_engine; rfit_engine.warm_up()"
+RUN python -c "import app.tables, rfit_engine; rfit_engine.warm_up(); app.tables.warm_up_reader()"
 EXPOSE 8000
 CMD ["rfit", "serve", "--host", "0.0.0.0", "--data-dir", "/data"]

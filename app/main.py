@@ -15,6 +15,7 @@ from app.predictions.routes import router as predictions
 from app.settings import Settings
 from app.swagger.routes import router as swagger
 from app.swagger.sections import INTRODUCTION, SECTIONS
+from app.tables import warm_up_reader
 from app.web.middleware import BodyLimit, RequestLog
 from app.web.problems import Problem, documented, install_problem_handlers
 from app.web.service import Service
@@ -32,6 +33,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         warm_up()  # so that no request waits for a compiler
+        warm_up_reader()
         service = app.state.service = Service(settings)
         with closing(service.store), service.sweeper:
             service.store.broker.nudge()  # the first message is slow on both sides; let it not be a fit's

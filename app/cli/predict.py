@@ -14,7 +14,7 @@ from app.cli.flags import with_flags
 from app.cli.local import prepare_kernels, short_errors, warn
 from app.limits import Limits
 from app.predictions.output import Heading, csv_chunks, json_chunks
-from app.tables import ReadOptions, read_table
+from app.tables import ReadOptions, read_patients, read_table
 from rfit_engine import Model, Predictions, read_trial
 
 
@@ -61,7 +61,11 @@ def predict(
     with short_errors():
         check_output(out, model, file)
         forest = Model.from_bytes(read_input(model, limits))
-        table = read_table(read_input(file, limits), reading, limits)
+        content = read_input(file, limits)
+        if out_of_bag:
+            table = read_table(content, reading, limits)
+        else:
+            table = read_patients(content, forest, reading, limits)
         warn([*forest.warnings, *table.warnings])
         prepare_kernels()
         if out_of_bag:

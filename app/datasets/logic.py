@@ -4,6 +4,7 @@ import polars as pl
 from sqlalchemy import select
 
 from app.datasets.schemas import MAX_LEVELS_SHOWN, Column, DatasetRows, UploadSettings
+from app.limits import Limits
 from app.store.connections import Store
 from app.store.files import dataset_key
 from app.store.rows import UNFINISHED, DatasetRow, ModelRow, new_id
@@ -14,16 +15,18 @@ from app.web.resources import Receipt, create_once, find
 from rfit_engine import InputError
 
 
-def create_dataset(store: Store, body: TableBody, idempotency_key: str | None) -> DatasetRow:
+def create_dataset(store: Store, limits: Limits, body: TableBody, idempotency_key: str | None) -> DatasetRow:
     def create(receipt: Receipt) -> DatasetRow:
-        name, (frame, warnings, _) = _read(body)
+        name, (frame, warnings, labels) = _read(body, limits)
         if frame.is_empty():
             raise InputError("The table has no rows. Send one row a patient.")
         row = DatasetRow(
             id=new_id(),
             name=name,
             n_rows=frame.height,
-            columns=[_describe(column).model_dump() for column in frame.iter_columns()],
+            columns=[
+                _describe(column, labels.get(column.name)).model_dump() for column in frame.iter_columns()
+            ],
             warnings=warnings,
             **receipt._asdict(),
         )
@@ -53,22 +56,27 @@ def delete_dataset(store: Store, dataset_id: str) -> None:
         session.delete(row)
 
 
-def _read(body: TableBody) -> tuple[str | None, Table]:
+def _read(body: TableBody, limits: Limits) -> tuple[str | None, Table]:
+    settings = body.settings(UploadSettings)
     if body.is_json:
-        request = body.json(DatasetRows, UploadSettings)
-        return request.name, table_from_rows(request.rows)
+        request = body.json(DatasetRows, UploadSettings, limits)
+        return request.name, table_from_rows(request.rows, settings, limits)
     filename = "".join(filter(str.isprintable, body.filename or ""))[:200]
-    return body.settings(UploadSettings).name or filename or None, read_table(body.content)
+    return settings.name or filename or None, read_table(body.content, settings, limits)
 
 
-def _describe(cells: pl.Series) -> Column:
+def _describe(cells: pl.Series, label: str | None) -> Column:
     values = cells.alias("").drop_nulls().unique().sort()
-    column = Column(name=cells.name, kind="empty", n_missing=cells.null_count(), n_distinct=len(values))
+    column = Column(
+        name=cells.name, label=label, kind="empty", n_missing=cells.null_count(), n_distinct=len(values)
+    )
     if values.is_empty():
         return column
     if values.dtype.is_numeric():
         finite = values.filter(values.is_finite())
         column.kind, column.range = "numeric", (float(finite[0]), float(finite[-1])) if len(finite) else None
+    elif values.dtype.is_temporal():
+        column.kind = "date"
     else:
         column.kind, column.levels = (
             "categorical",

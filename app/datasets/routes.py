@@ -31,11 +31,14 @@ def upload_a_trial(
     response: Response,
     idempotency_key: IdempotencyKey = None,
 ) -> Dataset:
-    """One row a patient, as CSV or JSON. To pick a file of your own, choose `multipart/form-data`.
+    """One row a patient, as delimited text, JSON, Parquet, Excel, SAS, Stata or SPSS.
+
+    To pick a file of your own, choose `multipart/form-data`. The reading options are seldom needed: an
+    error or a warning names the one that settles a doubt.
 
     The example is a simulated trial in which the drug helps the patients with a high `biomarker`.
     """
-    row = logic.create_dataset(service.store, body, idempotency_key)
+    row = logic.create_dataset(service.store, service.limits, body, idempotency_key)
     response.headers["Location"] = f"{router.prefix}/{row.id}"
     return Dataset.model_validate(row)
 

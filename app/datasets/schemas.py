@@ -4,22 +4,30 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from app.tables import ReadOptions
 from app.web.schemas import Closed, Name, ResourceView
 
 MAX_LEVELS_SHOWN = 50
 
 
-class UploadSettings(Closed):
+class Named(Closed):
     name: Name = None
 
 
-class DatasetRows(UploadSettings):
-    rows: list[dict[str, Any]] = Field(description="One object a patient, from column name to value.")
+class UploadSettings(ReadOptions, Named):
+    pass
+
+
+class DatasetRows(Named):
+    rows: list[dict[str, Any]] = Field(
+        fail_fast=True, description="One object a patient, from column name to value."
+    )
 
 
 class Column(BaseModel):
     name: str
-    kind: Literal["numeric", "categorical", "empty"]
+    label: str | None = Field(None, description="The variable label, where the file has one.")
+    kind: Literal["numeric", "categorical", "date", "empty"]
     n_missing: int
     n_distinct: int
     levels: list[bool | str] | None = Field(

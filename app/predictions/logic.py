@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from app.models.logic import ready_row
 from app.predictions.output import Heading
-from app.predictions.schemas import EffectsQuery, PredictRequest, PredictSettings
+from app.predictions.schemas import EffectsQuery, FileSettings, PredictRequest, PredictSettings
 from app.store.files import dataset_key
 from app.store.rows import DatasetRow, ModelRow
-from app.tables import read_table
+from app.tables import read_patients
 from app.web.bodies import TableBody
 from app.web.problems import ApiError
 from app.web.resources import fetch
@@ -24,10 +24,12 @@ class Result(NamedTuple):
 def predict(service: Service, model_id: str, body: TableBody) -> Result:
     row, model = _ready_model(service, model_id)
     if body.is_json:
-        request = body.json(PredictRequest, PredictSettings)
+        request = body.json(PredictRequest, PredictSettings, service.limits)
+        service.limits.check_batch(len(request.patients), "patients")
         predictions = model.predict(request.patients, level=request.level)
         return _result(row, model, predictions, request.level, len(predictions))
-    level, table = body.settings(PredictSettings).level, read_table(body.content)
+    settings = body.settings(FileSettings)
+    level, table = settings.level, read_patients(body.content, model, settings, service.limits)
     predictions = model.predict(table.frame, level=level)
     return _result(row, model, predictions, level, len(predictions), table.warnings)
 

@@ -8,6 +8,7 @@ from app.predictions import logic
 from app.predictions.answers import CSV, answer
 from app.predictions.schemas import Answer, Effects, EffectsQuery, PredictRequest
 from app.swagger import examples, sections
+from app.tables import ReadOptions
 from app.web.bodies import ReceivedTable, table_body_docs
 from app.web.problems import documented
 from app.web.schemas import ModelId
@@ -29,13 +30,17 @@ LEVEL_OF_A_FILE = {
     "description": "The confidence level, when the patients come as a file. By default 0.95.",
     "schema": {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1},
 }
+OPTIONS_OF_A_FILE = [
+    {"name": name, "in": "query", "description": schema["description"], "schema": schema["anyOf"][0]}
+    for name, schema in ReadOptions.model_json_schema()["properties"].items()
+]
 
 
 @router.post(
     "/predict",
     response_model=Answer,
     openapi_extra=table_body_docs(PredictRequest, examples.new_patients())
-    | {"parameters": [LEVEL_OF_A_FILE]},
+    | {"parameters": [LEVEL_OF_A_FILE, *OPTIONS_OF_A_FILE]},
 )
 def predict_for_new_patients(
     service: Running, model_id: ModelId, body: ReceivedTable, request: Request

@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from app.predictions.output import Heading
+from app.tables import ReadOptions
 from app.web.schemas import Closed, Offset
 
 
@@ -12,9 +13,14 @@ class PredictSettings(Closed):
     level: float = Field(0.95, gt=0, lt=1, description="The confidence level of the intervals.")
 
 
+class FileSettings(ReadOptions, PredictSettings):
+    """What may come beside a file of patients."""
+
+
 class PredictRequest(PredictSettings):
     patients: list[dict[str, Any]] = Field(
-        description="One object a patient, with every covariate (null if unknown). Other fields are ignored."
+        fail_fast=True,
+        description="One object a patient, with every covariate (null if unknown). Other fields are ignored.",
     )
 
 

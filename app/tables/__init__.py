@@ -1,8 +1,18 @@
 """Tables in and out: the one reader of uploads and patient files, and the CSV writer."""
 
 from app.tables.options import ReadOptions
+from app.tables.patients import read_patients
 from app.tables.reading import read_table, table_from_rows
+from app.tables.scanning import warm_up_reader
 from app.tables.table import Table
 from app.tables.writing import write_csv
 
-__all__ = ["ReadOptions", "Table", "read_table", "table_from_rows", "write_csv"]
+__all__ = [
+    "ReadOptions",
+    "Table",
+    "read_patients",
+    "read_table",
+    "table_from_rows",
+    "warm_up_reader",
+    "write_csv",
+]

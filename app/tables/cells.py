@@ -1,47 +1,188 @@
 """Give each column of text cells its type, judging by all of its cells."""
 
+import re
+from collections.abc import Mapping
+from enum import Enum, auto
+
 import polars as pl
 
-from app.tables.table import Table
+from app.tables.missing import blank_codes, blank_placeholders, blank_spellings
+from app.tables.numerals import EITHER_WAY, Numerals
+from app.tables.options import ReadOptions
+from rfit_engine.encoding.cells import quote
 
-MISSING_WORDS = ["NA", "NaN", "nan"]
-
-
-def type_cells(cells: pl.DataFrame) -> Table:
-    warnings: list[str] = []
-    return Table(pl.DataFrame([_type_column(column, warnings) for column in cells.iter_columns()]), warnings, {})
-
-
-def _type_column(cells: pl.Series, warnings: list[str]) -> pl.Series:
-    # Unnamed meanwhile, since polars takes names such as "*" and "^a$" for patterns.
-    text = cells.alias("").str.strip_chars().replace("", None)
-    present = text.replace(MISSING_WORDS, None)
-    typed = _narrowest(present)
-    if typed.dtype == pl.String:
-        if n_words := present.null_count() - text.null_count():
-            warnings.append(f"Text column {cells.name!r}: {n_words} cells of NA or NaN were read as missing.")
-        warnings.extend(f"Column {cells.name!r} was read as text: {why}." for why in _why_not_numbers(typed))
-    return typed.alias(cells.name)
+ID_NAME = re.compile(
+    r"(?i:(.*[ _.-])?(u?subj(ect)?|pat(ient)?|participant|record|study|pt|p)?id(num)?)|.*[a-z]I[dD]"
+)
+NUMBER_LIKE = r"^[+\-\u2212]?[0-9.,][0-9.,'\u2019\s]*([eE][+-]?[0-9]+)?$"
+UNIT = r"^[$€£]\s?|\s?[%$€£]$"
+FEW_LEVELS = 10
+STRAYS_NAMED = 5
 
 
-def _narrowest(text: pl.Series) -> pl.Series:
-    numbers = text.cast(pl.Float64, strict=False)
-    if numbers.null_count() > text.null_count():
-        lowered = text.str.to_lowercase()
-        return lowered == "true" if lowered.is_in(["true", "false"]).all() else text
-    if not text.str.contains(r"^[+-]?[0-9]+$").all():
-        return numbers.fill_nan(None)
+class Use(Enum):
+    """What a model takes a column for. A few new patients could not show it."""
+
+    ID = auto()
+    TEXT = auto()
+    NUMBER = auto()
+    CODE = auto()  # levels that are numbers
+    IGNORED = auto()
+
+
+def type_columns(
+    columns: dict[str, pl.Series],
+    options: ReadOptions,
+    delimiter: str | None,
+    uses: Mapping[str, Use],
+    warnings: list[str],
+) -> dict[str, pl.Series]:
+    typed, undecided, marks = {}, [], set()
+    for name, cells in columns.items():
+        use = Use.ID if _is_id(name, uses) else uses.get(name)
+        said = [] if use is Use.IGNORED else warnings
+        if cells.dtype != pl.String:
+            typed[name] = cells.fill_nan(None) if cells.dtype.is_float() else cells
+        elif use is Use.ID:
+            typed[name] = _as_ids(cells)
+        elif use is Use.TEXT:
+            typed[name] = _as_text(name, _trimmed(cells), said)
+        elif (numbers := _plain_numbers(name, cells, delimiter, said, use)) is not None:
+            typed[name] = numbers
+            if delimiter and numbers.dtype.is_float() and "." not in marks and _shows_a_point(cells):
+                marks.add(".")
+        elif isinstance(column := _examine(name, cells, options, delimiter, said, use), Numerals):
+            marks |= column.marks
+            undecided += [] if use is Use.IGNORED else [column]
+        else:
+            typed[name] = column
+    for column in undecided:
+        text = column.plain(options.decimal, marks, delimiter, warnings)
+        typed[column.name] = _numbers_or_text(column.name, text, warnings, uses.get(column.name))
+    codes = options.missing_codes
+    for name, cells in columns.items():
+        if uses.get(name) is Use.IGNORED:
+            typed[name] = cells  # kept, so that a misspelt covariate can be pointed to
+        elif not _is_id(name, uses):  # patient 999 is a patient
+            typed[name] = blank_codes(name, typed[name], codes, warnings)
+    return {name: typed[name] for name in columns}
+
+
+def _is_id(name: str, uses: Mapping[str, Use]) -> bool:
+    return uses[name] is Use.ID if name in uses else bool(ID_NAME.fullmatch(name[-100:]))
+
+
+def _plain_numbers(
+    name: str, cells: pl.Series, delimiter: str | None, warnings: list[str], use: Use | None
+) -> pl.Series | None:
+    """The usual column, in few steps. None if it has any other cell, or if its points may mark thousands."""
+    numbers = cells.cast(pl.Float64, strict=False)
+    if numbers.null_count() > cells.null_count():
+        cells = blank_spellings(cells)
+        if numbers.null_count() > cells.null_count():
+            return None
+    if not cells.str.contains("[.eEnN]").any():
+        return _whole_numbers(name, cells, warnings, use)
+    if delimiter and not _shows_a_point(cells) and cells.str.contains(EITHER_WAY).any():
+        return None
+    if numbers.is_nan().any():
+        return _plain_numbers(
+            name, cells.set(numbers.is_nan().fill_null(False), None), delimiter, warnings, use
+        )
+    return numbers
+
+
+def _shows_a_point(numbers: pl.Series) -> bool:
+    return any(
+        (part.str.contains(r"[0-9]\.|\.[0-9]") & ~part.str.contains(EITHER_WAY)).any()
+        for part in (numbers.head(50), numbers)
+    )
+
+
+def _whole_numbers(name: str, text: pl.Series, warnings: list[str], use: Use | None) -> pl.Series:
     integers = text.cast(pl.Int64, strict=False)
-    is_code = integers.null_count() > text.null_count() or text.str.contains(r"^0[0-9]").any()
-    return text if is_code else integers
+    too_long = integers.null_count() > text.null_count()
+    if use is Use.NUMBER:
+        return text.cast(pl.Float64) if too_long else integers
+    if too_long or text.str.contains("^0[0-9]").any():
+        if use is None:
+            why = "as numbers, its cells would lose leading zeros or digits"
+            warnings.append(f"Column {quote(name)} was read as text: {why}.")
+        return text
+    return integers
 
 
-def _why_not_numbers(text: pl.Series) -> list[str]:
-    """The reason, for a column that a person would take for numbers."""
+def _as_ids(cells: pl.Series) -> pl.Series:
+    """Numbers only where that changes no character: 1.10 and 1.1 are two patients."""
+    text = blank_spellings(_trimmed(cells))
+    integers = text.cast(pl.Int64, strict=False)
+    return integers if integers.cast(pl.String).equals(text) else text
+
+
+def _trimmed(cells: pl.Series) -> pl.Series:
+    if cells.str.contains(r"[^\x00-\x7f]").any():
+        cells = cells.str.normalize("NFC").str.replace_all("[\ufeff\u200b]", "")
+    if cells.str.starts_with('="').any():  # how exports keep a spreadsheet from dropping zeros
+        cells = cells.str.replace(r'^="([^"]*)"$', "$1")
+    return cells.str.strip_chars().replace("", None)
+
+
+def _as_text(name: str, text: pl.Series, warnings: list[str]) -> pl.Series:
+    present = blank_spellings(text)
+    if n_words := present.null_count() - text.null_count():
+        example = quote(text.filter(present.is_null()).drop_nulls()[0])
+        warnings.append(f"Text column {quote(name)}: {n_words} cells such as {example} were read as missing.")
+    return present
+
+
+def _examine(
+    name: str,
+    cells: pl.Series,
+    options: ReadOptions,
+    delimiter: str | None,
+    warnings: list[str],
+    use: Use | None,
+) -> pl.Series | Numerals:
+    """The finished column if it is words, or else its numerals."""
+    text = blank_codes(name, _trimmed(cells), options.missing_codes, warnings)
+    present = _without_unit(name, blank_spellings(text), warnings, use)
+    n_numerals = present.str.contains(NUMBER_LIKE).sum()
+    if use is Use.NUMBER or 2 * n_numerals >= blank_placeholders(present).count() > 0:
+        return Numerals(name, present, localized=delimiter is not None)
+    if not present.count():
+        return present.cast(pl.Int64)
+    present = _as_text(name, text, warnings)
+    if present.str.contains("^(?i:true|false)$").all():
+        return present.str.to_lowercase() == "true"
+    return present
+
+
+def _without_unit(name: str, text: pl.Series, warnings: list[str], use: Use | None) -> pl.Series:
+    """Cells formatted as percentages or money. A few, such as doses of 5% and 10%, are levels."""
+    if not text.count() or not text.str.contains("[%$€£]").all():
+        return text
+    bare, units = text.str.replace(UNIT, ""), text.str.extract("([%$€£])").drop_nulls().unique()
+    is_measure = use is Use.NUMBER or text.n_unique() > FEW_LEVELS
+    if len(units) > 1 or not is_measure or not bare.str.contains(NUMBER_LIKE).any():
+        return text
+    warnings.append(
+        f"Column {quote(name)}: the sign {units[0]} was dropped, and the numbers kept as written."
+    )
+    return bare
+
+
+def _numbers_or_text(name: str, text: pl.Series, warnings: list[str], use: Use | None) -> pl.Series:
+    present = blank_placeholders(text)
+    if (numbers := _plain_numbers(name, present, None, warnings, use)) is not None:
+        if count := present.null_count() - text.null_count():
+            example = quote(text.filter(present.is_null()).drop_nulls()[0])
+            warnings.append(f"Column {quote(name)}: {count} cells such as {example} were read as missing.")
+        return numbers
     strays = (text.is_not_null() & text.cast(pl.Float64, strict=False).is_null()).arg_true()
-    if strays.is_empty():
-        return ["as numbers, its cells would lose leading zeros or digits"]
-    if 2 * len(strays) < text.count():
-        example = f"{text[strays[0]]!r} in row {strays[0] + 1}"
-        return [f"it holds mostly numbers, but {len(strays)} other cells, such as {example}"]
-    return []
+    if len(strays) < text.count() and use is not Use.NUMBER:
+        named = ", ".join(f"{quote(text[at])} in row {at + 1}" for at in strays.head(STRAYS_NAMED))
+        warnings.append(
+            f"Column {quote(name)} was read as text: it holds numbers, but also {len(strays)} other cells, "
+            f"such as {named}. Correct them, or list them in `missing`."
+        )
+    return text

@@ -1,37 +1,67 @@
-"""Tell a file's format by its content, and read it."""
+"""Tell a file's format by its content, read it, and tidy what it yields."""
 
-import codecs
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
 from app.limits import Limits
-from app.tables.cells import type_cells
-from app.tables.delimited import cells_from_csv
+from app.tables.cells import Use, type_columns
+from app.tables.decoding import GZIP, gunzip, to_utf8
+from app.tables.delimited import read_delimited
+from app.tables.formats.sniffing import binary_format
+from app.tables.isolation import read_isolated
+from app.tables.names import name_columns, tidy_name
 from app.tables.options import ReadOptions
-from app.tables.records import cells_from_json, cells_from_rows
+from app.tables.records import looks_like_json, read_json, table_of_rows
 from app.tables.table import RawTable, Table
+from rfit_engine import InputError
 
-JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*[{\]])')
-
-
-def looks_like_json(content: bytes) -> bool:
-    return JSON_START.match(content) is not None
+MOST_WARNINGS = 100
 
 
-def read_table(content: bytes, options: ReadOptions | None = None, limits: Limits | None = None) -> Table:
-    """Read a file of any known format, or raise an InputError that says what is wrong with it."""
-    raw = _read_raw(content, options or ReadOptions(), limits or Limits())
-    return type_cells(pl.DataFrame(raw.columns))
+def read_table(
+    content: bytes,
+    options: ReadOptions | None = None,
+    limits: Limits | None = None,
+    uses: Mapping[str, Use] | None = None,
+) -> Table:
+    """Read a file of any known format, or raise an InputError that says what is wrong with it.
+
+    With `uses`, only the columns that it names are typed.
+    """
+    options, limits = options or ReadOptions(), limits or Limits()
+    return _tidy(_read_raw(content, options, limits), options, limits, uses)
+
+
+def table_from_rows(rows: Sequence[object], options: ReadOptions, limits: Limits) -> Table:
+    """The table that the same rows would give as a JSON file."""
+    return _tidy(table_of_rows(rows, limits), options, limits, None)
 
 
 def _read_raw(content: bytes, options: ReadOptions, limits: Limits) -> RawTable:
-    content = content.removeprefix(codecs.BOM_UTF8)
-    cells = cells_from_json(content) if looks_like_json(content) else cells_from_csv(content)
-    return RawTable(cells.get_columns())
+    limits.check_bytes(len(content))
+    if content.startswith(GZIP):
+        content = gunzip(content, limits)
+        if content.startswith(GZIP):
+            raise InputError("The file was gzipped twice. Unpack it once.", field="file")
+    if found := binary_format(content):
+        return read_isolated(content, found, options, limits)
+    text, warnings = to_utf8(content, options.encoding)
+    raw = read_json(text, limits) if looks_like_json(text) else read_delimited(text, options, limits)
+    raw.warnings[:0] = warnings
+    return raw
 
 
-def table_from_rows(rows: Sequence[object]) -> Table:
-    """The table that the same rows would give as CSV."""
-    return type_cells(cells_from_rows(rows))
+def _tidy(raw: RawTable, options: ReadOptions, limits: Limits, uses: Mapping[str, Use] | None) -> Table:
+    limits.check_shape(max(map(len, raw.columns), default=0), len(raw.columns))
+    warnings = list(raw.warnings)
+    columns = name_columns(raw.columns, warnings)
+    use_of = {}
+    if uses is not None:
+        folded = {tidy_name(name).casefold(): use for name, use in uses.items()}
+        use_of = {name: uses.get(name) or folded.get(name.casefold(), Use.IGNORED) for name in columns}
+    typed = type_columns(columns, options, raw.delimiter, use_of, warnings)
+    labels = {tidy_name(name): label for name, label in raw.labels.items() if tidy_name(name) in typed}
+    if len(warnings) > MOST_WARNINGS:
+        warnings[MOST_WARNINGS:] = [f"There are {len(warnings) - MOST_WARNINGS} more warnings."]
+    return Table(pl.DataFrame(typed), warnings, labels)

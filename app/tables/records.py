@@ -1,54 +1,138 @@
-"""JSON rows to a frame of text cells, so that they are typed by the same rules as CSV."""
+"""JSON and JSON Lines to columns."""
 
+import json
+import re
+from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import polars as pl
-from pydantic_core import from_json
 
+from app.limits import Limits
+from app.tables.scanning import measure_json
+from app.tables.table import RawTable
 from rfit_engine import InputError
+from rfit_engine.encoding.cells import quote
 
-# Rows that share few names would fill memory with blanks.
-MAX_CELLS_PER_VALUE = 100
+JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*[{\[\]])')
+SPACE = re.compile(r"\s*")
+MAX_CELLS_PER_VALUE = 100  # rows that share few names would fill memory with blanks
+CELLS_AT_ONCE = 200_000  # polars holds the GIL while it takes in a list
+LONGEST_EXACT_FLOAT = 2**53
 
 
-def cells_from_json(content: bytes) -> pl.DataFrame:
+def looks_like_json(content: bytes) -> bool:
+    return JSON_START.match(content) is not None
+
+
+def parse_json(content: bytes, limits: Limits) -> list[Any]:
+    """Every document in UTF-8 text: one, or one a line. Python sees each object, so other threads run."""
+    extent = measure_json(content)
+    limits.check_json_depth(extent.depth)
+    limits.check_json_size(extent.n_containers, extent.n_commas)
+    has_surrogates = b"\\ud" in content or b"\\uD" in content
+    decoder = json.JSONDecoder(object_pairs_hook=_checked_object if has_surrogates else _object)
+    documents = []
     try:
-        document = from_json(content)
-    except ValueError as error:
-        raise InputError(f"The file is not valid JSON: {error}.", field="file") from None
-    if isinstance(document, dict) and list(document) in (["rows"], ["patients"]):
-        (document,) = document.values()
-    if not isinstance(document, list):
-        raise InputError('A JSON file must hold a list of rows, or {"rows": [...]}.', field="file")
-    return cells_from_rows(document)
+        text, end = content.decode(), 0
+        while (start := _after_space(text, end)) < len(text) or not documents:
+            document, end = decoder.raw_decode(text, start)
+            documents.append(document)
+            limits.check_json_size(len(documents), 0)
+    except InputError:
+        raise
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"This is not valid JSON: {error.msg} ({place}).", field="file") from None
+    except (ValueError, RecursionError):
+        problem = "This is not valid JSON: it holds a broken character or an endless number."
+        raise InputError(problem, field="file") from None
+    return documents
 
 
-def cells_from_rows(rows: Sequence[object]) -> pl.DataFrame:
+def _after_space(text: str, start: int) -> int:
+    return found.end() if (found := SPACE.match(text, start)) else start
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        ((name, _),) = Counter(name for name, _ in pairs).most_common(1)
+        raise InputError(f"A JSON object has {quote(name)} twice. Give each name once.", column=name)
+    return fields
+
+
+def _checked_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Half a surrogate pair passes the parser, but could never be written again."""
+    for name, value in pairs:
+        name.encode()
+        for text in value if isinstance(value, list) else [value]:
+            if isinstance(text, str):
+                text.encode()
+    return _object(pairs)
+
+
+def read_json(text: bytes, limits: Limits) -> RawTable:
+    documents = parse_json(text, limits)
+    return table_of_rows(_rows_in(documents[0]) if len(documents) == 1 else documents, limits)
+
+
+def _rows_in(document: Any) -> Sequence[object]:
+    if isinstance(document, list):
+        return document
+    nested = [value for value in document.values() if isinstance(value, list | dict)]
+    if not nested:
+        return [document]  # JSON Lines of one patient
+    tables = [value for value in nested if isinstance(value, list) and value and isinstance(value[0], dict)]
+    if len(tables) == 1 or nested == [[]]:
+        return tables[0] if tables else []
+    raise InputError(
+        'A JSON file must hold a list of rows, one row a line, or {"rows": [...]}. '
+        'From pandas, write it with orient="records".',
+        field="file",
+    )
+
+
+def table_of_rows(rows: Sequence[Any], limits: Limits) -> RawTable:
     """A name that a row leaves out is a blank cell."""
-    columns: dict[str, list[str | None]] = {}
-    max_cells = MAX_CELLS_PER_VALUE * sum(len(row) for row in rows if isinstance(row, dict))
-    for index, row in enumerate(rows):
+    names: dict[str, Any] = {}
+    n_values = 0
+    for number, row in enumerate(rows, 1):
         if not isinstance(row, dict):
-            raise InputError(f"Row {index + 1} must be an object of column names and values.", row=index + 1)
-        for name, value in row.items():
-            if name not in columns:
-                if not name.strip():
-                    raise InputError(f"Row {index + 1} has a value with no name. Name it.", row=index + 1)
-                if (len(columns) + 1) * len(rows) > max_cells:
-                    raise InputError("The rows have too few names in common. Use the same names in each.")
-                columns[name] = [None] * len(rows)
-            columns[name][index] = _as_text(value, name, index + 1)
-    return pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String))
+            raise InputError(f"Row {number} must be an object of column names and values.", row=number)
+        names.update(row)
+        n_values += len(row)
+    if len(names) * len(rows) > MAX_CELLS_PER_VALUE * n_values:
+        raise InputError("The rows have too few names in common. Use the same names in each.")
+    limits.check_shape(len(rows), len(names))
+    spellings: dict[str, list[str]] = {}
+    for name in names:
+        spellings.setdefault(name.strip().casefold(), []).append(name)
+    columns = []
+    for alike in spellings.values():
+        # "Age" in some rows and "age" in the others are one column; side by side they are two.
+        if len(alike) > 1 and all(sum(name in row for name in alike) < 2 for row in rows):
+            cells = [next((row[name] for name in alike if name in row), None) for row in rows]
+            columns.append(_column(alike[0], cells))
+        else:
+            columns += [_column(name, [row.get(name) for row in rows]) for name in alike]
+    return RawTable(columns)
 
 
-def _as_text(value: object, column: str, row: int) -> str | None:
-    if isinstance(value, list | dict):
+def _column(name: str, cells: list[Any]) -> pl.Series:
+    kinds = {type(cell) for cell in cells} - {type(None)}
+    if kinds & {list, dict}:
+        row = next(number for number, cell in enumerate(cells, 1) if isinstance(cell, list | dict))
         raise InputError(
-            f"Column {column!r} holds a list or an object in row {row}. "
+            f"Column {quote(name)} holds a list or an object in row {row}. "
             "A cell must be a number, text, true, false or null.",
-            column=column,
+            column=name,
             row=row,
         )
-    if isinstance(value, bool):
-        return str(value).lower()
-    return None if value is None else str(value)
+    dtype: type[pl.DataType] = pl.String
+    if kinds <= {int, float} and not any(type(c) is int and abs(c) > LONGEST_EXACT_FLOAT for c in cells):
+        dtype = pl.Float64 if float in kinds else pl.Int64
+    elif kinds != {str}:
+        cells = [cell if cell is None or type(cell) is str else json.dumps(cell) for cell in cells]
+    starts = range(0, len(cells), CELLS_AT_ONCE)
+    return pl.concat([pl.Series(cells[i : i + CELLS_AT_ONCE], dtype=dtype) for i in starts]).alias(name)

@@ -1,18 +1,22 @@
 """A table in a request: a multipart file, a raw file, or JSON."""
 
+import codecs
+import re
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Request
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ValidationError
-from pydantic_core import from_json
 from starlette.datastructures import UploadFile
 
-from app.tables.reading import looks_like_json
+from app.limits import Limits
+from app.tables.decoding import GZIP, MARKS
+from app.tables.records import looks_like_json, parse_json
 from app.web.problems import ApiError
 
-LARGE_JSON_BYTES = 1_000_000
+BYTES_TO_JUDGE = 1_000_000
+SECOND_LINE = re.compile(rb"\}[ \t]*[\r\n]\s*\{")  # of JSON Lines
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
@@ -26,11 +30,15 @@ class TableBody:
     fields: dict[str, str]  # from the query string and the form
     filename: str | None = None
 
-    def json(self, schema: type[Schema], settings: type[BaseModel]) -> Schema:
-        """The JSON request, completed by any `settings` in the query string."""
-        request = _validate(schema, self.content)
+    def json(self, schema: type[Schema], settings: type[BaseModel], limits: Limits) -> Schema:
+        """The JSON request, completed by those `settings` in the query string that are its fields too."""
+        limits.check_bytes(len(self.content))
+        document, *others = parse_json(self.content.removeprefix(codecs.BOM_UTF8), limits)
+        if others:
+            raise ApiError(422, "The body is not valid JSON: more follows its first value.")
+        request = _validate_request(schema, document)
         beside = self.settings(settings)
-        for name in beside.model_fields_set:
+        for name in beside.model_fields_set & schema.model_fields.keys():
             if name in request.model_fields_set:
                 raise _given_twice(name)
             setattr(request, name, getattr(beside, name))
@@ -46,9 +54,7 @@ async def _receive_table(request: Request) -> TableBody:
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     if media_type != "multipart/form-data":
         content = await request.body()
-        # curl labels any body as a form unless told otherwise, so the content has a say.
-        is_json = media_type == "application/json" or (content[:1] == b"{" and looks_like_json(content))
-        return TableBody(content, is_json, fields)
+        return TableBody(content, _is_request(media_type, content), fields)
     async with request.form(max_files=1, max_fields=20) as form:
         file = form.get("file")
         if not isinstance(file, UploadFile):
@@ -66,7 +72,11 @@ ReceivedTable = Annotated[TableBody, Depends(_receive_table)]
 
 def table_body_docs(json_schema: type[BaseModel], examples: dict[str, Any]) -> dict[str, Any]:
     """OpenAPI for a route that takes a TableBody. Swagger UI opens on the first of `examples`."""
-    file = {"type": "string", "format": "binary", "description": "CSV with a header line, or JSON."}
+    file = {
+        "type": "string",
+        "format": "binary",
+        "description": "Delimited text, JSON, Parquet, Excel, SAS, Stata or SPSS.",
+    }
     schemas = {
         "application/json": json_schema.model_json_schema(),
         "text/csv": {"type": "string"},
@@ -78,22 +88,34 @@ def table_body_docs(json_schema: type[BaseModel], examples: dict[str, Any]) -> d
     return {"requestBody": {"required": True, "content": content}}
 
 
-def _validate(schema: type[Schema], given: bytes | dict[str, str]) -> Schema:
+def _is_request(media_type: str, content: bytes) -> bool:
+    """One JSON object. curl labels any body as a form unless told otherwise, so the content has a say."""
+    start = content[:BYTES_TO_JUDGE].removeprefix(codecs.BOM_UTF8).lstrip()
+    if media_type.endswith(("ndjson", "jsonl", "jsonlines")) or SECOND_LINE.search(start):
+        return False
+    if looks_like_json(start):
+        return start.startswith(b"{")
+    return media_type == "application/json" and not start.startswith((GZIP, *MARKS))
+
+
+def _validate_request(schema: type[Schema], document: Any) -> Schema:
+    """Rows that are all objects go round pydantic, which would copy them while it holds the GIL."""
+    if not isinstance(document, dict):
+        return _validate(schema, document)
+    tables = {
+        name: rows
+        for name, rows in document.items()
+        if isinstance(rows, list) and all(isinstance(row, dict) for row in rows)
+    }
+    return _validate(schema, document | {name: [] for name in tables}).model_copy(update=tables)
+
+
+def _validate(schema: type[Schema], given: Any) -> Schema:
     try:
-        if isinstance(given, bytes) and len(given) < LARGE_JSON_BYTES:
-            return schema.model_validate_json(given)
-        return schema.model_validate(_parsed(given) if isinstance(given, bytes) else given)
+        return schema.model_validate(given)
     except ValidationError as error:
         faults = error.errors(include_input=False, include_url=False)
         raise RequestValidationError([{**f, "loc": ("body", *f["loc"])} for f in faults]) from None
-
-
-def _parsed(content: bytes) -> Any:
-    """Straight to Python objects: validating JSON builds a tree first, which triples the memory."""
-    try:
-        return from_json(content, cache_strings="keys")
-    except ValueError as error:
-        raise ApiError(422, f"The body is not valid JSON: {error}.") from None
 
 
 def _given_twice(name: str) -> ApiError:

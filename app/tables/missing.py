@@ -1,0 +1,42 @@
+"""Blank the cells that stand for a missing value."""
+
+import re
+
+import polars as pl
+
+from rfit_engine.encoding.cells import MISSING_SPELLINGS, number_of, quote
+
+SPELLINGS = f"^(?i:{'|'.join(map(re.escape, sorted(MISSING_SPELLINGS)))})$"
+# Among words these could be answers, so they count only in a column that is otherwise numbers.
+PLACEHOLDERS = (
+    r"^(?i:-+|[\u2013\u2014?]|\.[a-z_.]|n\.a\.?|\\N|missing|unknown|#(null!|div/0!|value!|num!|nv))$"
+)
+
+
+def blank_spellings(text: pl.Series) -> pl.Series:
+    return _blank(text, text.str.contains(SPELLINGS))
+
+
+def blank_placeholders(text: pl.Series) -> pl.Series:
+    return _blank(text, text.str.contains(PLACEHOLDERS))
+
+
+def blank_codes(name: str, cells: pl.Series, codes: list[str], warnings: list[str]) -> pl.Series:
+    """The user's own codes. -99 also matches -99.0, and a labelled value matches by its code."""
+    if not codes:
+        return cells
+    if cells.dtype == pl.String:
+        lowered, folded = cells.str.to_lowercase(), [code.lower() for code in codes]
+        found = lowered.is_in(folded) | lowered.str.replace(" = .*", "").is_in(folded)
+    elif cells.dtype.is_numeric():
+        numbers = [number for code in codes if (number := number_of(code.replace(",", "."))) is not None]
+        found = cells.cast(pl.Float64).is_in(pl.Series(numbers, dtype=pl.Float64).implode())
+    else:
+        return cells
+    if count := found.sum():
+        warnings.append(f"Column {quote(name)}: {count} cells listed in `missing` were read as missing.")
+    return _blank(cells, found)
+
+
+def _blank(cells: pl.Series, found: pl.Series) -> pl.Series:
+    return cells.clear(1).zip_with(found.fill_null(False), cells) if found.any() else cells
