@@ -3,7 +3,7 @@
 import numpy as np
 
 from rfit_engine.arrays import F32, F64, I32, Arrays
-from rfit_engine.errors import require_array
+from rfit_engine.errors import require, require_array
 from rfit_engine.growing.forest import Forest
 from rfit_engine.growing.grower import grow_forest
 from rfit_engine.growing.traversal import tree_estimates
@@ -28,9 +28,11 @@ class Classic:
     def __init__(self, arrays: Arrays, n_levels: I32, options: ResolvedOptions, binary: bool) -> None:
         self.counts = arrays["counts"]
         require_array(self.counts, np.uint8, (options.n_trees, options.n_groups))
+        require((self.counts.sum(axis=1) == options.n_groups).all())
         self._n_levels = n_levels
         self._forest = Forest.from_arrays(arrays, "forest")
         self._forest.check(options.n_trees, n_levels)
+        require(arrays.keys() == {"counts", *self._forest.to_arrays("forest")})
         self.is_flat = bool(self._forest.n_nodes.max() == 1)
         self._jackknife = Jackknife(self.counts, options.variance)
 

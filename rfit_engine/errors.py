@@ -5,6 +5,8 @@ from typing import Any
 from numpy.typing import NDArray
 
 INVALID_ARRAYS = "The model file is damaged: its arrays do not form a valid model. Fit it again."
+# Models work on an outcome of variance 1. Far beyond that, sums of squares would overflow a float32.
+LARGEST_EFFECT = 1e6
 
 
 class InputError(ValueError):

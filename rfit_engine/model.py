@@ -59,6 +59,7 @@ class Model:
     def from_bytes(cls, data: bytes) -> Self:
         """Checks the whole file, since the kernels check nothing."""
         header, arrays = model_file.load("model", Header, data)
+        header.check()
         try:
             return cls(header, arrays)
         except (KeyError, TypeError):  # an array is missing, or has no length

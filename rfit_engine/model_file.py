@@ -13,6 +13,7 @@ from rfit_engine.arrays import Arrays
 from rfit_engine.errors import ModelFileError
 
 FORMAT_VERSION = 1
+MOST_ARRAYS = 1000
 
 Header = TypeVar("Header", bound=BaseModel)
 
@@ -44,7 +45,8 @@ def load(kind: str, header_type: type[Header], data: bytes) -> tuple[Header, Arr
         )
     try:
         arrays = safetensors.numpy.load(bytes(data))
-        if envelope["kind"] == kind and envelope["sha256"] == _checksum(envelope["header"], arrays):
+        plausible = envelope["kind"] == kind and version >= 1 and len(arrays) <= MOST_ARRAYS
+        if plausible and envelope["sha256"] == _checksum(envelope["header"], arrays):
             # Kernels are compiled for aligned, writable arrays only.
             arrays = {name: np.require(array, requirements=["C", "A", "W"]) for name, array in arrays.items()}
             return header_type.model_validate_json(envelope["header"]), arrays

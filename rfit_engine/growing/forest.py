@@ -5,9 +5,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from rfit_engine.arrays import F32, I32, I64, U8, Arrays, prefixed, section
-from rfit_engine.errors import require
+from rfit_engine.errors import LARGEST_EFFECT, require
 
 LEAF = -1
+DEEPEST = 64  # more than any `max_depth`
 
 
 class Forest(NamedTuple):
@@ -68,7 +69,7 @@ class Forest(NamedTuple):
         )
         require(all(len(array) == self.n_nodes.sum() for array in self[2:-1]))
         require(self.covariate.min() >= LEAF and self.covariate.max() < len(n_levels))
-        require(np.isfinite(self.effect).all() and np.isfinite(self.control).all())
+        require(all(np.abs(values).max() <= LARGEST_EFFECT for values in (self.effect, self.control)))
 
         inner = np.flatnonzero(self.covariate != LEAF)
         tree = np.repeat(np.arange(trees, dtype=np.int32), self.n_nodes)[inner]
@@ -77,6 +78,20 @@ class Forest(NamedTuple):
         nominal = n_levels[self.covariate[inner]] > 0
         level_set = self.cut[inner[nominal]]
         require(((level_set >= 0) & (level_set < self.n_sets[tree[nominal]])).all())
+        self._check_branching(starts(self.n_nodes)[tree] + left, inner)
+
+    def _check_branching(self, first_child: I64, inner: I64) -> None:
+        """Each node but a root has one parent, and no path is so long as to stall a prediction."""
+        level = starts(self.n_nodes)
+        reached = np.zeros(len(self.left), np.bool_)
+        reached[level] = reached[first_child] = reached[first_child + 1] = True
+        require(reached.all() and len(reached) == len(level) + 2 * len(inner))
+        child_of = np.zeros(len(reached), np.int64)
+        child_of[inner] = first_child
+        for _ in range(DEEPEST):
+            children = child_of[level[self.covariate[level] != LEAF]]
+            level = np.concatenate([children, children + 1])
+        require(len(level) == 0)
 
 
 def starts(sizes: I32) -> I64:

@@ -1,18 +1,24 @@
 import json
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
 from rfit_engine import RFIT, Model, ModelFileError, model_file
+from rfit_engine.growing.forest import LEAF, Forest
+from tests.engine.mutations import array_mutations, file_with, header_mutations, header_with
 from tests.engine.trials import METHODS, model_of, step_trial
 
 FROZEN = Path(__file__).parent / "frozen"
 TRIAL = step_trial().with_columns(site=np.array(["A", "B", "C"])[np.arange(400) % 3])
 
 
-@pytest.fixture(scope="module", params=METHODS)
+@pytest.fixture(scope="module", params=[*METHODS, "binary"])
 def model(request):
+    if request.param == "binary":
+        return model_of(TRIAL.with_columns(y=pl.col("y") > 1), n_trees=20)
     return model_of(TRIAL, method=request.param, n_trees=20)
 
 
@@ -55,3 +61,95 @@ def test_arrays_that_would_mislead_a_kernel_are_refused_despite_a_good_checksum(
     for name, array in faults:
         with pytest.raises(ModelFileError):
             Model.from_bytes(model_file.dump("model", model.header, model.arrays | {name: array}))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_mutated_file_is_refused_or_gives_finite_answers(model):
+    outcomes = set()
+    for mutation, data in chain(header_mutations(model, 0.15, seed=1), array_mutations(model, 250, seed=1)):
+        try:
+            mutant = Model.from_bytes(data)
+        except ModelFileError:
+            outcomes.add("refused")
+            continue
+        for size in (1, 40):  # each takes its own way down the trees
+            answer = mutant.predict(TRIAL.head(size))
+            assert np.isfinite([answer.ci_low, answer.ci_high, answer.outcome_control]).all(), mutation
+            assert (answer.se > 0).all(), mutation
+        outcomes.add("answered")
+    assert outcomes == {"refused", "answered"}
+
+
+@pytest.mark.parametrize(
+    ("path", "value"),
+    [
+        (("description", "n_control"), 0),
+        (("description", "n_patients"), 10**30),
+        (("outcome_scale",), 1e308),
+        (("outcome_scale",), 5e-324),
+        (("options", "n_trees"), 100_000),
+        (("options", "n_groups"), 10**12),
+        (("options", "mtry"), 10**12),
+        (("covariates", 0, "name"), "x2"),
+        (("covariates", 0, "low"), 5),
+        (("covariates", 5, "levels"), ["A", "B", "A"]),
+        (("covariates", 5, "levels"), [str(level) for level in range(100_000)]),
+    ],
+)
+def test_an_impossible_header_is_refused(model, path, value):
+    with pytest.raises(ModelFileError):
+        Model.from_bytes(file_with(model, header=header_with(model, path, value)))
+
+
+def test_a_missing_or_unknown_array_is_refused(model):
+    fewer = [{name: a for name, a in model.arrays.items() if name != lost} for lost in model.arrays]
+    for arrays in (*fewer, model.arrays | {"stowaway": np.zeros(1)}):
+        with pytest.raises(ModelFileError):
+            Model.from_bytes(file_with(model, arrays=arrays))
+
+
+@pytest.mark.parametrize("shape", [[2**40], [2**62, 2**62], [2**63, 0], [-1], [1] * 100])
+def test_absurd_sizes_in_the_table_of_arrays_are_refused(model, shape):
+    data = model.to_bytes()
+    end = 8 + int.from_bytes(data[:8], "little")
+    table = json.loads(data[8:end])
+    for name in model.arrays:
+        changed = json.dumps(table | {name: table[name] | {"shape": shape}}).encode()
+        with pytest.raises(ModelFileError):
+            Model.from_bytes(len(changed).to_bytes(8, "little") + changed + data[end:])
+
+
+def test_a_surface_that_would_exhaust_the_memory_is_refused():
+    model = model_of(TRIAL, n_trees=20)
+    factors, coefficients = (model.arrays[f"effect.{name}"] for name in ("factors", "coefficients"))
+    many_terms = {
+        "effect.factors": np.tile(factors, (50, 1)),
+        "effect.coefficients": np.tile(coefficients, 50),
+    }
+    many_resamples = {
+        name: np.concatenate([array] * 50)
+        for name, array in model.arrays.items()
+        if name.startswith(("noise.co", "noise.forest"))
+    }
+    for change in (many_terms, many_resamples):
+        with pytest.raises(ModelFileError):
+            Model.from_bytes(file_with(model, arrays=model.arrays | change))
+
+
+def ladder(depth):
+    """One tree, in which each right child is a leaf."""
+    forest = Forest(*map(np.zeros_like, Forest.allocate(1, 2 * depth + 1, 0)))
+    inner = np.array([0, *range(1, 2 * depth - 1, 2)])
+    forest.n_nodes[:], forest.covariate[:] = 2 * depth + 1, LEAF
+    forest.covariate[inner], forest.left[inner] = 0, np.arange(1, 2 * depth, 2)
+    return forest._replace(level_sets=forest.level_sets[:0])
+
+
+def test_a_tree_may_be_neither_endlessly_deep_nor_share_its_nodes():
+    numeric = np.zeros(1, np.int32)
+    ladder(51).check(1, numeric)
+    shared = ladder(3)
+    shared.left[1] = shared.left[3]
+    for forest in (ladder(1000), shared):
+        with pytest.raises(ModelFileError):
+            forest.check(1, numeric)
