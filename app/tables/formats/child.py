@@ -52,7 +52,7 @@ def _parse(content: bytes, kind: Format, options: ReadOptions, limits: Limits) -
     return read_statistics(content, kind, options, limits)
 
 
-def _restrain(limits: Limits) -> None:
+def restrain(limits: Limits) -> None:
     if sys.platform != "win32":
         import resource
 
@@ -73,7 +73,7 @@ def _answer(request: BinaryIO, answer: BinaryIO) -> None:
     content = request.read()
     answer.write(STARTED)
     answer.flush()
-    _restrain(limits)
+    restrain(limits)
     try:
         table = parse(content, Format(asked["kind"]), options, limits)
     except InputError as error:

@@ -34,9 +34,15 @@ def text_grid(rows: Iterable[Sequence[object]], width: int) -> pl.DataFrame:
     chunks = [pl.DataFrame(schema=schema)]
     remaining = iter(rows)
     while width and (chunk := list(islice(remaining, CELLS_PER_CHUNK // width + 1))):
-        columns = [list(map(_as_text, cells)) for cells in zip(*chunk, strict=True)]
-        chunks.append(pl.DataFrame(columns, schema=schema, orient="col"))
+        columns = [_column_as_text(cells) for cells in zip(*chunk, strict=True)]
+        chunks.append(pl.DataFrame(dict(zip(schema, columns, strict=True))))
     return pl.concat(chunks, rechunk=True)
+
+
+def _column_as_text(cells: tuple[object, ...]) -> pl.Series:
+    if cells.count("") == len(cells):  # most of a sheet with a stray far cell
+        return pl.Series(dtype=pl.String).clear(len(cells))
+    return pl.Series(list(map(_as_text, cells)), dtype=pl.String)
 
 
 def _as_text(cell: object) -> str | None:

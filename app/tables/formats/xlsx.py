@@ -8,7 +8,7 @@ import re
 import zipfile
 from xml.etree import ElementTree
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from app.limits import Limits
 from app.tables.formats.sheets import Sheet, merge_warnings, text_grid
@@ -41,8 +41,14 @@ class XlsxWorkbook:
 
     def sheet(self, name: str) -> Sheet:
         xml = self._sheet_xml(name)
-        self._check_extent(name, xml)
-        sheet = self._book.get_sheet_by_name(name)
+        stated = DIMENSION.search(xml, 0, 4096)  # it also counts cells that are merely formatted
+        if stated and _column_number(stated[1]) * int(stated[2]) > self._limits.max_cells:
+            self._check_extent(name, xml)
+        try:
+            sheet = self._book.get_sheet_by_name(name)
+        except CalamineError:  # it has a limit on cells too
+            self._check_extent(name, xml)
+            raise
         if sheet.end:
             self._limits.check_shape(sheet.end[0], sheet.end[1] + 1)
         rows = sheet.to_python(skip_empty_area=False)
@@ -76,10 +82,7 @@ class XlsxWorkbook:
 
     def _check_extent(self, name: str, xml: bytes) -> None:
         """calamine lays out every cell up to the last one, so a stray far cell would fill the memory."""
-        stated = DIMENSION.search(xml, 0, 4096)
-        if stated and _column_number(stated[1]) * int(stated[2]) <= self._limits.max_cells:
-            return
-        height = width = 0  # the stated size also counts cells that are merely formatted
+        height = width = 0
         for cell in FILLED_CELL.finditer(xml):
             height, width = max(height, int(cell[2])), max(width, _column_number(cell[1]))
         try:
