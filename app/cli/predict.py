@@ -1,6 +1,7 @@
 """`rfit predict`: from a model file and a table of patients to their effects."""
 
 from enum import StrEnum
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Annotated
@@ -62,10 +63,8 @@ def predict(
         check_output(out, model, file)
         forest = Model.from_bytes(read_input(model, limits))
         content = read_input(file, limits)
-        if out_of_bag:
-            table = read_table(content, reading, limits)
-        else:
-            table = read_patients(content, forest, reading, limits)
+        read = read_table if out_of_bag else partial(read_patients, model=forest)
+        table = read(content, options=reading, limits=limits)
         warn([*forest.warnings, *table.warnings])
         prepare_kernels()
         if out_of_bag:

@@ -4,11 +4,13 @@ import re
 from collections.abc import Mapping
 from enum import Enum, auto
 
+import numpy as np
 import polars as pl
 
 from app.tables.missing import blank_codes, blank_placeholders, blank_spellings
 from app.tables.numerals import EITHER_WAY, Numerals
 from app.tables.options import ReadOptions
+from app.tables.words import are_plain_words, as_ids, as_text, tidied
 from rfit_engine.encoding.cells import quote
 
 ID_NAME = re.compile(
@@ -44,9 +46,11 @@ def type_columns(
         if cells.dtype != pl.String:
             typed[name] = cells.fill_nan(None) if cells.dtype.is_float() else cells
         elif use is Use.ID:
-            typed[name] = _as_ids(cells)
+            typed[name] = as_ids(cells)
+        elif use is not Use.NUMBER and are_plain_words(cells):
+            typed[name] = cells
         elif use is Use.TEXT:
-            typed[name] = _as_text(name, _trimmed(cells), said)
+            typed[name] = as_text(name, tidied(cells), said)
         elif (numbers := _plain_numbers(name, cells, delimiter, said, use)) is not None:
             typed[name] = numbers
             if delimiter and numbers.dtype.is_float() and "." not in marks and _shows_a_point(cells):
@@ -81,11 +85,12 @@ def _plain_numbers(
         cells = blank_spellings(cells)
         if numbers.null_count() > cells.null_count():
             return None
-    if not cells.str.contains("[.eEnN]").any():
-        return _whole_numbers(name, cells, warnings, use)
-    if delimiter and not _shows_a_point(cells) and cells.str.contains(EITHER_WAY).any():
-        return None
-    if numbers.is_nan().any():
+    if not _shows_a_point(cells):
+        if not cells.str.contains("[.eEnN]").any():
+            return _whole_numbers(name, cells, warnings, use)
+        if delimiter and cells.str.contains(EITHER_WAY).any():
+            return None
+    if np.isnan(numbers.drop_nulls().to_numpy()).any():
         return _plain_numbers(
             name, cells.set(numbers.is_nan().fill_null(False), None), delimiter, warnings, use
         )
@@ -93,10 +98,11 @@ def _plain_numbers(
 
 
 def _shows_a_point(numbers: pl.Series) -> bool:
-    return any(
-        (part.str.contains(r"[0-9]\.|\.[0-9]") & ~part.str.contains(EITHER_WAY)).any()
-        for part in (numbers.head(50), numbers)
-    )
+    if any(cell and "." in cell[1:] and cell[-4:-3] != "." for cell in numbers.head(20).to_list()):
+        return True  # without a search, whose fixed cost tells in a wide file
+    if not numbers.str.contains(".", literal=True).any():
+        return False
+    return bool((numbers.str.contains(r"[0-9]\.|\.[0-9]") & ~numbers.str.contains(EITHER_WAY)).any())
 
 
 def _whole_numbers(name: str, text: pl.Series, warnings: list[str], use: Use | None) -> pl.Series:
@@ -112,29 +118,6 @@ def _whole_numbers(name: str, text: pl.Series, warnings: list[str], use: Use | N
     return integers
 
 
-def _as_ids(cells: pl.Series) -> pl.Series:
-    """Numbers only where that changes no character: 1.10 and 1.1 are two patients."""
-    text = blank_spellings(_trimmed(cells))
-    integers = text.cast(pl.Int64, strict=False)
-    return integers if integers.cast(pl.String).equals(text) else text
-
-
-def _trimmed(cells: pl.Series) -> pl.Series:
-    if cells.str.contains(r"[^\x00-\x7f]").any():
-        cells = cells.str.normalize("NFC").str.replace_all("[\ufeff\u200b]", "")
-    if cells.str.starts_with('="').any():  # how exports keep a spreadsheet from dropping zeros
-        cells = cells.str.replace(r'^="([^"]*)"$', "$1")
-    return cells.str.strip_chars().replace("", None)
-
-
-def _as_text(name: str, text: pl.Series, warnings: list[str]) -> pl.Series:
-    present = blank_spellings(text)
-    if n_words := present.null_count() - text.null_count():
-        example = quote(text.filter(present.is_null()).drop_nulls()[0])
-        warnings.append(f"Text column {quote(name)}: {n_words} cells such as {example} were read as missing.")
-    return present
-
-
 def _examine(
     name: str,
     cells: pl.Series,
@@ -144,14 +127,14 @@ def _examine(
     use: Use | None,
 ) -> pl.Series | Numerals:
     """The finished column if it is words, or else its numerals."""
-    text = blank_codes(name, _trimmed(cells), options.missing_codes, warnings)
+    text = blank_codes(name, tidied(cells), options.missing_codes, warnings)
     present = _without_unit(name, blank_spellings(text), warnings, use)
     n_numerals = present.str.contains(NUMBER_LIKE).sum()
     if use is Use.NUMBER or 2 * n_numerals >= blank_placeholders(present).count() > 0:
         return Numerals(name, present, localized=delimiter is not None)
     if not present.count():
         return present.cast(pl.Int64)
-    present = _as_text(name, text, warnings)
+    present = as_text(name, text, warnings)
     if present.str.contains("^(?i:true|false)$").all():
         return present.str.to_lowercase() == "true"
     return present

@@ -36,7 +36,7 @@ def gunzip(content: bytes, limits: Limits) -> bytes:
 
 def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     """The text, and a warning if its encoding had to be guessed."""
-    warnings = []
+    warnings: list[str] = []
     marked = next((name for mark, name in MARKS.items() if content.startswith(mark)), None)
     known = marked or encoding or _wide_encoding(content)
     try:

@@ -14,6 +14,7 @@ ROWS_TO_JUDGE = 100
 CELLS_TO_JUDGE = 200
 MOST_NOTES = 20
 PROSE = re.compile(r"[#*(]|.*\w:|.*[^\W\d]{2}.* \S|end$", re.IGNORECASE)
+UNIT = re.compile(r"[-(\[%°]|[^\W\d]|10")
 SUMMARY = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
 
 Cells = Sequence[str | None]
@@ -40,7 +41,11 @@ def table_from_grid(grid: pl.DataFrame, options: ReadOptions) -> RawTable:
 def table_under_header(
     names: Cells, columns: list[pl.Series], warnings: list[str], delimiter: str | None = None
 ) -> RawTable:
-    """Leaves out the header where it comes again, as it does in files that were joined."""
+    """Leaves out a row of units, and the header where it comes again, as in files that were joined."""
+    top = [cells.head(2).to_list() for cells in columns[:CELLS_TO_JUDGE]]
+    if top and len(top[0]) == 2 and _are_units(*zip(*top, strict=True)):
+        columns = [cells.slice(1) for cells in columns]
+        warnings = [*warnings, "The row below the header holds units, not a patient, and was left out."]
     named = [(name, cells) for name, cells in zip(names, columns, strict=True) if name]
     if len(named) > 1 and are_names(names):
         again = pl.repeat(True, len(columns[0]), eager=True)
@@ -118,6 +123,14 @@ def _is_note(row: Cells, width: int) -> bool:
         return all(map(_is_number, cells[1:]))
     is_short = (len(cells) == 1 and bool(row[0])) or 2 * len(row) <= width
     return bool(cells and is_short and PROSE.match(cells[0][:200]) and not any(map(_is_number, cells)))
+
+
+def _are_units(row: Cells, below: Cells) -> bool:
+    """No identifier, no number, and a unit above each number of the next row."""
+    units = [cell or "" for cell, under in zip(row, below, strict=True) if under and _is_number(under)]
+    units = units[1:] if below[0] and _is_number(below[0]) else units
+    has_no_id = not row[0] or row[0][0] in "-(["
+    return has_no_id and len(units) > 1 and are_names(row) and all(map(UNIT.match, units))
 
 
 def empty_row_warnings(count: int) -> list[str]:

@@ -32,7 +32,7 @@ def parse_json(content: bytes, limits: Limits) -> list[Any]:
     limits.check_json_size(extent.n_containers, extent.n_commas)
     has_surrogates = b"\\ud" in content or b"\\uD" in content
     decoder = json.JSONDecoder(object_pairs_hook=_checked_object if has_surrogates else _object)
-    documents = []
+    documents: list[Any] = []
     try:
         text, end = content.decode(), 0
         while (start := _after_space(text, end)) < len(text) or not documents:

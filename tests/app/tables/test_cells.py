@@ -30,6 +30,8 @@ def test_a_columns_type_is_judged_by_all_of_its_cells():
         (["1" * 20, "2"], ["1" * 20, "2"], "digits"),
         (["1,5", "<5", "3"], ["1.5", "<5", "3"], "'<5' in row 2"),
         (["EU", "NA", "None"], ["EU", None, "None"], "read as missing"),
+        (["\uff11\uff12", "3"], [12, 3], None),
+        (["male", "male."], ["male", "male."], "full stop"),
         (["5%", "10%"], ["5%", "10%"], None),
         ([f"{i},5%" for i in range(12)], [i + 0.5 for i in range(12)], "sign %"),
     ],

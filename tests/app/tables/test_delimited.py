@@ -23,6 +23,8 @@ ROW_NAMES = {"column_1": [1, 2], **PLAIN}
         (b"a,b\n1,2.5\n3,4.5,\n", PLAIN, "spare delimiters"),
         (b"a,b\n1,2.5\n,\n3,4.5\n", PLAIN, "1 empty rows"),
         (b"a,b\n1,2.5\na,b\n3,4.5\n", PLAIN, "repeat the header"),
+        (b"id,a,b\n,years,kg\n7,1,2\n", {"id": [7], "a": [1], "b": [2]}, "units"),
+        (b"id,a,b\n,NA,NA\n7,1,2\n", {"id": [None, 7], "a": [None, 1], "b": [None, 2]}, None),
         (b"Trial, 2020\na;b\n1;2,5\n3;4,5\n", PLAIN, "Row 2 was taken"),
         (b'"","a","b"\n"1",1,2.5\n"2",3,4.5\n', ROW_NAMES, "row names"),
         (b'"a" "b"\n"1" 1 2.5\n"2" 3 4.5\n', ROW_NAMES, "row names"),
@@ -52,7 +54,7 @@ def test_a_file_as_saved_gives_its_table_and_says_what_was_decided(content, expe
         (b'a,b\n1,"2\n3,"4"\n', "Line 2 has a quote", None),
         (b"1,2\n3,4\n", "not column names", None),
         (b"a,b\n1,\x002\n", "not text", None),
-        ("a,b\nМосква,1\n".encode("cp1251"), "`encoding`", None),
+        ("a,b\nБлижний,1\n".encode("cp1251"), "`encoding`", None),
         ("a,b\né,é\n".encode() + b"\xe9,1\n", "`encoding`", None),
         (gzip.compress(b"a,b\n1,2\n", mtime=0)[:-5], "cut off", None),
         (b'[{"a": 1}, {"a": [2]}]', "list or an object", 2),
@@ -73,7 +75,7 @@ def test_what_could_be_misread_is_refused(content, words, row):
 @pytest.mark.parametrize(
     ("content", "options", "expected"),
     [
-        ("a,b\nМосква,1\n".encode("cp1251"), {"encoding": "cp1251"}, {"a": ["Москва"], "b": [1]}),
+        ("a,b\nБлижний,1\n".encode("cp1251"), {"encoding": "cp1251"}, {"a": ["Ближний"], "b": [1]}),
         (b"a:b\n1:2\n", {"delimiter": ":"}, {"a": [1], "b": [2]}),
         (b"Age,Sex\n\na,b\n1,2\n", {"header_row": 3}, {"a": [1], "b": [2]}),
         (b"0,1\n5,6\n", {"header_row": 1}, {"0": [5], "1": [6]}),

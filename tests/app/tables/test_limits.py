@@ -45,7 +45,7 @@ for make in (
     lambda: gzip.compress(b"1" * 2**24) * 600,
     lambda: b"a\\n" + b"1\\n" * 30_000_000,
     lambda: b"a," * 30_000_000,
-    lambda: b"a," * 10_000 + b"\\n" + b"1\\n" * 1_000_000,
+    lambda: b"a," * 10_000 + b"\\n" + b"1,2\\n" * 1_000_000,
     lambda: b"[" * 60_000_000,
     lambda: b"[" + b"{}," * 20_000_000 + b"{}]",
 ):
