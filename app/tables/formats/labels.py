@@ -17,7 +17,7 @@ SOUNDS_MISSING = re.compile(
 
 
 def apply_value_labels(table: RawTable, labels: Mapping[str, Mapping[Any, str]], missing: list[str]) -> None:
-    """A column whose every value has a label becomes "code = label". Any other keeps its codes."""
+    """A numeric column whose every value has a label becomes "code = label". Any other keeps its codes."""
     missing_codes = {label_of(code) for code in missing} | {None}
     for index, column in enumerate(table.columns):
         if column.name not in labels or column.dtype.is_temporal():
@@ -32,7 +32,7 @@ def apply_value_labels(table: RawTable, labels: Mapping[str, Mapping[Any, str]],
                 f"Column {quote(column.name)} holds {quote_some(suspects)}, which the file does not declare "
                 "missing, so it counts as a value. If it is a gap, declare it so or list it in `missing`."
             )
-        if texts and len(texts) == len(present):
+        if column.dtype.is_numeric() and texts and len(texts) == len(present):
             # The user's missing codes stay bare, to be blanked and counted as in any other format.
             replaced = cells.replace_strict(codes | texts, default=None, return_dtype=pl.String)
             table.columns[index] = replaced.alias(column.name)

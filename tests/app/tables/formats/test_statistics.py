@@ -68,3 +68,11 @@ def test_a_transport_file_of_two_data_sets_is_refused(read):
 def test_a_transport_file_cut_at_a_record_but_within_a_row_is_refused(read):
     with pytest.raises(InputError, match="cut off"):
         read(xpt(SMALL)[:-160])
+
+
+def test_text_codes_stay_as_a_patient_would_send_them(read):
+    content = sav(
+        pl.DataFrame({"sex": ["M", "F"]}), variable_value_labels={"sex": {"M": "Man", "F": "Woman"}}
+    )
+
+    assert read(content).frame["sex"].to_list() == ["M", "F"]
