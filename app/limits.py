@@ -1,9 +1,11 @@
 """How large a table, a forest or a batch may be. The service and the command line share these."""
 
-from pydantic import PositiveInt
+from pydantic import Field, PositiveInt
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from rfit_engine import InputError
+from rfit_engine import InputError, Trial
+from rfit_engine.encoding.cells import quote
+from rfit_engine.encoding.covariates import MOST_LEVELS, Nominal
 
 MEGABYTE = 1024 * 1024
 
@@ -19,6 +21,7 @@ class Limits(BaseSettings):
     max_parse_memory_bytes: PositiveInt = 4096 * MEGABYTE
     max_parsers: PositiveInt = 2
     max_json_depth: PositiveInt = 32
+    max_levels: int = Field(MOST_LEVELS, ge=2, le=MOST_LEVELS)  # a model file holds no more
     max_trees: PositiveInt = 50_000
     max_batch_patients: PositiveInt = 1_000_000
 
@@ -32,6 +35,12 @@ class Limits(BaseSettings):
 
     def check_json_depth(self, depth: int) -> None:
         self._check("max_json_depth", depth, "The JSON has", "levels of nesting")
+
+    def check_levels(self, trial: Trial) -> None:
+        for covariate in trial.covariates:
+            if isinstance(covariate, Nominal):
+                subject = f"Covariate {quote(covariate.name)} has"
+                self._check("max_levels", len(covariate.levels), subject, "levels", "covariates")
 
     def check_trees(self, n_trees: int, field: str = "n_trees") -> None:
         self._check("max_trees", n_trees, "The forest has", "trees", field)

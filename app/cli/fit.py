@@ -36,6 +36,7 @@ def fit(
         table = read_table(read_input(file, limits), reading, limits)
         warn(table.warnings)
         trial = rfit_engine.read_trial(table.frame, spec)
+        limits.check_levels(trial)
         options = options.resolve(trial)
         _describe(trial.description)
         prepare_kernels()

@@ -25,6 +25,7 @@ def queue_fit(store: Store, limits: Limits, request: FitRequest, idempotency_key
         limits.check_trees(request.n_trees)
         dataset = fetch(store.database, DatasetRow, request.dataset_id)
         trial = read_trial(store.files.get_frame(dataset_key(dataset.id)), request.spec())
+        limits.check_levels(trial)
         options = request.options().resolve(trial)
         row = ModelRow(
             id=new_id(),

@@ -96,3 +96,10 @@ def test_one_patients_doubtful_number_is_not_guessed(trial):
 def test_a_batch_over_the_limit_is_refused(trial):
     with pytest.raises(InputError, match="RFIT_MAX_BATCH_PATIENTS"):
         read_patients(trial[0].write_csv().encode(), trial[1], ReadOptions(), Limits(max_batch_patients=119))
+
+
+def test_a_covariate_with_too_many_levels_is_refused(trial):
+    read = rfit_engine.read_trial(trial[0], trial[1].description.spec)
+    Limits(max_levels=5).check_levels(read)
+    with pytest.raises(InputError, match=r"'ward'.*RFIT_MAX_LEVELS"):
+        Limits(max_levels=4).check_levels(read)
