@@ -9,6 +9,7 @@ from app.tables.grid import ROWS_TO_JUDGE
 from app.tables.scanning import CELL_MARK, scan_records
 
 SAMPLE_BYTES = 4_000_000
+MOST_ROWS, NEARLY_ALL = 0.6, 0.9
 
 
 class Dialect(NamedTuple):
@@ -34,11 +35,9 @@ def find_dialect(content: bytes, given: str | None) -> Dialect:
     if _has_only_decimal_commas(sample):
         scores[Dialect(",")] = 0
     marked = max(MARKED, key=scores.__getitem__)
-    if scores[marked] > 0.6 or scores[marked] >= scores[spaced] > 0:
-        return marked
-    if scores[spaced] > 0.6:
-        return spaced
-    return marked if scores[marked] else ONE_COLUMN
+    if scores[marked] > MOST_ROWS or (scores[marked] and scores[spaced] < NEARLY_ALL):
+        return marked  # titles have spaces too, and may outnumber a few patients
+    return spaced if scores[spaced] > MOST_ROWS else ONE_COLUMN
 
 
 def _score(sample: bytes, dialect: Dialect) -> float:

@@ -25,6 +25,7 @@ ROW_NAMES = {"column_1": [1, 2], **PLAIN}
         (b"a,b\n1,2.5\na,b\n3,4.5\n", PLAIN, "repeat the header"),
         (b"id,a,b\n,years,kg\n7,1,2\n", {"id": [7], "a": [1], "b": [2]}, "units"),
         (b"id,a,b\n,NA,NA\n7,1,2\n", {"id": [None, 7], "a": [None, 1], "b": [None, 2]}, None),
+        (b"Exported by me\n" * 9 + b"a,b\n1,2.5\n3,4.5\n", PLAIN, "Row 10 was taken"),
         (b"Trial, 2020\na;b\n1;2,5\n3;4,5\n", PLAIN, "Row 2 was taken"),
         (b'"","a","b"\n"1",1,2.5\n"2",3,4.5\n', ROW_NAMES, "row names"),
         (b'"a" "b"\n"1" 1 2.5\n"2" 3 4.5\n', ROW_NAMES, "row names"),
