@@ -11,7 +11,7 @@ from app.store.rows import UNFINISHED, DatasetRow, ModelRow, new_id
 from app.tables import Table, read_table, table_from_rows
 from app.web.bodies import TableBody
 from app.web.problems import ApiError
-from app.web.resources import Receipt, create_once, find
+from app.web.resources import Receipt, add_with_file, create_once, find, name_from
 from rfit_engine import InputError
 
 
@@ -30,13 +30,8 @@ def create_dataset(store: Store, limits: Limits, body: TableBody, idempotency_ke
             warnings=warnings,
             **receipt._asdict(),
         )
-        store.files.put_frame(dataset_key(row.id), frame)  # first, so that a row always has its file
-        try:
-            with store.database.write() as session:
-                session.add(row)
-        except Exception:
-            store.files.delete(dataset_key(row.id))
-            raise
+        store.files.put_frame(dataset_key(row.id), frame)
+        add_with_file(store, row, dataset_key(row.id))
         return row
 
     request = [body.content, repr(sorted(body.fields.items())).encode()]
@@ -61,8 +56,8 @@ def _read(body: TableBody, limits: Limits) -> tuple[str | None, Table]:
     if body.is_json:
         request = body.json(DatasetRows, UploadSettings, limits)
         return request.name, table_from_rows(request.rows, settings, limits)
-    filename = "".join(filter(str.isprintable, body.filename or ""))[:200]
-    return settings.name or filename or None, read_table(body.content, settings, limits)
+    filename = name_from(body.filename)
+    return settings.name or filename, read_table(body.content, settings, limits)
 
 
 def _describe(cells: pl.Series, label: str | None) -> Column:

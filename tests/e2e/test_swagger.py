@@ -32,7 +32,8 @@ def try_it_out(page, name, prepare=lambda block: None):
     ) as answer:
         block.get_by_role("button", name="Execute").click()
     expect(block.locator(".live-responses-table tbody .response-col_status")).to_have_text(
-        str(answer.value.status)
+        str(answer.value.status),
+        timeout=30_000,  # a long answer takes a busy machine a while to draw
     )
     assert answer.value.ok, (name, answer.value.text())
     block.locator(".opblock-summary-control").click()  # every open operation slows the page
