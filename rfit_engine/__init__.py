@@ -1,19 +1,15 @@
 """Random Forests of Interaction Trees: individualized treatment effects with standard errors."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from rfit_engine.cores import available_cores
-    from rfit_engine.encoding.spec import LeftOut, TrialDescription, TrialSpec
-    from rfit_engine.encoding.trial import Trial, read_trial
-    from rfit_engine.errors import InputError, ModelFileError
-    from rfit_engine.estimator import RFIT, NotFittedError, RFITWarning
-    from rfit_engine.fitting import Batch, Plan, assemble, batch_ranges, fit, grow, prepare
-    from rfit_engine.model import Model
-    from rfit_engine.options import Options
-    from rfit_engine.predictions import Predictions
-    from rfit_engine.warming import warm_up
+from rfit_engine.cores import available_cores
+from rfit_engine.encoding.spec import LeftOut, TrialDescription, TrialSpec
+from rfit_engine.encoding.trial import Trial, read_trial
+from rfit_engine.errors import InputError, ModelFileError
+from rfit_engine.estimator import RFIT, NotFittedError, RFITWarning
+from rfit_engine.fitting import Batch, Plan, assemble, batch_ranges, fit, grow, prepare
+from rfit_engine.model import Model
+from rfit_engine.options import Options
+from rfit_engine.predictions import Predictions
+from rfit_engine.warming import warm_up
 
 __all__ = [
     "RFIT",
@@ -39,20 +35,3 @@ __all__ = [
     "read_trial",
     "warm_up",
 ]
-
-# Lightest first: whoever needs only an error type, as a parser's child process does, is spared numba.
-_MODULES = ("errors", "cores", "encoding.spec", "predictions", "fitting", "estimator", "warming")
-
-
-if not TYPE_CHECKING:  # or mypy would accept any name
-
-    def __getattr__(name: str) -> Any:
-        if name in __all__:
-            for module in _MODULES:
-                if found := vars(importlib.import_module(f"{__name__}.{module}")).get(name):
-                    return globals().setdefault(name, found)
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return __all__
