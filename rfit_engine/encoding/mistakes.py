@@ -179,9 +179,10 @@ def _imbalance(values: F64, treated: Flags, nominal: bool) -> tuple[float, float
         return 1.0, 0.0
     share, freedom = treated.mean(), 1
     if nominal:
-        sizes, in_treated = (np.bincount(values.astype(np.int64), weights) for weights in (None, treated))
+        codes = values.astype(np.int64)
+        sizes, in_treated = np.bincount(codes), np.bincount(codes, treated)
         statistic = ((in_treated - share * sizes) ** 2 / np.maximum(sizes, 1)).sum() / (share * (1 - share))
-        freedom = max(np.count_nonzero(sizes) - 1, 1)
+        freedom = max(int(np.count_nonzero(sizes)) - 1, 1)
     else:
         statistic = len(values) * _correlation(values, treated.astype(np.float64)) ** 2
     size = math.sqrt(max(statistic - freedom, 0) / (len(values) * share * (1 - share)))
