@@ -22,8 +22,10 @@ from rfit_engine.resampling import deal_groups, rarely_left_out
 
 ESTIMATORS: dict[str, type[Estimator]] = {"adjusted": Adjusted, "classic": Classic}
 
-ESTIMATES_AT_ONCE = 1_000_000  # patients x trees; bounds the memory of any request
-MOST_THREADS = 8
+# Patients x trees, which bounds the memory of any request. A forest too large for the cache is read
+# from memory once a block, so it gets larger blocks.
+ESTIMATES_AT_ONCE, LARGE_BLOCK_FACTOR, LARGE_MODEL_BYTES = 1_000_000, 5, 16_000_000
+MOST_THREADS = 4
 ENOUGH_TREES = 1000
 ENOUGH_PATIENTS = 50
 
@@ -45,6 +47,8 @@ class Model:
         self.options = header.options
         n_levels = level_counts(header.covariates)
         self._estimator = ESTIMATORS[header.options.method](arrays, n_levels, header.options, header.binary)
+        factor = LARGE_BLOCK_FACTOR if self.nbytes > LARGE_MODEL_BYTES else 1
+        self._block_size = factor * ESTIMATES_AT_ONCE // header.options.n_trees
         self.warnings = [*header.description.warnings, *_fit_warnings(header, self._estimator.is_flat)]
 
     @property
@@ -84,7 +88,7 @@ class Model:
                 f"`level` is {level}, but must lie between 0 and 1, as 0.95 does.", field="level"
             )
         numbers = np.empty((len(Estimate._fields), len(x)))
-        size = max(ESTIMATES_AT_ONCE // self.options.n_trees, 1)
+        size = self._block_size
 
         def estimate_from(start: int) -> None:
             part = slice(start, start + size)

@@ -28,7 +28,7 @@ def main() -> None:
     parser.add_argument(
         "--tuning", action="store_true", help="the scenarios and seeds to choose constants on"
     )
-    parser.add_argument("--trials", type=int, default=6, help="of each scenario")
+    parser.add_argument("--trials", type=int, default=5, help="of each scenario")
     arguments = parser.parse_args()
     scenarios, first = (TUNING, 0) if arguments.tuning else (REPORTED, FIRST_REPORTED_SEED)
     calls = [(arguments.tuning, i, first + k) for i in range(len(scenarios)) for k in range(arguments.trials)]

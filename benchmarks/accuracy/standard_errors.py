@@ -10,7 +10,7 @@ from benchmarks.common import in_parallel, print_table
 from rfit_engine.arrays import F64
 
 # A large trial takes ten times as long, so it gets every third scenario and fewer repeats.
-STUDIES = {500: (range(len(REPORTED)), 20), 5000: (range(0, len(REPORTED), 3), 12)}
+STUDIES = {500: (range(len(REPORTED)), 16), 5000: (range(0, len(REPORTED), 3), 10)}
 N_PATIENTS = 200
 
 

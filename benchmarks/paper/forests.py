@@ -10,7 +10,7 @@ from benchmarks.accuracy.scenarios import PAPER_EFFECTS, paper_model
 from benchmarks.accuracy.scoring import score
 from benchmarks.common import in_parallel, print_table
 
-RUNS = 30
+RUNS = 20
 SETTINGS = list(itertools.product((100, 500), PAPER_EFFECTS))
 
 

@@ -43,7 +43,7 @@ def extreme(n: int, p: int, n_trees: int, method: str) -> str:
     table = trial_table(n, p)
     seconds, _ = timed(lambda: fit_table(table, method=method, n_trees=n_trees))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return f"{seconds:.2g} s, {megabytes(peak)}"
+    return f"{seconds:.3g} s, {megabytes(peak)}"
 
 
 def main() -> None:

@@ -49,6 +49,7 @@ SIZE_DECAY = 0.3
 
 MIN_Q = 9.0  # with five covariates; the largest Q that noise gives grows as 2 log p
 Q_PER_LEVEL = 1.2
+MOST_SEARCHED = 20_000  # of each arm: keeps the search in the cache. The weighing still uses everyone.
 
 FEWEST_PATIENTS = 40  # with fewer, everyone gets the average effect
 NOISE_RANGE = (0.25, 4.0)  # of a patient's noise, relative to the trial's

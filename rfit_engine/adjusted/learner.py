@@ -125,6 +125,7 @@ def _rules(sample: Sample, recipe: Recipe, options: ResolvedOptions) -> Rules:
     return options.rules()._replace(
         max_depth=(options.max_depth + recipe.extra_depth) * enough,
         min_q=float(constants.MIN_Q + 2 * np.log(options.mtry / 5)),
+        most_searched=max(constants.MOST_SEARCHED, 4 * options.min_arm, options.min_split),
         q_per_level=constants.Q_PER_LEVEL,
     )
 

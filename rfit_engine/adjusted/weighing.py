@@ -176,18 +176,19 @@ def _add_groups(grams: F64, counts: U8, sums: F64) -> None:
                 total[cell] += sign * gram[cell]
 
 
-@step
+@allocating_step
 def _fit_patients(table: F32, beta: F64, leaves: U32, fitted: F32) -> None:
+    included, n_included = np.empty(table.shape[1], np.uint32), 0
+    for j in range(table.shape[1] - 1):
+        included[n_included] = j
+        n_included += beta[j] != 0
     for row in range(len(fitted)):
         total = 0.0
         for t in range(len(leaves)):
             total += beta[leaves[t, row]]
+        for k in range(n_included):
+            total += beta[included[k]] * table[row, included[k]]
         fitted[row] = total
-    for j in range(table.shape[1] - 1):
-        if beta[j] != 0:
-            coefficient = np.float32(beta[j])
-            for row in range(len(fitted)):
-                fitted[row] += coefficient * table[row, j]
 
 
 @kernel

@@ -48,7 +48,9 @@ def describe_outcome(column: Column, y: F64, positive: Cell | None) -> OutcomeSc
         event = "1 (yes)" if positive is None else quote(positive)
         words = f"risk difference: the difference in the probability that {name} is {event}, from -1 to 1"
         return OutcomeScale("binary", words, [warning] * (rarer < FEW_EVENTS))
-    warning = f"Outcome {name} has two values, not 0 and 1, and was taken as a number. Give `positive` for risks."
+    warning = (
+        f"Outcome {name} has two values, not 0 and 1, and was taken as a number. Give `positive` for risks."
+    )
     return OutcomeScale(
         "continuous", f"mean difference, in the units of {name}", [warning] * (len(values) == 2)
     )

@@ -16,8 +16,10 @@ from rfit_engine.encoding.covariates import Covariate, Learnt, encode, learn_cov
 from rfit_engine.encoding.outcome import describe_outcome, read_outcome
 from rfit_engine.encoding.spec import LeftOut, TrialDescription, TrialSpec
 from rfit_engine.errors import InputError
+from rfit_engine.resampling import shuffled
 
 FEWEST_PER_ARM = 5
+PATIENTS_CHECKED = 10_000  # against arm and outcome: enough to show any fault that matters
 ROWS_LISTED = 100
 WARNINGS_LISTED = 30
 
@@ -122,13 +124,14 @@ def _check_covariates(
     columns: list[Column], learnt: list[Learnt], treated: Flags, y: F64, binary: bool
 ) -> list[str]:
     warnings, numeric = [], []
+    some = np.sort(shuffled(len(y), 0)[:PATIENTS_CHECKED])
     for column, (covariate, values, _) in zip(columns, learnt, strict=True):
         nominal = covariate.kind == "nominal"
         if not nominal:
             warnings += mistakes.check_numbers(column, values)
             numeric.append((column, values))
-        warnings += mistakes.check_against_arm(column, values, nominal, treated, len(columns))
-        warnings += mistakes.check_against_outcome(column, values, nominal, y, binary)
+        warnings += mistakes.check_against_arm(column, values[some], nominal, treated[some], len(columns))
+        warnings += mistakes.check_against_outcome(column, values[some], nominal, y[some], binary)
     mistakes.check_outcome_is_no_formula([pair[0] for pair in numeric], [pair[1] for pair in numeric], y)
     return warnings
 

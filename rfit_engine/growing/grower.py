@@ -72,7 +72,7 @@ def _grow_tree(
     while n_pending:
         n_pending -= 1
         index, depth, span = _pop(pending, n_pending)
-        node, at = load_node(sample, resample, span, work), root + index
+        node, at = load_node(sample, resample, span, work, rules.most_searched), root + index
         forest.effect[at], forest.control[at] = node.mean1 - node.mean0, node.mean0
         forest.covariate[at], forest.cut[at], forest.missing_left[at], forest.left[at] = LEAF, 0, 0, 0
         if not _may_split(node, depth, rules):

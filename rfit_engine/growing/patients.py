@@ -44,16 +44,13 @@ def draw_patients(sample: Sample, resample: Resample, group_counts: U8) -> Span:
 
 
 @step
-def load_node(sample: Sample, resample: Resample, span: Span, work: Workspace) -> Node:
-    """Copy the node's patients to the workspace, and sum them up."""
-    n_controls = span.stop0 - span.start0
-    n_rows = n_controls + span.stop1 - span.start1
-    drawn0, w0, mean0, squares0 = _load_arm(
-        sample, resample, resample.order[span.start0 : span.stop0], work, 0
-    )
-    drawn1, w1, mean1, squares1 = _load_arm(
-        sample, resample, resample.order[span.start1 : span.stop1], work, n_controls
-    )
+def load_node(sample: Sample, resample: Resample, span: Span, work: Workspace, most: int) -> Node:
+    """Copy the node's patients to the workspace, evenly thinned to `most` an arm, and sum them up."""
+    controls = resample.order[span.start0 : span.stop0 : (span.stop0 - span.start0 - 1) // most + 1]
+    treated = resample.order[span.start1 : span.stop1 : (span.stop1 - span.start1 - 1) // most + 1]
+    n_controls, n_rows = len(controls), len(controls) + len(treated)
+    drawn0, w0, mean0, squares0 = _load_arm(sample, resample, controls, work, 0)
+    drawn1, w1, mean1, squares1 = _load_arm(sample, resample, treated, work, n_controls)
     scale = (drawn0 + drawn1) / (w0 + w1)
     _centre(work.w[:n_controls], work.wy[:n_controls], scale, mean0)
     _centre(work.w[n_controls:n_rows], work.wy[n_controls:n_rows], scale, mean1)

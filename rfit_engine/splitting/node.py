@@ -29,6 +29,7 @@ class Rules(NamedTuple):
     greedy: bool
     min_q: float = 0.0  # the children of a weaker split are leaves, except below the root
     q_per_level: float = 0.0  # taken off Q for each level of a nominal covariate beyond two
+    most_searched: int = 2**31  # patients of each arm that the search for a split looks at
 
 
 class Node(NamedTuple):
@@ -71,7 +72,7 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(sample: Sample, rules: Rules) -> Workspace:
-    n, levels = len(sample.arm), int(sample.n_levels.max())
+    n, levels = min(len(sample.arm), 2 * rules.most_searched), int(sample.n_levels.max())
     thinned = min(300 * rules.min_arm, 4 * n) + rules.min_arm + 3
     return Workspace(
         rows=np.empty(n, np.uint32),
