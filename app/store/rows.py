@@ -5,8 +5,23 @@ from datetime import UTC, datetime
 from enum import StrEnum
 from typing import Any, ClassVar
 
-from sqlalchemy import JSON, BigInteger, DateTime, Dialect, Enum, ForeignKey, MetaData, Text, TypeDecorator
-from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    DateTime,
+    Dialect,
+    Enum,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+)
+from sqlalchemy.orm import DeclarativeBase, Mapped, declared_attr, mapped_column
+
+from app.store.roles import DEFAULT_PROJECT, Role
 
 
 class Status(StrEnum):
@@ -80,11 +95,16 @@ class Resource(Base):
     noun: ClassVar[str]
 
     id: Mapped[str] = mapped_column(primary_key=True)
+    project: Mapped[str] = mapped_column(default=DEFAULT_PROJECT)
     name: Mapped[str | None]
     created_at: Mapped[datetime] = mapped_column(default=now, index=True)
     warnings: Mapped[list[str]] = mapped_column(JSON)
-    idempotency_key: Mapped[str | None] = mapped_column(unique=True)
+    idempotency_key: Mapped[str | None]
     request_digest: Mapped[str | None]
+
+    @declared_attr.directive
+    def __table_args__(cls) -> tuple[UniqueConstraint]:
+        return (UniqueConstraint("project", "idempotency_key"),)
 
 
 class DatasetRow(Resource):
@@ -125,3 +145,46 @@ class StepRow(Base):
     attempts: Mapped[int] = mapped_column(default=0)
     leased_until: Mapped[datetime | None]
     failure: Mapped[str | None]
+
+
+class AliasRow(Base):
+    __tablename__ = "aliases"
+
+    project: Mapped[str] = mapped_column(primary_key=True)
+    name: Mapped[str] = mapped_column(primary_key=True)
+    model_id: Mapped[str] = mapped_column(ForeignKey("models.id", ondelete="CASCADE"), index=True)
+    moved_at: Mapped[datetime]
+
+
+class KeyRow(Base):
+    """Never deleted: the audit trail names it, and a service that has had a key stays closed."""
+
+    __tablename__ = "api_keys"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    digest: Mapped[str] = mapped_column(unique=True)
+    project: Mapped[str]
+    role: Mapped[Role]
+    name: Mapped[str | None]
+    created_at: Mapped[datetime] = mapped_column(default=now)
+    revoked_at: Mapped[datetime | None]
+
+
+class EventRow(Base):
+    """A line of the audit trail. No foreign keys: it outlives what it names."""
+
+    __tablename__ = "audit_events"
+    __table_args__ = (Index("ix_audit_events_project", "project", "at"),)
+
+    # SQLite numbers rows by itself only in a column declared as INTEGER.
+    id: Mapped[int] = mapped_column(BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
+    at: Mapped[datetime]
+    project: Mapped[str]
+    key_id: Mapped[str | None]
+    address: Mapped[str | None]
+    request_id: Mapped[str | None]
+    action: Mapped[str]
+    dataset_id: Mapped[str | None]
+    model_id: Mapped[str | None]
+    alias: Mapped[str | None]
+    n_patients: Mapped[int | None]

@@ -1,4 +1,4 @@
-"""Datasets, models and the steps of a fit."""
+"""Datasets, models, the steps of a fit, aliases, keys and the audit trail."""
 
 from typing import Any
 
@@ -16,6 +16,7 @@ def create_resource_table(name: str, *columns: sa.Column[Any]) -> None:
     op.create_table(
         name,
         sa.Column("id", sa.Text, nullable=False),
+        sa.Column("project", sa.Text, nullable=False),
         sa.Column("name", sa.Text),
         sa.Column("created_at", MOMENT, nullable=False, index=True),
         sa.Column("warnings", sa.JSON, nullable=False),
@@ -23,7 +24,7 @@ def create_resource_table(name: str, *columns: sa.Column[Any]) -> None:
         sa.Column("request_digest", sa.Text),
         *columns,
         sa.PrimaryKeyConstraint("id", name=f"pk_{name}"),
-        sa.UniqueConstraint("idempotency_key", name=f"uq_{name}_idempotency_key"),
+        sa.UniqueConstraint("project", "idempotency_key", name=f"uq_{name}_project"),
     )
 
 
@@ -58,4 +59,41 @@ def upgrade() -> None:
         sa.Column("failure", sa.Text),
         sa.PrimaryKeyConstraint("model_id", "number", name="pk_steps"),
         sa.ForeignKeyConstraint(["model_id"], ["models.id"], name="fk_steps_model_id", ondelete="CASCADE"),
+    )
+    op.create_table(
+        "aliases",
+        sa.Column("project", sa.Text, nullable=False),
+        sa.Column("name", sa.Text, nullable=False),
+        sa.Column("model_id", sa.Text, nullable=False, index=True),
+        sa.Column("moved_at", MOMENT, nullable=False),
+        sa.PrimaryKeyConstraint("project", "name", name="pk_aliases"),
+        sa.ForeignKeyConstraint(["model_id"], ["models.id"], name="fk_aliases_model_id", ondelete="CASCADE"),
+    )
+    op.create_table(
+        "api_keys",
+        sa.Column("id", sa.Text, nullable=False),
+        sa.Column("digest", sa.Text, nullable=False),
+        sa.Column("project", sa.Text, nullable=False),
+        sa.Column("role", CHOICE, nullable=False),
+        sa.Column("name", sa.Text),
+        sa.Column("created_at", MOMENT, nullable=False),
+        sa.Column("revoked_at", MOMENT),
+        sa.PrimaryKeyConstraint("id", name="pk_api_keys"),
+        sa.UniqueConstraint("digest", name="uq_api_keys_digest"),
+    )
+    op.create_table(
+        "audit_events",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer, "sqlite"), nullable=False),
+        sa.Column("at", MOMENT, nullable=False),
+        sa.Column("project", sa.Text, nullable=False),
+        sa.Column("key_id", sa.Text),
+        sa.Column("address", sa.Text),
+        sa.Column("request_id", sa.Text),
+        sa.Column("action", sa.Text, nullable=False),
+        sa.Column("dataset_id", sa.Text),
+        sa.Column("model_id", sa.Text),
+        sa.Column("alias", sa.Text),
+        sa.Column("n_patients", sa.BigInteger),
+        sa.PrimaryKeyConstraint("id", name="pk_audit_events"),
+        sa.Index("ix_audit_events_project", "project", "at"),
     )
