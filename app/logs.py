@@ -1,11 +1,21 @@
 """JSON logs, one object a line, that hold no patient values."""
 
 import logging
+import re
+import secrets
 import sys
 import traceback
 
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
+
+# UUIDs, W3C trace parents and the ids of common proxies.
+SANE_REQUEST_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9._:=-]{0,127}")
+
+
+def choose_request_id(offered: str) -> str:
+    """The caller's id, so that its logs and ours can be joined, unless it is unfit for a log or a header."""
+    return offered if SANE_REQUEST_ID.fullmatch(offered) else secrets.token_hex(8)
 
 
 def describe_exception(_logger: WrappedLogger, _level: str, event: EventDict) -> EventDict:

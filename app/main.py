@@ -10,6 +10,7 @@ from fastapi_offline import FastAPIOffline
 from app.datasets.routes import router as datasets
 from app.health.routes import router as health
 from app.logs import configure_logging
+from app.metrics.routes import install_metrics
 from app.models.routes import router as models
 from app.predictions.routes import router as predictions
 from app.settings import Settings
@@ -56,5 +57,6 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     install_problem_handlers(app)
     app.add_middleware(BodyLimit, max_bytes=settings.max_body_bytes)
     app.add_middleware(RequestLog)
+    install_metrics(app)
     app.openapi()["components"]["schemas"]["Problem"] = Problem.model_json_schema()
     return app

@@ -1,6 +1,6 @@
 """Everything an operator can set, read from RFIT_* environment variables."""
 
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from app.limits import MEGABYTE, Limits
@@ -23,6 +23,8 @@ class Settings(DatabaseSettings, Limits):
 
     max_body_bytes: PositiveInt = 512 * MEGABYTE
     model_cache_bytes: PositiveInt = 1024 * MEGABYTE
+    drain_seconds: NonNegativeInt = 0
+    shutdown_seconds: PositiveInt = 25
     lease_seconds: PositiveFloat = 20
     sweep_seconds: PositiveFloat = 2
     max_attempts: PositiveInt = 4

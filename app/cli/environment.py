@@ -27,11 +27,13 @@ def read_settings(kind: type[SomeSettings]) -> SomeSettings:
 def upgrade_database() -> None:
     from sqlalchemy.exc import ArgumentError, DBAPIError
 
-    from app.store.migrate import upgrade
+    from app.store.migrate import LaterSchemaError, upgrade
 
     try:
         upgrade(read_settings(DatabaseSettings).database_url)
     except ArgumentError:
         fail(f"RFIT_DATABASE_URL should read {DatabaseSettings.model_fields['database_url'].description}")
+    except LaterSchemaError as error:
+        fail(f"cannot migrate. {error}")
     except DBAPIError as error:
         fail(f"cannot migrate the database: {error.orig}")

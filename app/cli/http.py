@@ -2,11 +2,15 @@
 
 import socket
 
+import structlog
 import uvicorn
 
 from app.cli.console import fail
+from app.cli.environment import read_settings
+from app.health.stopping import STOPPING
+from app.settings import Settings
 
-SHUTDOWN_GRACE_SECONDS = 5
+log = structlog.get_logger()
 
 
 def bind(host: str, port: int) -> socket.socket:
@@ -28,12 +32,20 @@ def url_of(listener: socket.socket) -> str:
 
 class ApiServer(uvicorn.Server):
     def __init__(self) -> None:
+        settings = read_settings(Settings)
         config = uvicorn.Config(
             "app.main:create_app",
             factory=True,
             log_config=None,  # The app sets up logging.
             log_level="warning",
             access_log=False,
-            timeout_graceful_shutdown=SHUTDOWN_GRACE_SECONDS,
+            timeout_lame_duck=settings.drain_seconds,
+            timeout_graceful_shutdown=settings.shutdown_seconds,
         )
         super().__init__(config)
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        STOPPING.set()
+        log.info("api_stopping")
+        await super().shutdown(sockets)
+        log.info("api_stopped")

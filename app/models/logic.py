@@ -5,6 +5,7 @@ import time
 
 from fastapi.concurrency import run_in_threadpool
 
+from app.health.stopping import STOPPING
 from app.limits import Limits
 from app.models.schemas import FitRequest
 from app.store.connections import Store
@@ -52,6 +53,8 @@ async def await_fit(store: Store, row: ModelRow, seconds: float) -> ModelRow:
     """The row once its fit has ended or the time is up. Holds no thread while it waits."""
     started = time.monotonic()
     while row.status in UNFINISHED and (waited := time.monotonic() - started) < seconds:
+        if STOPPING.is_set():
+            break  # the client asks again, of another process
         pause = min(max(waited / 50, MIN_POLL_SECONDS), MAX_POLL_SECONDS)
         await asyncio.sleep(min(pause, seconds - waited))
         row = await run_in_threadpool(fetch, store.database, ModelRow, row.id)

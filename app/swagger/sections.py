@@ -15,7 +15,7 @@ SECTIONS = [
     {"name": PREDICTIONS, "description": "Step 3: ask what treatment would do for each patient."},
     {"name": MODEL_FILES, "description": "Take a model away, or bring one that was fitted elsewhere."},
     {"name": CLEANING_UP, "description": "Stop fits, and delete models and data."},
-    {"name": HEALTH, "description": "For load balancers and container probes."},
+    {"name": HEALTH, "description": "For load balancers, container probes and Prometheus."},
 ]
 
 INTRODUCTION = f"""

@@ -1,6 +1,5 @@
 """Around every request: an id, a limit on the body, a last resort for errors, and one line of log."""
 
-import secrets
 import time
 
 import structlog
@@ -8,9 +7,10 @@ from starlette.datastructures import Headers
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from app.logs import choose_request_id
 from app.web.problems import ApiError, problem_response
 
-PROBES = ("/healthz", "/readyz")
+PROBES = ("/healthz", "/readyz", "/metrics")
 
 log = structlog.get_logger()
 
@@ -23,7 +23,8 @@ class RequestLog:
         if scope["type"] != "http":
             await self.app(scope, receive, send)
             return
-        request_id, started, status = secrets.token_hex(8), time.perf_counter(), None
+        request_id = choose_request_id(Headers(scope=scope).get("x-request-id", ""))
+        started, status = time.perf_counter(), None
 
         async def send_with_id(message: Message) -> None:
             nonlocal status

@@ -18,6 +18,7 @@ IN_PAGE_ORDER = [
     "delete_a_dataset",
     "liveness",
     "readiness",
+    "metrics",
 ]
 
 

@@ -1,10 +1,12 @@
 from contextlib import closing
 
+import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
+from sqlalchemy import inspect, text
 
 from app.store.database import Database
-from app.store.migrate import upgrade
+from app.store.migrate import LaterSchemaError, schema_fault, upgrade
 from app.store.rows import Base
 
 
@@ -12,4 +14,22 @@ def test_migrating_once_or_twice_gives_the_tables_that_the_code_uses(empty_datab
     upgrade(empty_database_url)
     upgrade(empty_database_url)
     with closing(Database(empty_database_url)) as database, database.read() as session:
-        assert compare_metadata(MigrationContext.configure(session.connection()), Base.metadata) == []
+        strictly = {"compare_type": True, "compare_server_default": True}
+        context = MigrationContext.configure(session.connection(), opts=strictly)
+        assert compare_metadata(context, Base.metadata) == []
+        # Alembic does not compare primary keys.
+        for name, table in Base.metadata.tables.items():
+            found = inspect(session.connection()).get_pk_constraint(name)["constrained_columns"]
+            assert found == table.primary_key.columns.keys()
+
+
+def test_only_the_newest_revision_is_fit_for_use_and_a_later_one_is_left_alone(empty_database_url):
+    with closing(Database(empty_database_url)) as database:
+        assert "rfit migrate" in schema_fault(database)
+        upgrade(empty_database_url)
+        assert schema_fault(database) is None
+        with database.write() as session:
+            session.execute(text("UPDATE alembic_version SET version_num = 'from-the-future'"))
+        with pytest.raises(LaterSchemaError):
+            upgrade(empty_database_url)
+        assert "later version" in schema_fault(database)

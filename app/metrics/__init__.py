@@ -1,0 +1,1 @@
+"""Prometheus metrics. No label holds a client's text: no id, name, alias or project."""
