@@ -42,7 +42,7 @@ class StateCollector(Collector):
 def _count(
     session: Session, name: str, meaning: str, column: InstrumentedAttribute[StrEnum], kind: type[StrEnum]
 ) -> Gauge:
-    counts = {value: n for value, n in session.execute(select(column, func.count()).group_by(column))}
+    counts = dict(session.execute(select(column, func.count()).group_by(column)).all())
     gauge = Gauge(name, meaning, labels=[column.key])
     for value in kind:
         gauge.add_metric([value], counts.get(value, 0))
