@@ -5,10 +5,15 @@ from contextlib import asynccontextmanager, closing
 from importlib.metadata import version
 
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
+from app.aliases.routes import router as aliases
+from app.audit.routes import router as audit
 from app.datasets.routes import router as datasets
 from app.health.routes import router as health
+from app.keys.gate import Gate
+from app.keys.rules import document_rules
 from app.logs import configure_logging
 from app.metrics.routes import install_metrics
 from app.models.routes import router as models
@@ -17,6 +22,7 @@ from app.settings import Settings
 from app.swagger.routes import router as swagger
 from app.swagger.sections import INTRODUCTION, SECTIONS
 from app.tables import warm_up_reader
+from app.web.methods import method_not_allowed
 from app.web.middleware import BodyLimit, RequestLog
 from app.web.problems import Problem, documented, install_problem_handlers
 from app.web.service import Service
@@ -27,7 +33,8 @@ COMMON_ERRORS = documented(
 )
 
 
-def create_app(settings: Settings | None = None) -> FastAPI:
+def create_app(settings: Settings | None = None, *, on_loopback: bool = False) -> FastAPI:
+    """Only a service that listens on loopback alone can go without keys."""
     settings = settings or Settings()
     configure_logging()
 
@@ -36,7 +43,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         warm_up()  # so that no request waits for a compiler
         warm_up_reader()
         service = app.state.service = Service(settings)
-        with closing(service.store), service.sweeper:
+        with closing(service.store), service.trail.writing(), service.sweeper:
             service.store.broker.nudge()  # the first message is slow on both sides; let it not be a fit's
             yield
 
@@ -50,13 +57,24 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         lifespan=lifespan,
     )
-    for router in (predictions, datasets, models):
+    for router in (predictions, datasets, models, aliases, audit):
         app.include_router(router, responses=COMMON_ERRORS)
     app.include_router(health)
     app.include_router(swagger)
     install_problem_handlers(app)
+    app.add_exception_handler(405, method_not_allowed)
     app.add_middleware(BodyLimit, max_bytes=settings.max_body_bytes)
+    app.add_middleware(Gate, settings=settings, on_loopback=on_loopback)
     app.add_middleware(RequestLog)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["*"],
+            allow_headers=["*"],
+            expose_headers=["*"],
+        )
     install_metrics(app)
     app.openapi()["components"]["schemas"]["Problem"] = Problem.model_json_schema()
+    document_rules(app.openapi())
     return app

@@ -1,9 +1,18 @@
 """Everything an operator can set, read from RFIT_* environment variables."""
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from app.limits import MEGABYTE, Limits
+
+Origin = Annotated[str, Field(pattern=r"^https?://[^/*\s]+$")]
+Origins = Annotated[
+    tuple[Origin, ...],
+    NoDecode,
+    BeforeValidator(lambda given: given.replace(",", " ").split() if isinstance(given, str) else given),
+]
 
 
 class DatabaseSettings(BaseSettings):
@@ -28,3 +37,8 @@ class Settings(DatabaseSettings, Limits):
     lease_seconds: PositiveFloat = 20
     sweep_seconds: PositiveFloat = 2
     max_attempts: PositiveInt = 4
+
+    require_keys: bool = False  # even on loopback, before the first key is made
+    cors_origins: Origins = ()
+    max_requests_per_minute: PositiveInt = 120_000
+    max_queued_fits: PositiveInt = 1000

@@ -6,7 +6,7 @@ does not wait for numba, FastAPI or Celery.
 
 import typer
 
-from app.cli import lazy, parts, serve
+from app.cli import keys, lazy, parts, serve
 
 cli = typer.Typer(
     cls=lazy.LazyGroup,
@@ -20,6 +20,7 @@ cli.command()(serve.serve)
 cli.command()(parts.api)
 cli.command()(parts.worker)
 cli.command()(parts.migrate)
+cli.add_typer(keys.keys, name="keys")
 lazy.announce(cli)
 
 

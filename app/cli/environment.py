@@ -1,5 +1,8 @@
 """The settings and the database they name, with an operator's mistakes told in a line."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import TypeVar
 
 from pydantic import ValidationError
@@ -7,6 +10,8 @@ from pydantic_settings import BaseSettings
 
 from app.cli.console import fail
 from app.settings import DatabaseSettings
+
+DATABASE_FILE = "rfit.db"
 
 SomeSettings = TypeVar("SomeSettings", bound=BaseSettings)
 
@@ -24,16 +29,30 @@ def read_settings(kind: type[SomeSettings]) -> SomeSettings:
         fail("\n".join(lines))
 
 
+def database_url_in(data_dir: Path) -> str:
+    from sqlalchemy import URL
+
+    return URL.create("sqlite", database=str(data_dir / DATABASE_FILE)).render_as_string()
+
+
 def upgrade_database() -> None:
+    from app.store.migrate import upgrade
+
+    with database_errors("migrate"):
+        upgrade(read_settings(DatabaseSettings).database_url)
+
+
+@contextmanager
+def database_errors(verb: str) -> Iterator[None]:
     from sqlalchemy.exc import ArgumentError, DBAPIError
 
-    from app.store.migrate import LaterSchemaError, upgrade
+    from app.store.migrate import LaterSchemaError
 
     try:
-        upgrade(read_settings(DatabaseSettings).database_url)
+        yield
     except ArgumentError:
         fail(f"RFIT_DATABASE_URL should read {DatabaseSettings.model_fields['database_url'].description}")
     except LaterSchemaError as error:
-        fail(f"cannot migrate. {error}")
+        fail(f"cannot {verb}. {error}")
     except DBAPIError as error:
-        fail(f"cannot migrate the database: {error.orig}")
+        fail(f"cannot {verb} the database: {error.orig}")

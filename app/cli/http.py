@@ -8,6 +8,7 @@ import uvicorn
 from app.cli.console import fail
 from app.cli.environment import read_settings
 from app.health.stopping import STOPPING
+from app.keys.loopback import is_loopback
 from app.settings import Settings
 
 log = structlog.get_logger()
@@ -31,10 +32,12 @@ def url_of(listener: socket.socket) -> str:
 
 
 class ApiServer(uvicorn.Server):
-    def __init__(self) -> None:
+    def __init__(self, listener: socket.socket) -> None:
+        from app.main import create_app
+
         settings = read_settings(Settings)
         config = uvicorn.Config(
-            "app.main:create_app",
+            lambda: create_app(settings, on_loopback=is_loopback(listener.getsockname()[0])),
             factory=True,
             log_config=None,  # The app sets up logging.
             log_level="warning",

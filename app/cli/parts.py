@@ -15,7 +15,7 @@ def api(host: Host = DEFAULT_HOST, port: Port = DEFAULT_PORT) -> None:
     with bind(host, port) as listener:
         _prepare_process()
         structlog.get_logger().info("api_starting", url=url_of(listener))
-        ApiServer().run([listener])
+        ApiServer(listener).run([listener])
 
 
 def worker(concurrency: Concurrency = None) -> None:

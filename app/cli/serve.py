@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from app.cli.console import fail
-from app.cli.options import DEFAULT_HOST, DEFAULT_PORT, Concurrency, Host, Port
+from app.cli.options import DEFAULT_DATA_DIR, DEFAULT_HOST, DEFAULT_PORT, Concurrency, Host, Port
 
 DataDir = Annotated[Path, typer.Option(help="Folder for the database, the datasets and the models.")]
 
@@ -15,7 +15,7 @@ DataDir = Annotated[Path, typer.Option(help="Folder for the database, the datase
 def serve(
     host: Host = DEFAULT_HOST,
     port: Port = DEFAULT_PORT,
-    data_dir: DataDir = Path("rfit-data"),
+    data_dir: DataDir = DEFAULT_DATA_DIR,
     concurrency: Concurrency = None,
 ) -> None:
     """Run everything on this machine: API, worker, broker and a SQLite database."""

@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import shlex
 import signal
 import socket
 import sys
@@ -10,13 +11,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO
 
-from sqlalchemy import URL
-
 from app.cli.broker import private_broker
 from app.cli.child import Child
 from app.cli.console import fail, say
-from app.cli.environment import upgrade_database
+from app.cli.environment import database_url_in, upgrade_database
 from app.cli.http import ApiServer, bind, url_of
+from app.keys.loopback import is_loopback
 
 
 def run_standalone(host: str, port: int, data_dir: Path, concurrency: int | None) -> None:
@@ -27,9 +27,8 @@ def run_standalone(host: str, port: int, data_dir: Path, concurrency: int | None
         # Not in the data folder: a socket's path may have only about 100 bytes.
         socket_dir = Path(stack.enter_context(TemporaryDirectory(prefix="rfit-")))
         broker_command, broker_url = private_broker(socket_dir, log=data_dir / "broker.log")
-        database_url = URL.create("sqlite", database=str(data_dir / "rfit.db")).render_as_string()
         os.environ.update(
-            RFIT_DATABASE_URL=database_url,
+            RFIT_DATABASE_URL=database_url_in(data_dir),
             RFIT_BROKER_URL=broker_url,
             RFIT_STORAGE_URL=str(data_dir / "files"),
         )
@@ -44,7 +43,9 @@ def run_standalone(host: str, port: int, data_dir: Path, concurrency: int | None
 
         url = url_of(listener)
         banner = f"RFIT is ready at {url} (try {url}/docs). Data are in {data_dir}. Ctrl-C stops it."
-        server = _SupervisingServer([broker, worker], banner)
+        if not is_loopback(listener.getsockname()[0]):
+            banner += f"\nClients need a key. Make one with: rfit keys create --data-dir {shlex.quote(str(data_dir))}"
+        server = _SupervisingServer(listener, [broker, worker], banner)
         server.run([listener])
         if server.broken:
             fail(f"the {server.broken.name} keeps stopping. Look above, and in {data_dir}/broker.log.")
@@ -84,8 +85,8 @@ def _worker_command(concurrency: int | None) -> list[str]:
 
 
 class _SupervisingServer(ApiServer):
-    def __init__(self, children: list[Child], banner: str) -> None:
-        super().__init__()
+    def __init__(self, listener: socket.socket, children: list[Child], banner: str) -> None:
+        super().__init__(listener)
         self._children = children
         self._banner = banner
         self.broken: Child | None = None

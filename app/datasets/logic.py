@@ -3,9 +3,13 @@
 import polars as pl
 from sqlalchemy import select
 
+from app.audit.events import Action, event_row, record
 from app.datasets.schemas import MAX_LEVELS_SHOWN, Column, DatasetRows, UploadSettings
+from app.keys.caller import Caller
 from app.limits import Limits
+from app.models.schemas import without_row_numbers
 from app.store.connections import Store
+from app.store.erasing import erase_deleted_datasets
 from app.store.files import dataset_key
 from app.store.rows import UNFINISHED, DatasetRow, ModelRow, new_id
 from app.tables import Table, read_table, table_from_rows
@@ -15,7 +19,9 @@ from app.web.resources import Receipt, add_with_file, create_once, find, name_fr
 from rfit_engine import InputError
 
 
-def create_dataset(store: Store, limits: Limits, body: TableBody, idempotency_key: str | None) -> DatasetRow:
+def create_dataset(
+    store: Store, caller: Caller, limits: Limits, body: TableBody, idempotency_key: str | None
+) -> DatasetRow:
     def create(receipt: Receipt) -> DatasetRow:
         name, (frame, warnings, labels) = _read(body, limits)
         if frame.is_empty():
@@ -31,24 +37,38 @@ def create_dataset(store: Store, limits: Limits, body: TableBody, idempotency_ke
             **receipt._asdict(),
         )
         store.files.put_frame(dataset_key(row.id), frame)
-        add_with_file(store, row, dataset_key(row.id))
+        event = event_row(caller, Action.UPLOAD, dataset_id=row.id, n_patients=row.n_rows)
+        add_with_file(store, row, dataset_key(row.id), event)
         return row
 
     request = [body.content, repr(sorted(body.fields.items())).encode()]
-    return create_once(store.database, DatasetRow, idempotency_key, request, create)
+    return create_once(store.database, caller, DatasetRow, idempotency_key, request, create)
 
 
-def delete_dataset(store: Store, dataset_id: str) -> None:
+def delete_dataset(store: Store, caller: Caller, dataset_id: str) -> None:
     with store.database.write() as session:
-        row = find(session, DatasetRow, dataset_id, lock=True)
-        in_use = select(ModelRow.id).filter_by(dataset_id=dataset_id).where(ModelRow.status.in_(UNFINISHED))
-        if model_id := session.scalar(in_use.limit(1)):
-            raise ApiError(
-                409, f"Model {model_id} is being fitted to this dataset. Wait for it, or cancel it."
-            )
+        row = find(session, caller, DatasetRow, dataset_id, lock=True)
+        models = session.scalars(select(ModelRow).filter_by(dataset_id=dataset_id).with_for_update()).all()
+        for model in models:
+            if model.status in UNFINISHED:
+                raise ApiError(
+                    409, f"Model {model.id} is being fitted to this dataset. Wait for it, or cancel it."
+                )
+            _forget_patients(model)
+        record(session, caller, Action.DELETE_DATASET, dataset_id=dataset_id)
+        session.flush()
+        for model in models:
+            store.files.delete_steps(model.id)  # a crash may have left a prepared copy of the trial
         # Before the commit: if the patients' rows cannot be removed, the dataset must not seem gone.
         store.files.delete(dataset_key(dataset_id))
         session.delete(row)
+    erase_deleted_datasets(store.database)
+
+
+def _forget_patients(model: ModelRow) -> None:
+    model.description = without_row_numbers(model.description)
+    if model.error:
+        model.error = "The cause could quote the data, and was deleted with the dataset."
 
 
 def _read(body: TableBody, limits: Limits) -> tuple[str | None, Table]:

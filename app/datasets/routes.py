@@ -6,6 +6,7 @@ from fastapi import APIRouter, Query, Response
 
 from app.datasets import logic
 from app.datasets.schemas import Dataset, DatasetRows, UploadSettings
+from app.keys.gate import Admitted
 from app.store.rows import DatasetRow
 from app.swagger import examples, sections
 from app.web.bodies import ReceivedTable, table_body_docs
@@ -26,6 +27,7 @@ NOT_FOUND = documented({404: "No such dataset."})
 )
 def upload_a_trial(
     service: Running,
+    caller: Admitted,
     body: ReceivedTable,
     _settings: Annotated[UploadSettings, Query()],
     response: Response,
@@ -38,22 +40,22 @@ def upload_a_trial(
 
     The example is a simulated trial in which the drug helps the patients with a high `biomarker`.
     """
-    row = logic.create_dataset(service.store, service.limits, body, idempotency_key)
+    row = logic.create_dataset(service.store, caller, service.limits, body, idempotency_key)
     response.headers["Location"] = f"{router.prefix}/{row.id}"
     return Dataset.model_validate(row)
 
 
 @router.get("", tags=[sections.DATASETS])
-def list_datasets(service: Running, page: Annotated[PageQuery, Query()]) -> Page[Dataset]:
+def list_datasets(service: Running, caller: Admitted, page: Annotated[PageQuery, Query()]) -> Page[Dataset]:
     """The uploaded trials, newest first."""
-    rows, total = fetch_page(service.store.database, DatasetRow, page)
+    rows, total = fetch_page(service.store.database, caller, DatasetRow, page)
     return Page(items=[Dataset.model_validate(row) for row in rows], total=total, **page.model_dump())
 
 
 @router.get("/{dataset_id}", tags=[sections.DATASETS], responses=NOT_FOUND)
-def describe_a_dataset(service: Running, dataset_id: DatasetId) -> Dataset:
+def describe_a_dataset(service: Running, caller: Admitted, dataset_id: DatasetId) -> Dataset:
     """How each column was read."""
-    return Dataset.model_validate(fetch(service.store.database, DatasetRow, dataset_id))
+    return Dataset.model_validate(fetch(service.store.database, caller, DatasetRow, dataset_id))
 
 
 @router.delete(
@@ -62,6 +64,6 @@ def describe_a_dataset(service: Running, dataset_id: DatasetId) -> Dataset:
     tags=[sections.CLEANING_UP],
     responses=NOT_FOUND | documented({409: "A model is being fitted to it."}),
 )
-def delete_a_dataset(service: Running, dataset_id: DatasetId) -> None:
+def delete_a_dataset(service: Running, caller: Admitted, dataset_id: DatasetId) -> None:
     """Removes the patients' rows. Models fitted to them still predict, but no longer answer `/effects`."""
-    logic.delete_dataset(service.store, dataset_id)
+    logic.delete_dataset(service.store, caller, dataset_id)

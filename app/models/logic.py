@@ -4,27 +4,36 @@ import asyncio
 import time
 
 from fastapi.concurrency import run_in_threadpool
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
 
+from app.aliases.logic import aliases_of
+from app.audit.events import Action, alias_used, record
 from app.health.stopping import STOPPING
-from app.limits import Limits
-from app.models.schemas import FitRequest
+from app.keys.caller import Caller
+from app.models.schemas import FitRequest, Model
+from app.settings import Settings
 from app.store.connections import Store
 from app.store.files import dataset_key
 from app.store.fits import add_steps
-from app.store.rows import UNFINISHED, DatasetRow, ModelRow, Status, new_id
-from app.web.problems import RETRY_SOON, ApiError
-from app.web.resources import Receipt, create_once, fetch, find
+from app.store.rows import UNFINISHED, DatasetRow, ModelRow, new_id
+from app.web.problems import ApiError
+from app.web.resources import Receipt, create_once, fetch, find, lock_project
 from rfit_engine import batch_ranges, read_trial
 
 MIN_POLL_SECONDS, MAX_POLL_SECONDS = 0.02, 0.25
 
 
-def queue_fit(store: Store, limits: Limits, request: FitRequest, idempotency_key: str | None) -> ModelRow:
+def queue_fit(
+    store: Store, caller: Caller, limits: Settings, request: FitRequest, idempotency_key: str | None
+) -> ModelRow:
     """Check the request against the data, then commit the model and its steps together."""
 
     def create(receipt: Receipt) -> ModelRow:
         limits.check_trees(request.n_trees)
-        dataset = fetch(store.database, DatasetRow, request.dataset_id)
+        with store.database.read() as session:
+            dataset = find(session, caller, DatasetRow, request.dataset_id)
+            _check_room(session, caller, limits.max_queued_fits)  # before the work of reading the trial
         trial = read_trial(store.files.get_frame(dataset_key(dataset.id)), request.spec())
         limits.check_levels(trial)
         options = request.options().resolve(trial)
@@ -38,47 +47,61 @@ def queue_fit(store: Store, limits: Limits, request: FitRequest, idempotency_key
             **receipt._asdict(),
         )
         with store.database.write() as session:
-            find(session, DatasetRow, dataset.id, lock=True)  # it may have been deleted meanwhile
+            lock_project(session, caller)
+            _check_room(session, caller, limits.max_queued_fits)
+            find(session, caller, DatasetRow, dataset.id, lock=True)  # it may have been deleted meanwhile
             session.add(row)
+            record(session, caller, Action.FIT, dataset_id=dataset.id, model_id=row.id)
             session.flush()
             add_steps(session, row.id, batch_ranges(trial.description, options))
         return row
 
     return create_once(
-        store.database, ModelRow, idempotency_key, [request.model_dump_json().encode()], create
+        store.database, caller, ModelRow, idempotency_key, [request.model_dump_json().encode()], create
     )
 
 
-async def await_fit(store: Store, row: ModelRow, seconds: float) -> ModelRow:
-    """The row once its fit has ended or the time is up. Holds no thread while it waits."""
+def _check_room(session: Session, caller: Caller, most: int) -> None:
+    unfinished = select(func.count()).where(
+        ModelRow.project == caller.project, ModelRow.status.in_(UNFINISHED)
+    )
+    if session.execute(unfinished).scalar_one() >= most:
+        advice = "Wait for one, cancel one, or raise RFIT_MAX_QUEUED_FITS."
+        detail = f"This project has reached its limit of {most:,} unfinished fits. {advice}"
+        raise ApiError(429, detail, headers={"Retry-After": "10"})
+
+
+def describe(store: Store, caller: Caller, *rows: ModelRow) -> list[Model]:
+    aliases = aliases_of(store.database, [row.id for row in rows])
+    return [Model.of(row, caller, aliases[row.id]) for row in rows]
+
+
+async def await_fit(store: Store, caller: Caller, row: ModelRow, seconds: float) -> Model:
+    """The model once its fit has ended or the time is up. Holds no thread while it waits."""
     started = time.monotonic()
     while row.status in UNFINISHED and (waited := time.monotonic() - started) < seconds:
         if STOPPING.is_set():
             break  # the client asks again, of another process
         pause = min(max(waited / 50, MIN_POLL_SECONDS), MAX_POLL_SECONDS)
         await asyncio.sleep(min(pause, seconds - waited))
-        row = await run_in_threadpool(fetch, store.database, ModelRow, row.id)
-    return row
+        row = await run_in_threadpool(fetch, store.database, caller, ModelRow, row.id)
+    return (await run_in_threadpool(describe, store, caller, row))[0]
 
 
-def ready_row(store: Store, model_id: str) -> ModelRow:
-    row = fetch(store.database, ModelRow, model_id)
-    if row.status in UNFINISHED:
-        detail = f"The model is still {row.status}. Wait for it with GET /v1/models/{row.id}?wait=60."
-        raise ApiError(409, detail, headers=RETRY_SOON)
-    if row.status is not Status.READY:
-        raise ApiError(
-            409, f"The fit ended as {row.status}, so there is no model. {row.error or 'Fit again.'}"
-        )
-    return row
-
-
-def cancel_fit(store: Store, model_id: str) -> ModelRow:
-    store.fits.cancel(fetch(store.database, ModelRow, model_id).id)
-    return fetch(store.database, ModelRow, model_id)
-
-
-def delete_model(store: Store, model_id: str) -> None:
+def cancel_fit(store: Store, caller: Caller, name: str) -> ModelRow:
     with store.database.write() as session:
-        session.delete(find(session, ModelRow, model_id, lock=True))
-    store.fits.tidy(model_id)
+        row = find(session, caller, ModelRow, name)
+        if row.status in UNFINISHED:
+            record(session, caller, Action.CANCEL, model_id=row.id)
+    store.fits.cancel(row.id)
+    return fetch(store.database, caller, ModelRow, row.id)
+
+
+def delete_model(store: Store, caller: Caller, name: str) -> str:
+    """Its aliases go with it. Returns its id."""
+    with store.database.write() as session:
+        row = find(session, caller, ModelRow, name, lock=True)
+        session.delete(row)
+        record(session, caller, Action.DELETE_MODEL, model_id=row.id, alias=alias_used(name, row.id))
+    store.fits.tidy(row.id)
+    return row.id

@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Query, Response
 from fastapi.concurrency import run_in_threadpool
 
+from app.keys.gate import Admitted
 from app.models import logic, transfer
 from app.models.schemas import FitRequest, ImportSettings, Model, WaitQuery
 from app.store.rows import ModelRow
@@ -33,6 +34,7 @@ UPLOAD = {
 @router.post("", status_code=202, tags=[sections.MODELS], responses=documented({404: "No such dataset."}))
 async def fit_a_model(
     service: Running,
+    caller: Admitted,
     request: Annotated[FitRequest, Body(examples=[examples.FIT])],
     query: Annotated[WaitQuery, Query()],
     response: Response,
@@ -42,24 +44,28 @@ async def fit_a_model(
 
     List as `covariates` only what was known before treatment began.
     """
-    row = await run_in_threadpool(logic.queue_fit, service.store, service.limits, request, idempotency_key)
+    row = await run_in_threadpool(
+        logic.queue_fit, service.store, caller, service.limits, request, idempotency_key
+    )
     service.sweeper.wake()
     response.headers["Location"] = f"{router.prefix}/{row.id}"
-    return Model.of(await logic.await_fit(service.store, row, query.wait))
+    return await logic.await_fit(service.store, caller, row, query.wait)
 
 
 @router.get("", tags=[sections.MODELS])
-def list_models(service: Running, page: Annotated[PageQuery, Query()]) -> Page[Model]:
+def list_models(service: Running, caller: Admitted, page: Annotated[PageQuery, Query()]) -> Page[Model]:
     """All fits, finished or not, newest first."""
-    rows, total = fetch_page(service.store.database, ModelRow, page)
-    return Page(items=[Model.of(row) for row in rows], total=total, **page.model_dump())
+    rows, total = fetch_page(service.store.database, caller, ModelRow, page)
+    return Page(items=logic.describe(service.store, caller, *rows), total=total, **page.model_dump())
 
 
 @router.get("/{model_id}", tags=[sections.MODELS], responses=NOT_FOUND)
-async def follow_a_fit(service: Running, model_id: ModelId, query: Annotated[WaitQuery, Query()]) -> Model:
+async def follow_a_fit(
+    service: Running, caller: Admitted, model_id: ModelId, query: Annotated[WaitQuery, Query()]
+) -> Model:
     """The fit's status and progress, the rows it left out, and its warnings."""
-    row = await run_in_threadpool(fetch, service.store.database, ModelRow, model_id)
-    return Model.of(await logic.await_fit(service.store, row, query.wait))
+    row = await run_in_threadpool(fetch, service.store.database, caller, ModelRow, model_id)
+    return await logic.await_fit(service.store, caller, row, query.wait)
 
 
 @router.get(
@@ -72,9 +78,9 @@ async def follow_a_fit(service: Running, model_id: ModelId, query: Annotated[Wai
         **documented({409: "The model is not ready."}),
     },
 )
-def download_a_model(service: Running, model_id: ModelId) -> Response:
+def download_a_model(service: Running, caller: Admitted, model_id: ModelId) -> Response:
     """For `rfit predict`, `RFIT.load` in Python, or another RFIT service."""
-    content = transfer.export_model(service.store, model_id)
+    model_id, content = transfer.export_model(service, caller, model_id)
     headers = {"Content-Disposition": f'attachment; filename="{model_id}.rfit"'}
     return Response(content, headers=headers, media_type=BYTES)
 
@@ -82,6 +88,7 @@ def download_a_model(service: Running, model_id: ModelId) -> Response:
 @router.post("/import", status_code=201, tags=[sections.MODEL_FILES], openapi_extra={"requestBody": UPLOAD})
 def import_a_model(
     service: Running,
+    caller: Admitted,
     body: ReceivedTable,
     _settings: Annotated[ImportSettings, Query()],
     response: Response,
@@ -91,19 +98,18 @@ def import_a_model(
 
     If you pick no file, this page sends that of the last model.
     """
-    row = transfer.import_model(service.store, service.limits, body, idempotency_key)
+    row = transfer.import_model(service.store, caller, service.limits, body, idempotency_key)
     response.headers["Location"] = f"{router.prefix}/{row.id}"
-    return Model.of(row)
+    return logic.describe(service.store, caller, row)[0]
 
 
 @router.post("/{model_id}/cancel", tags=[sections.CLEANING_UP], responses=NOT_FOUND)
-def cancel_a_fit(service: Running, model_id: ModelId) -> Model:
+def cancel_a_fit(service: Running, caller: Admitted, model_id: ModelId) -> Model:
     """Stops a queued or running fit. One that has already ended stays as it is: see `status`."""
-    return Model.of(logic.cancel_fit(service.store, model_id))
+    return logic.describe(service.store, caller, logic.cancel_fit(service.store, caller, model_id))[0]
 
 
 @router.delete("/{model_id}", status_code=204, tags=[sections.CLEANING_UP], responses=NOT_FOUND)
-def delete_a_model(service: Running, model_id: ModelId) -> None:
-    """Removes the model and its files, stopping the fit if need be."""
-    logic.delete_model(service.store, model_id)
-    service.models.forget(model_id)
+def delete_a_model(service: Running, caller: Admitted, model_id: ModelId) -> None:
+    """Removes the model, its files and its aliases, stopping the fit if need be."""
+    service.models.forget(logic.delete_model(service.store, caller, model_id))

@@ -1,10 +1,11 @@
 """What goes into and comes out of /v1/models. The fields of a fit are the engine's own."""
 
 from datetime import datetime
-from typing import Self
+from typing import Any, Self
 
 from pydantic import ConfigDict, Field
 
+from app.keys.caller import Caller
 from app.store.rows import ModelRow, Status
 from app.web.schemas import Closed, Name, ResourceView
 from rfit_engine import Options, TrialDescription, TrialSpec
@@ -52,8 +53,20 @@ class Model(Options, TrialSpec, TrialDescription, FitState):
     model_config = ConfigDict(json_schema_serialization_defaults_required=True)
 
     spec: TrialSpec = Field(exclude=True)  # shown flat, under the request's own names
+    aliases: list[str] = Field(description="The names that stand for this model now.")
 
     @classmethod
-    def of(cls, row: ModelRow) -> Self:
+    def of(cls, row: ModelRow, caller: Caller, aliases: list[str]) -> Self:
+        description = row.description
         state = {name: getattr(row, name) for name in (*FitState.model_fields, "warnings")}
-        return cls.model_validate(row.description | row.description["spec"] | row.options | state)
+        if not caller.sees_trial_data:
+            description = without_row_numbers(description)
+            state["error"] = row.error and "The cause could quote the data, so only an analyst can read it."
+        return cls.model_validate(
+            description | description["spec"] | row.options | state | {"aliases": aliases}
+        )
+
+
+def without_row_numbers(description: dict[str, Any]) -> dict[str, Any]:
+    """A stored description that still says how many patients were left out and why, but not which."""
+    return description | {"left_out": [group | {"rows": []} for group in description["left_out"]]}

@@ -1,22 +1,30 @@
 """Model files out of the service and into it."""
 
+from app.audit.events import Action, alias_used, event_row
+from app.keys.caller import Caller
 from app.limits import Limits
-from app.models.logic import ready_row
 from app.models.schemas import ImportSettings
 from app.store.connections import Store
 from app.store.files import model_key
 from app.store.rows import ModelRow, Status, new_id, now
 from app.web.bodies import TableBody
 from app.web.problems import ApiError
-from app.web.resources import Receipt, add_with_file, create_once, name_from
+from app.web.resources import Receipt, add_with_file, create_once, name_from, ready_model_id
+from app.web.service import Service
 from rfit_engine import Model, ModelFileError
 
 
-def export_model(store: Store, model_id: str) -> bytes:
-    return store.files.get(model_key(ready_row(store, model_id).id))
+def export_model(service: Service, caller: Caller, name: str) -> tuple[str, bytes]:
+    """The model's id and its file."""
+    model_id = ready_model_id(service.store.database, caller, name)
+    content = service.store.files.get(model_key(model_id))
+    service.trail.record_now(caller, Action.DOWNLOAD, model_id=model_id, alias=alias_used(name, model_id))
+    return model_id, content
 
 
-def import_model(store: Store, limits: Limits, body: TableBody, idempotency_key: str | None) -> ModelRow:
+def import_model(
+    store: Store, caller: Caller, limits: Limits, body: TableBody, idempotency_key: str | None
+) -> ModelRow:
     """Nothing is stored, and no kernel runs, until the whole file has passed its checks."""
 
     def create(receipt: Receipt) -> ModelRow:
@@ -41,8 +49,8 @@ def import_model(store: Store, limits: Limits, body: TableBody, idempotency_key:
         )
         # Written anew, so that nothing unchecked in the upload is kept and handed on.
         store.files.put(model_key(row.id), model.to_bytes())
-        add_with_file(store, row, model_key(row.id))
+        add_with_file(store, row, model_key(row.id), event_row(caller, Action.IMPORT, model_id=row.id))
         return row
 
     request = [body.content, repr(sorted(body.fields.items())).encode()]
-    return create_once(store.database, ModelRow, idempotency_key, request, create)
+    return create_once(store.database, caller, ModelRow, idempotency_key, request, create)

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
+from app.keys.gate import Admitted
 from app.predictions import logic
 from app.predictions.answers import CSV, answer
 from app.predictions.schemas import Answer, Effects, EffectsQuery, PredictRequest
@@ -43,18 +44,22 @@ OPTIONS_OF_A_FILE = [
     | {"parameters": [LEVEL_OF_A_FILE, *OPTIONS_OF_A_FILE]},
 )
 def predict_for_new_patients(
-    service: Running, model_id: ModelId, body: ReceivedTable, request: Request
+    service: Running, caller: Admitted, model_id: ModelId, body: ReceivedTable, request: Request
 ) -> Response:
     """Each patient's treatment effect, with its standard error and interval.
 
     For patients who were in the trial, use `/effects`: here their own outcomes would shape their estimates.
     """
-    return answer(logic.predict(service, model_id, body), request.headers.get("accept", ""))
+    return answer(logic.predict(service, caller, model_id, body), request.headers.get("accept", ""))
 
 
 @router.get("/effects", response_model=Effects, responses=documented({410: "The dataset was deleted."}))
 def effects_for_the_trial_patients(
-    service: Running, model_id: ModelId, query: Annotated[EffectsQuery, Query()], request: Request
+    service: Running,
+    caller: Admitted,
+    model_id: ModelId,
+    query: Annotated[EffectsQuery, Query()],
+    request: Request,
 ) -> Response:
     """Out-of-bag effects: each patient's comes from the trees that were grown without that patient."""
-    return answer(logic.effects(service, model_id, query), request.headers.get("accept", ""))
+    return answer(logic.effects(service, caller, model_id, query), request.headers.get("accept", ""))

@@ -10,6 +10,7 @@ import numpy as np
 LAST_DATASET = "last-dataset"
 LAST_MODEL = "last-model"
 
+ALIAS = "current"
 N_PATIENTS = 300
 
 FIT = {

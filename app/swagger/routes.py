@@ -11,7 +11,7 @@ PAGE = files("app.swagger").joinpath("page.html").read_text(encoding="utf-8")
 
 @router.get("/docs")
 async def swagger_ui() -> HTMLResponse:
-    return HTMLResponse(PAGE)
+    return HTMLResponse(PAGE, headers={"X-Frame-Options": "DENY"})  # no other site may steer clicks on it
 
 
 @router.get("/")

@@ -6,6 +6,8 @@ DATASETS = "Datasets"
 MODELS = "Models"
 PREDICTIONS = "Predictions"
 MODEL_FILES = "Model files"
+ALIASES = "Aliases"
+AUDIT = "Audit"
 CLEANING_UP = "Cleaning up"
 HEALTH = "Health"
 
@@ -14,6 +16,8 @@ SECTIONS = [
     {"name": MODELS, "description": "Step 2: fit a forest to it."},
     {"name": PREDICTIONS, "description": "Step 3: ask what treatment would do for each patient."},
     {"name": MODEL_FILES, "description": "Take a model away, or bring one that was fitted elsewhere."},
+    {"name": ALIASES, "description": "Give a model a name that can move to a refit."},
+    {"name": AUDIT, "description": "Who did what. For admins."},
     {"name": CLEANING_UP, "description": "Stop fits, and delete models and data."},
     {"name": HEALTH, "description": "For load balancers, container probes and Prometheus."},
 ]
@@ -25,4 +29,6 @@ individualized treatment effect (ITE) with a standard error.
 **To try it,** go down the page: open an operation, press **Try it out**, then **Execute**.
 There are no ids to copy. This page replaces `{LAST_DATASET}` and `{LAST_MODEL}` with the ids of the
 dataset and the model that you last created on it. Other clients send the ids themselves.
+
+If an answer is 401, press **Authorize** and paste a key from `rfit keys create`.
 """

@@ -4,50 +4,106 @@ import hashlib
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
-from sqlalchemy import func, select
+from sqlalchemy import Select, bindparam, func, select
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
+from app.keys.caller import Caller
 from app.store.connections import Store
 from app.store.database import Database
-from app.store.rows import Resource
-from app.web.problems import ApiError
-from app.web.schemas import PageQuery
+from app.store.rows import UNFINISHED, AliasRow, EventRow, ModelRow, Resource, Status
+from app.web.problems import RETRY_SOON, ApiError
+from app.web.schemas import ID_OR_ALIAS, Item, PageQuery
 
 Row = TypeVar("Row", bound=Resource)
 
+# Built once, and without the ORM: every prediction runs it.
+_ALIASED = select(AliasRow.model_id).filter_by(project=bindparam("project"), name=bindparam("name"))
+_MODEL_STATE = select(ModelRow.id, ModelRow.status, ModelRow.error).filter_by(
+    project=bindparam("project"), id=func.coalesce(_ALIASED.scalar_subquery(), bindparam("name"))
+)
 
-def find(session: Session, kind: type[Row], row_id: str, *, lock: bool = False) -> Row:
-    # PostgreSQL raises on some text, such as NUL, rather than find nothing.
-    row = session.get(kind, row_id, with_for_update=lock or None) if row_id.isalnum() else None
+
+def find(session: Session, caller: Caller, kind: type[Row], name: str, *, lock: bool = False) -> Row:
+    """By id or, for a model, by alias. Another project's row is answered exactly as a missing one."""
+    row_id = func.coalesce(_ALIASED.scalar_subquery(), name) if kind is ModelRow else name
+    query = select(kind).filter_by(project=caller.project, id=row_id)
+    row = session.scalar(query.with_for_update() if lock else query, _naming(caller, kind, name))
     if row is None:
-        advice = f"Use the id that POST /v1/{kind.noun}s returned; GET /v1/{kind.noun}s lists them."
-        raise ApiError(404, f"No {kind.noun} has the id {row_id[:64]!r}. {advice}", field=f"{kind.noun}_id")
+        raise _not_found(kind, name)
     return row
 
 
-def fetch(database: Database, kind: type[Row], row_id: str) -> Row:
+def fetch(database: Database, caller: Caller, kind: type[Row], name: str) -> Row:
     with database.read() as session:
-        return find(session, kind, row_id)
+        return find(session, caller, kind, name)
 
 
-def fetch_page(database: Database, kind: type[Row], page: PageQuery) -> tuple[Sequence[Row], int]:
+def ready_model_id(database: Database, caller: Caller, name: str) -> str:
+    with database.read() as session:
+        state = session.connection().execute(_MODEL_STATE, _naming(caller, ModelRow, name)).first()
+    if state is None:
+        raise _not_found(ModelRow, name)
+    model_id, status, error = state
+    check_ready(caller, model_id, status, error)
+    return model_id
+
+
+def check_ready(caller: Caller, model_id: str, status: Status, error: str | None) -> None:
+    if status in UNFINISHED:
+        detail = f"The model is still {status}. Wait for it with GET /v1/models/{model_id}?wait=60."
+        raise ApiError(409, detail, headers=RETRY_SOON)
+    if status is not Status.READY:
+        cause = error if error and caller.sees_trial_data else "Fit again."  # an error can quote a cell
+        raise ApiError(409, f"The fit ended as {status}, so there is no model. {cause}")
+
+
+def _naming(caller: Caller, kind: type[Resource], name: str) -> dict[str, str]:
+    if not ID_OR_ALIAS.fullmatch(
+        name
+    ):  # PostgreSQL raises on some text, such as NUL, rather than find nothing
+        raise _not_found(kind, name)
+    return {"project": caller.project, "name": name}
+
+
+def _not_found(kind: type[Resource], name: str) -> ApiError:
+    what = "id or alias" if kind is ModelRow else "id"
+    advice = f"Use the id that POST /v1/{kind.noun}s returned; GET /v1/{kind.noun}s lists them."
+    return ApiError(404, f"No {kind.noun} has the {what} {name[:64]!r}. {advice}", field=f"{kind.noun}_id")
+
+
+def fetch_page(
+    database: Database, caller: Caller, kind: type[Row], page: PageQuery
+) -> tuple[Sequence[Row], int]:
+    rows = select(kind).filter_by(project=caller.project)
+    with database.read() as session:
+        return read_page(session, rows.order_by(kind.created_at.desc(), kind.id), page)
+
+
+def read_page(session: Session, query: Select[Item], page: PageQuery) -> tuple[Sequence[Item], int]:
     """The rows of one page, and how many there are in all."""
-    newest_first = select(kind).order_by(kind.created_at.desc(), kind.id)
-    with database.read() as session:
-        rows = session.scalars(newest_first.limit(page.limit).offset(page.offset)).all()
-        return rows, session.execute(select(func.count()).select_from(kind)).scalar_one()
+    rows = session.scalars(query.limit(page.limit).offset(page.offset)).all()
+    count = select(func.count()).select_from(query.order_by(None).subquery())
+    return rows, session.execute(count).scalar_one()
+
+
+def lock_project(session: Session, caller: Caller) -> None:
+    """Until the transaction ends. A write to SQLite already excludes all others."""
+    if session.get_bind().dialect.name == "postgresql":
+        session.execute(select(func.pg_advisory_xact_lock(func.hashtext(caller.project))))
 
 
 class Receipt(NamedTuple):
-    """What a row remembers of the request that made it, to recognise a repeat."""
+    """What a row remembers of the request that made it: whose it is, and how to recognise a repeat."""
 
+    project: str
     idempotency_key: str | None = None
     request_digest: str | None = None
 
 
 def create_once(
     database: Database,
+    caller: Caller,
     kind: type[Row],
     key: str | None,
     request: list[bytes],
@@ -55,15 +111,15 @@ def create_once(
 ) -> Row:
     """Call `create`, unless a request with this Idempotency-Key already has."""
     if key is None:
-        return create(Receipt())
+        return create(Receipt(caller.project))
     digest = hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in request)).hexdigest()
 
     def earlier() -> Row | None:
         with database.read() as session:
-            return session.scalar(select(kind).filter_by(idempotency_key=key))
+            return session.scalar(select(kind).filter_by(project=caller.project, idempotency_key=key))
 
     try:
-        row = earlier() or create(Receipt(key, digest))
+        row = earlier() or create(Receipt(caller.project, key, digest))
     except IntegrityError:  # the same key, sent twice at once
         if (winner := earlier()) is None:
             raise
@@ -74,11 +130,11 @@ def create_once(
     return row
 
 
-def add_with_file(store: Store, row: Resource, key: str) -> None:
+def add_with_file(store: Store, row: Resource, key: str, event: EventRow) -> None:
     """Commit a row whose file is already stored, so that no row lacks its file. Failing that, remove it."""
     try:
         with store.database.write() as session:
-            session.add(row)
+            session.add_all([row, event])
     except Exception:
         store.files.delete(key)
         raise

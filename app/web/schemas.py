@@ -1,5 +1,6 @@
 """Shapes that several features use."""
 
+import re
 from datetime import datetime
 from typing import Annotated, Any, Generic, TypeVar
 
@@ -12,6 +13,8 @@ from app.web.problems import likely_meant
 
 Item = TypeVar("Item")
 
+ID_OR_ALIAS = re.compile("[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+
 Name = Annotated[
     str | None, Field(max_length=200, pattern=r"^[^\x00-\x1f]*$", description="A label for people to read.")
 ]
@@ -19,7 +22,9 @@ Offset = Annotated[int, Field(ge=0, le=2**31, description="How many to skip.")]
 DatasetId = Annotated[
     str, Path(description="The dataset's `id`.", json_schema_extra={"example": LAST_DATASET})
 ]
-ModelId = Annotated[str, Path(description="The model's `id`.", json_schema_extra={"example": LAST_MODEL})]
+ModelId = Annotated[
+    str, Path(description="The model's `id`, or an alias.", json_schema_extra={"example": LAST_MODEL})
+]
 IdempotencyKey = Annotated[
     str | None,
     Header(

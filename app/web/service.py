@@ -4,7 +4,8 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
-from app.limits import Limits
+from app.audit.trail import Trail
+from app.keys.keyring import Keyring
 from app.predictions.cache import ModelCache
 from app.settings import Settings
 from app.store.connections import Store
@@ -15,8 +16,10 @@ from rfit_engine import Model
 
 class Service:
     def __init__(self, settings: Settings) -> None:
-        self.limits: Limits = settings
+        self.limits = settings
         self.store = Store(settings)
+        self.keyring = Keyring(self.store.database)
+        self.trail = Trail(self.store.database)
         self.models = ModelCache(settings.model_cache_bytes, self._load_model)
         # The sweep also sends a new fit's first message, so no request waits for the broker.
         self.sweeper = Repeater("sweep", settings.sweep_seconds, self.store.sweep)

@@ -18,7 +18,7 @@ def client(tmp_path_factory, redis_url):
         storage_url=str(folder),
         max_body_bytes=100,
     )
-    with TestClient(create_app(settings)) as client:
+    with TestClient(create_app(settings, on_loopback=True), "http://localhost") as client:
         yield client
 
 

@@ -1,0 +1,59 @@
+"""What the trail records. An event holds ids and counts, never a patient's value or a file's name."""
+
+from enum import StrEnum
+from typing import Any, TypedDict, Unpack
+
+from sqlalchemy.orm import Session
+
+from app.keys.caller import Caller
+from app.store.rows import EventRow, now
+
+
+class Action(StrEnum):
+    UPLOAD = "upload"
+    FIT = "fit"
+    IMPORT = "import"
+    PREDICT = "predict"
+    READ_EFFECTS = "read_effects"
+    DOWNLOAD = "download"
+    CANCEL = "cancel"
+    DELETE_DATASET = "delete_dataset"
+    DELETE_MODEL = "delete_model"
+    SET_ALIAS = "set_alias"
+    DELETE_ALIAS = "delete_alias"
+    CREATE_KEY = "create_key"
+    REVOKE_KEY = "revoke_key"
+    REFUSE = "refuse"
+
+
+class Subject(TypedDict, total=False):
+    dataset_id: str | None
+    model_id: str | None
+    alias: str | None
+    n_patients: int | None
+
+
+def alias_used(name: str, model_id: str) -> str | None:
+    return None if name == model_id else name
+
+
+def event_of(caller: Caller, action: Action, subject: Subject) -> dict[str, Any]:
+    return {
+        "at": now(),
+        "project": caller.project,
+        "key_id": caller.key_id,
+        "address": caller.address,
+        "request_id": caller.request_id,
+        "action": action.value,
+        **dict.fromkeys(Subject.__annotations__),
+        **subject,
+    }
+
+
+def event_row(caller: Caller, action: Action, **subject: Unpack[Subject]) -> EventRow:
+    return EventRow(**event_of(caller, action, subject))
+
+
+def record(session: Session, caller: Caller, action: Action, **subject: Unpack[Subject]) -> None:
+    """In the transaction of the change itself, so that neither is committed without the other."""
+    session.add(event_row(caller, action, **subject))

@@ -1,0 +1,1 @@
+"""API keys, and who may ask for what."""

@@ -1,0 +1,17 @@
+"""Who is asking."""
+
+from typing import NamedTuple
+
+from app.store.roles import Role
+
+
+class Caller(NamedTuple):
+    project: str
+    role: Role
+    key_id: str | None = None  # None on a service that needs no key
+    address: str | None = None
+    request_id: str | None = None
+
+    @property
+    def sees_trial_data(self) -> bool:
+        return self.role.includes(Role.ANALYST)

@@ -1,0 +1,80 @@
+"""Admits or refuses every request, before it is routed and before its body is read."""
+
+from typing import Annotated
+
+import structlog
+from fastapi import Depends, Request
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from app.audit.events import Action
+from app.keys.caller import Caller
+from app.keys.keyring import Keyring
+from app.keys.loopback import why_foreign
+from app.keys.rate import RateLimit
+from app.keys.rules import least_role
+from app.settings import Settings
+from app.store.roles import DEFAULT_PROJECT, Role
+from app.web.problems import ApiError
+from app.web.service import Service
+
+CHALLENGE = {"WWW-Authenticate": "Bearer"}
+LOCAL_USER = Caller(DEFAULT_PROJECT, Role.ADMIN)
+
+
+class Gate:
+    def __init__(self, app: ASGIApp, settings: Settings, on_loopback: bool) -> None:
+        self.app = app
+        self._may_be_keyless = on_loopback and not settings.require_keys
+        self._origins = settings.cors_origins
+        self._rate = RateLimit(settings.max_requests_per_minute)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http":
+            await self._admit(scope, scope["app"].state.service)
+        await self.app(scope, receive, send)
+
+    async def _admit(self, scope: Scope, service: Service) -> None:
+        headers, needed = Headers(scope=scope), least_role(scope["method"], scope["path"])
+        if self._may_be_keyless:
+            reason = why_foreign(headers, self._origins, may_be_linked=needed is None)
+            if reason and await service.keyring.never_had_a_key():
+                advice = "To serve others, make a key with `rfit keys create`."
+                raise ApiError(403, f"Without keys, this request is refused: {reason}. {advice}")
+        if needed is None:
+            return
+        caller = (await self._identify(headers, service.keyring))._replace(
+            address=scope["client"][0] if scope.get("client") else None,
+            request_id=structlog.contextvars.get_contextvars().get("request_id"),
+        )
+        if seconds := self._rate.seconds_to_wait(caller.key_id):
+            limit = f"More than {self._rate.per_minute:,} requests a minute."
+            detail = f"{limit} Slow down, or raise RFIT_MAX_REQUESTS_PER_MINUTE."
+            raise ApiError(429, detail, headers={"Retry-After": str(seconds)})
+        if not caller.role.includes(needed):
+            service.trail.record_soon(caller, Action.REFUSE)
+            raise ApiError(403, f"This needs a key with the role {needed}; yours has the role {caller.role}.")
+        scope["caller"] = caller
+
+    async def _identify(self, headers: Headers, keyring: Keyring) -> Caller:
+        scheme, _, key = headers.get("authorization", "").partition(" ")
+        if scheme.lower() == "bearer":
+            if caller := await keyring.holder_of(key.strip()):
+                return caller
+            detail = "This key is unknown or revoked. `rfit keys list` shows the service's keys."
+        elif self._may_be_keyless and await keyring.never_had_a_key():
+            return LOCAL_USER
+        else:
+            detail = (
+                "Send an API key as `Authorization: Bearer <key>`, or press Authorize at /docs. "
+                "Whoever runs the service makes one with `rfit keys create`."
+            )
+        raise ApiError(401, detail, headers=CHALLENGE)
+
+
+async def _caller_of(request: Request) -> Caller:  # async, to spare a trip to the thread pool
+    caller: Caller = request.scope["caller"]
+    return caller
+
+
+Admitted = Annotated[Caller, Depends(_caller_of)]

@@ -1,0 +1,44 @@
+"""An API's short-lived copy of the keys. No number of requests, or of wrong keys, reads them more often."""
+
+import math
+import time
+
+from fastapi.concurrency import run_in_threadpool
+from sqlalchemy import select
+
+from app.keys.caller import Caller
+from app.keys.logic import TRUSTED_SECONDS, digest_of
+from app.store.database import Database
+from app.store.rows import KeyRow
+
+ALL_KEYS = select(KeyRow.digest, KeyRow.project, KeyRow.role, KeyRow.id, KeyRow.revoked_at)
+
+
+class Keyring:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._holders: dict[str, Caller | None] = {}  # by digest; None once revoked
+        self._read_at = -math.inf
+
+    async def never_had_a_key(self) -> bool:
+        if not self._holders:
+            await self._refresh()
+        return not self._holders
+
+    async def holder_of(self, key: str) -> Caller | None:
+        await self._refresh()
+        return self._holders.get(digest_of(key))
+
+    async def _refresh(self) -> None:
+        started = time.monotonic()
+        if started - self._read_at >= TRUSTED_SECONDS:
+            holders = await run_in_threadpool(self._read)
+            if started > self._read_at:  # a slow read must not undo a later one
+                self._holders, self._read_at = holders, started
+
+    def _read(self) -> dict[str, Caller | None]:
+        with self._database.read() as session:
+            return {
+                digest: None if revoked_at else Caller(project, role, key_id)
+                for digest, project, role, key_id, revoked_at in session.connection().execute(ALL_KEYS)
+            }
