@@ -5,27 +5,33 @@ from fastapi.testclient import TestClient
 
 from app.main import create_app
 from app.settings import Settings
+from app.store.migrate import upgrade
 from tests.e2e.trials import problem_of
 
 
-@pytest.fixture(scope="module")
-def client(tmp_path_factory, redis_url):
-    """Its database was never migrated."""
-    folder = tmp_path_factory.mktemp("unmigrated")
+def client_of(folder, redis_url):
     settings = Settings(
         database_url=f"sqlite:///{folder}/db",
         broker_url=redis_url,
         storage_url=str(folder),
         max_body_bytes=100,
     )
-    with TestClient(create_app(settings, on_loopback=True), "http://localhost") as client:
+    return TestClient(create_app(settings, on_loopback=True), "http://localhost")
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory, redis_url):
+    folder = tmp_path_factory.mktemp("problems")
+    upgrade(f"sqlite:///{folder}/db")
+    with client_of(folder, redis_url) as client:
         yield client
 
 
-def test_a_service_without_its_tables_is_alive_but_not_ready(client):
-    assert client.get("/healthz").status_code == 200
-    assert "rfit migrate" in problem_of(client.get("/readyz"), 503)["detail"]
-    problem_of(client.get("/v1/models"), 503)
+def test_a_service_without_its_tables_is_alive_but_not_ready(tmp_path, redis_url):
+    with client_of(tmp_path, redis_url) as client:
+        assert client.get("/healthz").status_code == 200
+        assert "rfit migrate" in problem_of(client.get("/readyz"), 503)["detail"]
+        problem_of(client.get("/v1/models"), 503)
 
 
 @pytest.mark.parametrize("path", ["/v1/datasets", "/v1/models"])

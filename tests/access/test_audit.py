@@ -1,0 +1,73 @@
+from contextlib import closing
+from pathlib import Path
+
+import polars as pl
+from sqlalchemy import text
+
+from app.store.database import Database
+from tests.e2e.trials import ask_to_predict, body_of, fit, patients, the_trial, upload, with_cells
+from tests.support.keys import Project
+
+
+def test_the_trail_tells_who_did_what_and_holds_no_value_or_key(keyed):
+    project = Project(keyed)
+    analyst = project.analyst
+    model = fit(analyst, the_trial(), n_trees=20)
+    path, dataset_id = f"/v1/models/{model['id']}", model["dataset_id"]
+    analyst.put("/v1/aliases/live", json={"model_id": model["id"]})
+    asked = ask_to_predict(project.predict, {"id": "live"}, patients(3).with_columns(id=pl.lit("Mrs Secret")))
+    project.predict.get(f"{path}/file")
+    analyst.get(f"{path}/effects?limit=5")
+    copy = analyst.post("/v1/models/import", content=analyst.get(f"{path}/file").content).json()
+    analyst.delete(f"/v1/datasets/{dataset_id}")
+    analyst.delete(path)
+
+    trail = project.admin.get("/v1/audit")
+    fields = ("action", "key_name", "dataset_id", "model_id", "n_patients")
+    assert [tuple(map(event.get, fields)) for event in reversed(body_of(trail)["items"])] == [
+        *(("create_key", f"The {role}", None, None, None) for role in project.keys),
+        ("upload", "The analyst", dataset_id, None, 400),
+        ("fit", "The analyst", dataset_id, model["id"], None),
+        ("set_alias", "The analyst", None, model["id"], None),
+        ("predict", "The predict", None, model["id"], 3),
+        ("refuse", "The predict", None, None, None),
+        ("read_effects", "The analyst", dataset_id, model["id"], 5),
+        ("download", "The analyst", None, model["id"], None),
+        ("import", "The analyst", None, copy["id"], None),
+        ("delete_dataset", "The analyst", dataset_id, None, None),
+        ("delete_model", "The analyst", None, model["id"], None),
+    ]
+    (event,) = body_of(project.admin.get("/v1/audit?action=predict"))["items"]
+    assert (event["key_id"], event["alias"]) == (project.key_ids["predict"], "live")
+    assert (event["request_id"], event["address"]) == (asked.headers["x-request-id"], "127.0.0.1")
+    for secret in ("Mrs Secret", *project.keys.values()):
+        assert secret not in trail.text + keyed.log_text()
+        assert files_holding(keyed, secret) == []
+
+
+def files_holding(stack, secret):
+    """Among the stored files and the database's own, but for PostgreSQL's write-ahead log."""
+    files = [*stack.folder.glob("rfit.db*"), *(stack.folder / "files").rglob("*")]
+    if (url := stack.env["RFIT_DATABASE_URL"]).startswith("postgresql"):
+        folder = "current_setting('data_directory') || '/base/' || oid"
+        with closing(Database(url)) as database, database.read() as session:
+            session.execute(text("CHECKPOINT"))
+            path = session.scalar(
+                text(f"SELECT {folder} FROM pg_database WHERE datname = current_database()")
+            )
+        files += Path(path).iterdir()
+    return [file for file in files if file.is_file() and secret.encode() in file.read_bytes()]
+
+
+def test_a_deleted_dataset_leaves_no_cell_on_disk_and_its_model_still_predicts(keyed, ours):
+    trial = with_cells(the_trial(), "y", [3], None).with_columns(surname=pl.lit("Qzxwvutski"))
+    dataset_id = upload(ours.analyst, trial)
+    model = fit(ours.analyst, dataset_id, n_trees=20)
+    before = body_of(ask_to_predict(ours.predict, model, patients(2)))
+    assert files_holding(keyed, "Qzxwvutski") != []
+
+    assert ours.analyst.delete(f"/v1/datasets/{dataset_id}").status_code == 204
+    assert files_holding(keyed, "Qzxwvutski") == []
+    assert body_of(ask_to_predict(ours.predict, model, patients(2))) == before
+    (left_out,) = body_of(ours.analyst.get(f"/v1/models/{model['id']}"))["left_out"]
+    assert (left_out["count"], left_out["rows"]) == (1, [])
