@@ -4,6 +4,7 @@ import ctypes
 import functools
 import multiprocessing
 import os
+import threading
 
 import structlog
 from celery import signals
@@ -12,6 +13,7 @@ from app.logs import configure_logging
 from app.settings import Settings
 from app.store.broker import WORK_TASK, Broker
 from app.store.connections import Store
+from app.store.repeater import Repeater
 from rfit_engine import available_cores, warm_up
 from worker.tasks import work
 
@@ -45,9 +47,20 @@ def run_worker(concurrency: int | None = None) -> None:
     def store_of_this_process() -> Store:
         return Store(settings)
 
+    busy = threading.Lock()
+
+    def start_sweeping(**_: object) -> None:
+        """In each child, since the parent forks and so can have no threads. A busy one needs no nudge."""
+
+        def sweep() -> None:
+            store_of_this_process().sweep(nudge=not busy.locked())
+
+        Repeater("sweep", settings.sweep_seconds, sweep).start()
+
     def work_task() -> None:
         try:
-            work(store_of_this_process(), should_stop=lambda: stopping.value)
+            with busy:
+                work(store_of_this_process(), should_stop=lambda: stopping.value)
         except Exception:  # Celery would log the message, and die of a MemoryError
             log.exception("work_interrupted")
 
@@ -60,6 +73,7 @@ def run_worker(concurrency: int | None = None) -> None:
 
     broker.celery.task(name=WORK_TASK, shared=False)(work_task)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # any receiver keeps Celery off our logging
+    signals.worker_process_init.connect(start_sweeping)
     signals.worker_ready.connect(on_ready)
     signals.worker_shutting_down.connect(on_shutdown)
     worker = broker.celery.Worker(

@@ -5,9 +5,10 @@ import time
 from collections.abc import Callable
 
 import structlog
+from sqlalchemy.exc import DBAPIError, OperationalError
 
 from app.store.connections import Store
-from app.store.files import MissingFileError, StorageError
+from app.store.files import DamagedFileError, MissingFileError, StorageError
 from app.store.fits import Claim
 from app.store.repeater import Repeater
 from app.store.rows import StepKind
@@ -15,10 +16,12 @@ from rfit_engine import InputError, ModelFileError
 from worker.steps import StepRunner
 
 HEARTBEATS_PER_LEASE = 4
+DATABASE_PATIENCE_SECONDS, DATABASE_PAUSE_SECONDS = 60, 0.25
 FAILURES = {
     MemoryError: "the worker ran out of memory",
     MissingFileError: "a file was missing: check that the API and the workers share one RFIT_STORAGE_URL",
     StorageError: "the storage was full or unreachable",
+    DamagedFileError: "the dataset's file was damaged: upload it again",
     ModelFileError: "a stored file was damaged",
 }
 
@@ -40,6 +43,8 @@ def work(store: Store, should_stop: Callable[[], bool] = lambda: False) -> None:
 def _attempt(store: Store, runner: StepRunner, claim: Claim) -> None:
     fits, step = store.fits, claim.step
     step_log = log.bind(model_id=step.model_id, step=step.number, kind=step.kind, attempt=step.attempts)
+    step_log = step_log.bind(pid=os.getpid())
+    step_log.info("step_started")
     started = time.perf_counter()
     try:
         pause = fits.lease.total_seconds() / HEARTBEATS_PER_LEASE
@@ -49,9 +54,24 @@ def _attempt(store: Store, runner: StepRunner, claim: Claim) -> None:
         step_log.warning("step_refused")
         fits.fail(claim, str(error))
     except Exception as error:
-        step_log.exception("step_failed")
         unforeseen = f"the worker met an unexpected {type(error).__name__}, which its log locates"
-        fits.retry(claim, FAILURES.get(type(error), unforeseen))
+        if fits.retry(claim, FAILURES.get(type(error), unforeseen)):
+            step_log.exception("step_failed")
+        else:  # such as a cancelled fit, whose files went from under the step
+            step_log.info("step_discarded")
     else:
-        outcome = "step_done" if fits.finish(claim, warnings) else "step_discarded"
-        step_log.info(outcome, seconds=round(time.perf_counter() - started, 3), pid=os.getpid())
+        outcome = "step_done" if _patiently(lambda: fits.finish(claim, warnings)) else "step_discarded"
+        step_log.info(outcome, seconds=round(time.perf_counter() - started, 3))
+
+
+def _patiently(record: Callable[[], bool]) -> bool:
+    """Outwait a restart of the database, so that a step whose work is done need not run again."""
+    deadline = time.monotonic() + DATABASE_PATIENCE_SECONDS
+    while True:
+        try:
+            return record()
+        except DBAPIError as error:
+            is_outage = isinstance(error, OperationalError) or error.connection_invalidated
+            if not is_outage or time.monotonic() > deadline:
+                raise
+        time.sleep(DATABASE_PAUSE_SECONDS)

@@ -38,7 +38,7 @@ def create_dataset(
         )
         store.files.put_frame(dataset_key(row.id), frame)
         event = event_row(caller, Action.UPLOAD, dataset_id=row.id, n_patients=row.n_rows)
-        add_with_file(store, row, dataset_key(row.id), event)
+        add_with_file(store, row, event)
         return row
 
     request = [body.content, repr(sorted(body.fields.items())).encode()]

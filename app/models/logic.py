@@ -14,7 +14,7 @@ from app.keys.caller import Caller
 from app.models.schemas import FitRequest, Model
 from app.settings import Settings
 from app.store.connections import Store
-from app.store.files import dataset_key
+from app.store.files import dataset_key, model_key
 from app.store.fits import add_steps
 from app.store.rows import UNFINISHED, DatasetRow, ModelRow, new_id
 from app.web.problems import ApiError
@@ -103,5 +103,6 @@ def delete_model(store: Store, caller: Caller, name: str) -> str:
         row = find(session, caller, ModelRow, name, lock=True)
         session.delete(row)
         record(session, caller, Action.DELETE_MODEL, model_id=row.id, alias=alias_used(name, row.id))
+        store.files.delete(model_key(row.id))  # before the commit, after which a crash would strand it
     store.fits.tidy(row.id)
     return row.id

@@ -18,6 +18,7 @@ def export_model(service: Service, caller: Caller, name: str) -> tuple[str, byte
     """The model's id and its file."""
     model_id = ready_model_id(service.store.database, caller, name)
     content = service.store.files.get(model_key(model_id))
+    Model.from_bytes(content)  # a damaged file must not pass for a backup
     service.trail.record_now(caller, Action.DOWNLOAD, model_id=model_id, alias=alias_used(name, model_id))
     return model_id, content
 
@@ -49,7 +50,7 @@ def import_model(
         )
         # Written anew, so that nothing unchecked in the upload is kept and handed on.
         store.files.put(model_key(row.id), model.to_bytes())
-        add_with_file(store, row, model_key(row.id), event_row(caller, Action.IMPORT, model_id=row.id))
+        add_with_file(store, row, event_row(caller, Action.IMPORT, model_id=row.id))
         return row
 
     request = [body.content, repr(sorted(body.fields.items())).encode()]

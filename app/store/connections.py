@@ -1,10 +1,15 @@
 """The parts of the store, as the settings name them."""
 
+import itertools
+
 from app.settings import Settings
 from app.store.broker import Broker
 from app.store.database import Database
 from app.store.files import Files
 from app.store.fits import Fits
+from app.store.orphans import Orphans
+
+SWEEPS_PER_LISTING = 30  # a bucket charges for each listing
 
 
 class Store:
@@ -15,12 +20,16 @@ class Store:
         self.files = Files(settings.storage_url)
         self.broker = Broker(settings.broker_url)
         self.fits = Fits(self.database, self.files, settings.lease_seconds, settings.max_attempts)
+        self.orphans = Orphans(self.database, self.files, self.fits)
+        self._sweeps = itertools.count(1)
 
-    def sweep(self) -> None:
-        """Make up for dead workers and lost messages. Any process may do so, at any time."""
+    def sweep(self, nudge: bool = True) -> None:
+        """Make up for dead processes and lost messages. Any process may do so, at any time."""
         self.fits.release_expired()
-        if self.fits.next_waiting():
+        if nudge and self.fits.next_waiting():
             self.broker.nudge()
+        if next(self._sweeps) % SWEEPS_PER_LISTING == 0:
+            self.orphans.sweep()
 
     def close(self) -> None:
         self.database.close()

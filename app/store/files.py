@@ -1,13 +1,22 @@
-"""Datasets, models and the pieces of running fits, in a folder or a bucket. Writes are atomic."""
+"""Datasets, models and the pieces of running fits, in a folder or a bucket. Writes are atomic.
 
-import io
+All that is temporary lies under steps/, named after the id of its owner.
+"""
+
+import os
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
+from datetime import datetime, timedelta
+from pathlib import Path, PurePosixPath
 
 import polars as pl
 from obstore.exceptions import BaseError
 from obstore.store import LocalStore, ObjectStore, from_url
+
+from app.store import parquet
+
+RETRY_FOR = timedelta(seconds=15)  # the default keeps a request waiting for minutes
 
 
 class StorageError(Exception):
@@ -15,6 +24,10 @@ class StorageError(Exception):
 
 
 class MissingFileError(StorageError):
+    pass
+
+
+class DamagedFileError(StorageError):
     pass
 
 
@@ -36,8 +49,14 @@ class Files:
         self._objects = _open(url)
 
     def put(self, key: str, content: bytes) -> None:
+        if key.startswith(("datasets/", "models/")):
+            # A crash before the row is committed leaves this mark, by which the sweep finds the file.
+            self.put(f"steps/{_owner_of(key)}.unsettled", b"")
         with _storage_errors():
-            self._objects.put(key, content)
+            if isinstance(self._objects, LocalStore):
+                _write_durably(Path(self._objects.prefix or "/"), key, content)
+            else:
+                self._objects.put(key, content)
 
     def get(self, key: str) -> bytes:
         with _storage_errors():
@@ -48,16 +67,23 @@ class Files:
             self._objects.delete(key)
 
     def put_frame(self, key: str, frame: pl.DataFrame) -> None:
-        buffer = io.BytesIO()
-        frame.write_parquet(buffer)
-        self.put(key, buffer.getvalue())
+        self.put(key, parquet.seal(frame))
 
     def get_frame(self, key: str) -> pl.DataFrame:
-        return pl.read_parquet(self.get(key))
+        content = self.get(key)
+        if not parquet.is_intact(content):
+            raise DamagedFileError
+        return pl.read_parquet(content)
 
     def step_keys(self) -> list[str]:
         with _storage_errors():
             return [entry["path"] for entry in self._objects.list("steps").collect()]
+
+    def unsettled_since(self, moment: datetime) -> set[str]:
+        """The ids that have a temporary file older than `moment`."""
+        with _storage_errors():
+            entries = self._objects.list("steps").collect()
+        return {_owner_of(entry["path"]) for entry in entries if entry["last_modified"] < moment}
 
     def delete_steps(self, model_id: str) -> None:
         for key in self.step_keys():
@@ -65,12 +91,36 @@ class Files:
                 self.delete(key)
 
 
+def _owner_of(key: str) -> str:
+    return PurePosixPath(key).name.partition(".")[0]
+
+
+def _write_durably(root: Path, key: str, content: bytes) -> None:
+    """obstore's own write does not outlast a power cut, and a crash leaves a draft that it cannot list."""
+    path, draft = root / key, root / "steps" / f"{_owner_of(key)}.{secrets.token_hex(6)}.draft"
+    for folder in (draft.parent, path.parent):
+        folder.mkdir(parents=True, exist_ok=True)
+    try:
+        with draft.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    descriptor = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
 def _open(url: str) -> ObjectStore:
     if "://" not in url:
         return LocalStore(Path(url).expanduser().resolve(), mkdir=True)
     if url.startswith("file://"):
         return LocalStore.from_url(url, mkdir=True)
-    return from_url(url)
+    return from_url(url, retry_config={"retry_timeout": RETRY_FOR})
 
 
 @contextmanager

@@ -64,7 +64,7 @@ class Fits:
     def claim(self) -> Claim | None:
         """Lease the step whose turn it is, of any fit."""
         while model_id := self.next_waiting():
-            with self._database.write() as session:
+            with self._database.write(self.lease) as session:
                 model = session.get(ModelRow, model_id, with_for_update=True)
                 waiting = select(StepRow).filter_by(model_id=model_id, state=StepState.WAITING)
                 step = session.scalar(waiting.order_by(StepRow.number).limit(1))
@@ -77,13 +77,13 @@ class Fits:
         return None
 
     def renew(self, claim: Claim) -> None:
-        with self._database.write() as session:
+        with self._database.write(self.lease) as session:
             if held := _still_held(session, claim):
-                held.step.leased_until = now() + self.lease
+                held.step.state, held.step.leased_until = StepState.LEASED, now() + self.lease
 
     def finish(self, claim: Claim, warnings: list[str] | None = None) -> bool:
         """Record a step whose file is written. False if the claim had been lost, and nothing is recorded."""
-        with self._database.write() as session:
+        with self._database.write(self.lease) as session:
             if held := _still_held(session, claim):
                 held.step.state = StepState.DONE
                 if warnings is not None:
@@ -93,21 +93,25 @@ class Fits:
             self.tidy(claim.model.id)
         return held is not None
 
-    def retry(self, claim: Claim, failure: str) -> None:
-        """Cut the lease short, so that the sweep offers the step again after a pause."""
-        with self._database.write() as session:
+    def retry(self, claim: Claim, failure: str) -> bool:
+        """Cut the lease short, so that the step is offered again after a pause. False if it had been lost."""
+        with self._database.write(self.lease) as session:
             if held := _still_held(session, claim):
-                held.step.leased_until, held.step.failure = now() + min(RETRY_PAUSE, self.lease), failure
+                held.step.state, held.step.failure = StepState.LEASED, failure
+                held.step.leased_until = now() + min(RETRY_PAUSE, self.lease)
+        if held is None:
+            self.tidy(claim.model.id)
+        return held is not None
 
     def fail(self, claim: Claim, error: str) -> None:
         """End a fit that would fail again in the same way."""
-        with self._database.write() as session:
+        with self._database.write(self.lease) as session:
             if held := _still_held(session, claim):
                 _end(session, held.model, Status.FAILED, error)
         self.tidy(claim.model.id)
 
     def cancel(self, model_id: str) -> None:
-        with self._database.write() as session:
+        with self._database.write(self.lease) as session:
             model = session.get(ModelRow, model_id, with_for_update=True)
             if model is not None and model.status in UNFINISHED:
                 _end(session, model, Status.CANCELLED)
@@ -119,7 +123,7 @@ class Fits:
         with self._database.read() as session:
             model_ids = {step.model_id for step in session.scalars(expired)}
         for model_id in model_ids:
-            with self._database.write() as session:
+            with self._database.write(self.lease) as session:
                 if (model := session.get(ModelRow, model_id, with_for_update=True)) is None:
                     continue
                 for step in session.scalars(expired.filter_by(model_id=model_id)).all():
@@ -137,16 +141,17 @@ class Fits:
             status = session.scalar(select(ModelRow.status).filter_by(id=model_id))
         if status in UNFINISHED:
             return
-        self._files.delete_steps(model_id)
         if status is not Status.READY:
             self._files.delete(model_key(model_id))
+        self._files.delete_steps(model_id)  # last, since they lead the sweep to what a crash here leaves
 
 
 def _still_held(session: Session, claim: Claim) -> Claim | None:
     """The claim's rows as they are now, locked, unless the step has gone to another or the fit has ended."""
     model = session.get(ModelRow, claim.model.id, with_for_update=True)
     step = session.get(StepRow, (claim.model.id, claim.step.number))
-    if model and step and step.state is StepState.LEASED and step.attempts == claim.step.attempts:
+    # A lease that ran out, say while the database was down, is good until another takes the step.
+    if model and step and step.state is not StepState.DONE and step.attempts == claim.step.attempts:
         return Claim(model, step)
     return None
 

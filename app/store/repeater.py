@@ -23,8 +23,12 @@ class Repeater:
         """Run the chore now, without waiting for it."""
         self._woken.set()
 
-    def __enter__(self) -> Self:
+    def start(self) -> None:
+        """Without a `with` block, it runs until the process ends."""
         self._thread.start()
+
+    def __enter__(self) -> Self:
+        self.start()
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -12,7 +12,7 @@ from sqlalchemy.exc import OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from starlette.exceptions import HTTPException
 
-from app.store.files import MissingFileError, StorageError
+from app.store.files import DamagedFileError, MissingFileError, StorageError
 from rfit_engine import InputError, ModelFileError
 
 MEDIA_TYPE = "application/problem+json"
@@ -60,6 +60,10 @@ def problem_response(error: Exception) -> Response:
     match error:
         case ModelFileError():
             return _respond(500, f"The stored model cannot be used. {error}")
+        case DamagedFileError():
+            return _respond(
+                500, "The dataset's file is damaged. Restore it from a backup, or upload it again."
+            )
         case MissingFileError():
             return _respond(500, "A stored file is missing. Restore it from a backup, or create it again.")
         case StorageError():

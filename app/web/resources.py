@@ -2,15 +2,17 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
 from sqlalchemy import Select, bindparam, func, select
-from sqlalchemy.exc import IntegrityError
+from sqlalchemy.exc import IntegrityError, SQLAlchemyError
 from sqlalchemy.orm import Session
 
 from app.keys.caller import Caller
 from app.store.connections import Store
 from app.store.database import Database
+from app.store.files import StorageError
 from app.store.rows import UNFINISHED, AliasRow, EventRow, ModelRow, Resource, Status
 from app.web.problems import RETRY_SOON, ApiError
 from app.web.schemas import ID_OR_ALIAS, Item, PageQuery
@@ -130,14 +132,15 @@ def create_once(
     return row
 
 
-def add_with_file(store: Store, row: Resource, key: str, event: EventRow) -> None:
+def add_with_file(store: Store, row: Resource, event: EventRow) -> None:
     """Commit a row whose file is already stored, so that no row lacks its file. Failing that, remove it."""
     try:
         with store.database.write() as session:
             session.add_all([row, event])
-    except Exception:
-        store.files.delete(key)
-        raise
+    finally:
+        # A commit that raised may still have happened, so the database decides: now, or in the sweep.
+        with suppress(SQLAlchemyError, StorageError):
+            store.orphans.settle(row.id)
 
 
 def name_from(filename: str | None) -> str | None:
