@@ -37,6 +37,6 @@ def works(part: str, check: Callable[[], object]) -> bool:
 
 
 def _write_and_remove(files: Files) -> None:
-    key = f"probes/{new_id()}"
+    key = f"steps/{new_id()}.probe"  # where the sweep removes what a crash leaves
     files.put(key, b"ready")  # not empty: a full disk still takes an empty file
     files.delete(key)

@@ -1,6 +1,8 @@
 import re
+import shlex
 import subprocess
 from contextlib import ExitStack
+from urllib.parse import urlsplit
 
 import pytest
 import yaml
@@ -19,6 +21,22 @@ PASSWORD = "p@ss:word/%41"
 def services():
     text = re.sub(r"\$\{POSTGRES_PASSWORD:\?.*?\}", PASSWORD, (REPO / "docker-compose.yml").read_text())
     return yaml.safe_load(text)["services"]
+
+
+def first_key_command():
+    (command,) = re.findall(
+        r"^docker compose exec api (.*)", (REPO / "docs" / "running.md").read_text(), re.M
+    )
+    return shlex.split(command, comments=True)
+
+
+def test_no_secret_has_a_default():
+    services = yaml.safe_load((REPO / "docker-compose.yml").read_text())["services"]
+    settings = [item for service in services.values() for item in service.get("environment", {}).items()]
+    secrets = [value for name, value in settings if re.search("PASSWORD|SECRET|TOKEN|KEY$", name)]
+    assert secrets
+    assert all(re.fullmatch(r"\$\{\w+:\?.*\}", value) for value in secrets)  # Compose stops if it is unset.
+    assert not any(urlsplit(value).password for name, value in settings if name.endswith("_URL"))
 
 
 def test_the_dockerfile_passes_hadolint():
@@ -109,6 +127,9 @@ def test_the_compose_commands_and_settings_make_a_working_service(tmp_path):
         api.wait_ready()
         wait_until(lambda: compose.is_healthy("api"), "the API's health check")
 
+        assert api.client.get("/v1/models").status_code == 401
+        key = run(first_key_command(), workdir, compose.env("api")).strip()
+        api.client.headers["Authorization"] = f"Bearer {key}"
         assert_fits_and_predicts(api.client)
         assert compose.is_healthy("worker")
         assert COMPILING not in api.log_text() + worker.log_text()

@@ -57,6 +57,10 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not ((REPO / page).parent / target).exists()] == []
 
 
+def test_the_readme_lists_every_page():
+    assert [page.name for page in REPO.glob("docs/*.md") if f"](docs/{page.name}) |" not in README] == []
+
+
 def test_the_command_line_example_gives_each_patient_an_effect(tmp_path):
     (example,) = blocks("console")
     (tmp_path / "examples").symlink_to(REPO / "examples")
