@@ -1,4 +1,5 @@
 # Put POSTGRES_PASSWORD in .env, then: docker compose up --build --scale worker=2
+# The first API key: docker compose exec api rfit keys create --role admin
 
 x-rfit: &rfit
   build: .
@@ -9,6 +10,7 @@ x-rfit: &rfit
     PGPASSWORD: ${POSTGRES_PASSWORD:?put a password of your own in .env}
     RFIT_BROKER_URL: redis://redis:6379/0
     RFIT_STORAGE_URL: /data/files
+    RFIT_REQUIRE_KEYS: "true"
 
 x-after-migrations: &after-migrations
   restart: unless-stopped
@@ -24,6 +26,7 @@ services:
   api:
     <<: [*rfit, *after-migrations]
     command: ["rfit", "api", "--host", "0.0.0.0", "--port", "8000"]
+    stop_grace_period: 30s # Longer than RFIT_SHUTDOWN_SECONDS.
     ports:
       - "127.0.0.1:8000:8000"
     healthcheck:
