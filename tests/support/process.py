@@ -46,7 +46,7 @@ def wait_until(condition, what, seconds=60):
 
 def clean_environment():
     """Ours, without any settings that would point a test at a developer's own service."""
-    unwanted = ("RFIT_", "PYTHONDONTWRITEBYTECODE")  # The second only slows each start.
+    unwanted = ("RFIT_", "AWS_", "PYTHONDONTWRITEBYTECODE")  # The last only slows each start.
     return {name: value for name, value in os.environ.items() if not name.startswith(unwanted)}
 
 

@@ -3,6 +3,7 @@ from contextlib import closing
 import pytest
 
 from app.datasets.logic import create_dataset
+from app.keys.gate import LOCAL_USER
 from app.models.logic import queue_fit
 from app.models.schemas import FitRequest
 from app.settings import Settings
@@ -18,6 +19,7 @@ from tests.support.process import wait_until
 from worker.tasks import work
 
 REQUEST = REQUEST | {"n_trees": 2000}
+LIMITS = Settings.model_construct()
 
 
 @pytest.fixture
@@ -32,14 +34,16 @@ def store(tmp_path, redis_url):
 
 
 def queue(store):
-    dataset = create_dataset(store, TableBody(the_trial().write_csv().encode(), False, {}), None)
-    return queue_fit(store, FitRequest(dataset_id=dataset.id, **REQUEST), None)
+    dataset = create_dataset(
+        store, LOCAL_USER, LIMITS, TableBody(the_trial().write_csv().encode(), False, {}), None
+    )
+    return queue_fit(store, LOCAL_USER, LIMITS, FitRequest(dataset_id=dataset.id, **REQUEST), None)
 
 
 def work_until_ended(store, model):
     def ended():
         work(store)
-        row = fetch(store.database, ModelRow, model.id)
+        row = fetch(store.database, LOCAL_USER, ModelRow, model.id)
         return row.finished_at and row
 
     return wait_until(ended, "the fit to end")
@@ -72,7 +76,7 @@ def test_a_fit_that_cannot_find_its_data_fails_with_the_cause_and_others_go_on(s
     doomed, sound = queue(store), queue(store)
     store.files.delete(dataset_key(doomed.dataset_id))
     assert "RFIT_STORAGE_URL" in work_until_ended(store, doomed).error
-    assert fetch(store.database, ModelRow, sound.id).status == "ready"
+    assert fetch(store.database, LOCAL_USER, ModelRow, sound.id).status == "ready"
 
 
 def test_a_damaged_step_file_fails_the_fit_and_leaves_nothing(store):

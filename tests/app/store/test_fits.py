@@ -95,6 +95,15 @@ def test_a_worker_whose_lease_went_to_another_changes_nothing(database, fits):
     assert not fits.finish(current)
 
 
+def test_a_lease_that_ran_out_is_good_until_another_takes_the_step(database, fits):
+    queue(database, 1)
+    fits.lease = EXPIRED
+    late = fits.claim()
+    fits.release_expired()
+    assert fits.finish(late)
+    assert fits.claim().step.number == 1
+
+
 def test_a_heartbeat_keeps_the_lease(database, fits):
     queue(database, 1)
     fits.lease = EXPIRED
