@@ -28,12 +28,13 @@ SMALL_FIT = FIT | {"n_trees": 20}
 def create_resources(client, alias):
     dataset_id = body_of(client.post("/v1/datasets", content=uploads()["text/csv"]), 201)["id"]
     model_id = fit(client, dataset_id, **SMALL_FIT | {"dataset_id": dataset_id})["id"]
-    body_of(client.put(f"/v1/aliases/{alias}", json={"model_id": model_id}))
     return {"dataset_id": dataset_id, "model_id": model_id, "alias": alias}
 
 
 def write_real_ids(client, folder):
     kept, spare = create_resources(client, "kept"), create_resources(client, "spare")
+    for ids in (kept, spare):
+        body_of(client.put(f"/v1/aliases/{ids['alias']}", json={"model_id": kept["model_id"]}))
     bodies = {
         "fit_a_model": SMALL_FIT | {"dataset_id": kept["dataset_id"]},
         "predict_for_new_patients": new_patients()["application/json"],
