@@ -5,6 +5,10 @@ from rfit_engine.encoding.spec import LeftOut, TrialDescription, TrialSpec
 from rfit_engine.encoding.trial import Trial, read_trial
 from rfit_engine.errors import InputError, ModelFileError
 from rfit_engine.estimator import RFIT, NotFittedError, RFITWarning
+from rfit_engine.evidence.explanation import Explanation
+from rfit_engine.evidence.proximity import Neighbours, SimilarPatient
+from rfit_engine.evidence.schema import Summary, heterogeneity_warning
+from rfit_engine.evidence.summary import summarise
 from rfit_engine.fitting import Batch, Plan, assemble, batch_ranges, fit, grow, prepare
 from rfit_engine.model import Model
 from rfit_engine.options import Options
@@ -14,15 +18,19 @@ from rfit_engine.warming import warm_up
 __all__ = [
     "RFIT",
     "Batch",
+    "Explanation",
     "InputError",
     "LeftOut",
     "Model",
     "ModelFileError",
+    "Neighbours",
     "NotFittedError",
     "Options",
     "Plan",
     "Predictions",
     "RFITWarning",
+    "SimilarPatient",
+    "Summary",
     "Trial",
     "TrialDescription",
     "TrialSpec",
@@ -31,7 +39,9 @@ __all__ = [
     "batch_ranges",
     "fit",
     "grow",
+    "heterogeneity_warning",
     "prepare",
     "read_trial",
+    "summarise",
     "warm_up",
 ]

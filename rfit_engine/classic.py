@@ -34,11 +34,14 @@ class Classic:
         self._forest.check(options.n_trees, n_levels)
         require(arrays.keys() == {"counts", *self._forest.to_arrays("forest")})
         self.is_flat = bool(self._forest.n_nodes.max() == 1)
-        self._jackknife = Jackknife(self.counts, options.variance)
+        self.jackknife = Jackknife(self.counts, options.variance)
 
     def estimate(self, x: F32, group: I32 | None) -> Estimate:
         effects, controls = tree_estimates(self._forest, self._n_levels, x)
         used = trees_for(self.counts, len(x), group)
-        moments = self._jackknife.moments(effects, used)
+        moments = self.jackknife.moments(effects, used)
         _, control = mean_of_trees(controls, used)
-        return Estimate(control, moments.mean, self._jackknife.variance(moments), np.zeros(len(x)))
+        return Estimate(control, moments.mean, self.jackknife.variance(moments), np.zeros(len(x)))
+
+    def tree_effects(self, x: F32) -> F32:
+        return tree_estimates(self._forest, self._n_levels, x)[0]

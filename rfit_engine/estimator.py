@@ -12,9 +12,14 @@ from pydantic import ValidationError
 
 from rfit_engine.encoding.columns import find_column
 from rfit_engine.encoding.frames import as_frame, as_series
+from rfit_engine.encoding.patients import Patients
 from rfit_engine.encoding.spec import Cell, TrialSpec
 from rfit_engine.encoding.trial import Trial, read_trial
 from rfit_engine.errors import InputError
+from rfit_engine.evidence.explanation import Explanation
+from rfit_engine.evidence.proximity import Neighbours, SimilarPatient
+from rfit_engine.evidence.schema import Summary, heterogeneity_warning
+from rfit_engine.evidence.summary import summarise
 from rfit_engine.fitting import fit
 from rfit_engine.model import Model
 from rfit_engine.options import Method, Options, Resample, Splitter
@@ -116,17 +121,36 @@ class RFIT:
             first = error.errors()[0]
             raise InputError(f"`{first['loc'][0]}`: {first['msg']}.", field=str(first["loc"][0])) from None
         trial = read_trial(frame, spec)
-        self._adopt(fit(trial, options, self.n_jobs if (self.n_jobs or 0) > 0 else None), trial)
+        self._adopt(fit(trial, options, self._threads()), trial)
         for warning in self.warnings_:
             warnings.warn(warning, RFITWarning, stacklevel=2)
         return self
 
     def predict(self, X: Any, level: float = 0.95) -> Predictions:
         """Effects for new patients: a frame or list of dicts, read by name, or an array, by position."""
+        answer = self._fitted().predict(self._patients(X), level)
+        if self.model_.summary and (
+            doubt := heterogeneity_warning(self.model_.summary.heterogeneity.p_value)
+        ):
+            warnings.warn(doubt, RFITWarning, stacklevel=2)
+        return answer
+
+    def explain(self, X: Any) -> list[Explanation]:
+        """For each patient, how far each covariate moved their effect from the average."""
+        return self._fitted().explain(self._patients(X))
+
+    def similar(self, X: Any, count: int = 5) -> list[list[SimilarPatient]]:
+        """For each patient, the most similar patients of the trial. Only after `fit`."""
+        return Neighbours(self._trial_from(None, None, None), self.seed_).nearest(self._patients(X), count)
+
+    def summary(self, X: Any = None, treatment: Any = None, outcome: Any = None) -> Summary:
+        """The evidence. It is worked out once, as for `effects`, and from then on saved with the model."""
         model = self._fitted()
-        if isinstance(X, list) and X and isinstance(X[0], Mapping):
-            return model.predict(X, level)
-        return model.predict(as_frame(X, model.description.spec.covariates), level)
+        if model.summary:
+            return model.summary
+        summary = summarise(model, self._trial_from(X, treatment, outcome), self._threads())
+        self._adopt(model.with_summary(summary), self._trial)
+        return summary
 
     def effects(
         self, X: Any = None, treatment: Any = None, outcome: Any = None, level: float = 0.95
@@ -156,6 +180,13 @@ class RFIT:
         self.feature_names_in_ = np.array(model.description.spec.covariates, dtype=object)
         self.n_features_in_ = len(self.feature_names_in_)
         self._trial = trial
+
+    def _threads(self) -> int | None:
+        return self.n_jobs if (self.n_jobs or 0) > 0 else None
+
+    def _patients(self, X: Any) -> Patients:
+        is_records = isinstance(X, list) and X and isinstance(X[0], Mapping)
+        return X if is_records else as_frame(X, self._fitted().description.spec.covariates)
 
     def _fitted(self) -> Model:
         if not hasattr(self, "model_"):

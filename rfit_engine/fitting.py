@@ -14,10 +14,10 @@ from rfit_engine.cores import available_cores
 from rfit_engine.encoding.covariates import level_counts
 from rfit_engine.encoding.spec import Frozen, TrialDescription
 from rfit_engine.encoding.trial import Trial
+from rfit_engine.evidence.explanation import reference_patients
 from rfit_engine.header import Header
 from rfit_engine.model import ESTIMATORS, Model
 from rfit_engine.options import Options, ResolvedOptions
-from rfit_engine.resampling import deal_groups
 from rfit_engine.splitting.node import Sample
 
 CELLS_PER_BATCH = 40_000_000  # patients x covariates x trees: under a second's work
@@ -74,10 +74,12 @@ def prepare(trial: Trial, options: Options) -> Plan:
     patients: Arrays = {
         "x": trial.x,
         "arm": trial.arm,
-        "group": deal_groups(trial.arm, resolved.n_groups, resolved.seed),
+        "group": trial.groups(resolved.n_groups, resolved.seed),
     }
     arrays = ESTIMATORS[resolved.method].prepare(_sample(header, patients), y, resolved, header.binary)
-    return Plan(header, patients | arrays)
+    return Plan(
+        header, patients | arrays | {"model.reference": reference_patients(trial.x, len(trial.covariates))}
+    )
 
 
 def _sample(header: Header, arrays: Arrays) -> Sample:

@@ -5,6 +5,7 @@ from pydantic import Field, FiniteFloat
 from rfit_engine.encoding.covariates import MOST_LEVELS, Covariate, Numeric
 from rfit_engine.encoding.spec import Frozen, TrialDescription
 from rfit_engine.errors import ModelFileError
+from rfit_engine.evidence.schema import Summary
 from rfit_engine.options import MOST_COUNTS, ResolvedOptions
 
 MOST_PATIENTS = 2**31
@@ -20,6 +21,7 @@ class Header(Frozen):
     outcome_scale: FiniteFloat = Field(gt=0)
     data_sha256: str
     engine_version: str
+    summary: Summary | None = None
 
     @property
     def binary(self) -> bool:

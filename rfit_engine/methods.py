@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 from rfit_engine.arrays import F32, F64, I32, U8, Arrays
 from rfit_engine.options import ResolvedOptions
 from rfit_engine.splitting.node import Sample
+from rfit_engine.variance import Jackknife
 
 
 class Estimate(NamedTuple):
@@ -18,6 +19,7 @@ class Estimate(NamedTuple):
 
 class Estimator(Protocol):
     counts: U8  # (trees, K)
+    jackknife: Jackknife
     is_flat: bool  # whether nothing could be split
 
     @staticmethod
@@ -33,3 +35,6 @@ class Estimator(Protocol):
 
     def estimate(self, x: F32, group: I32 | None) -> Estimate:
         """Out of bag, if given the groups of the trial's own patients."""
+
+    def tree_effects(self, x: F32) -> F32:
+        """Every resample's effect for every patient, (trees, patients)."""

@@ -24,6 +24,7 @@ class Predictions:
     ci_high: F64
     outcome_control: F64
     outcome_treated: F64
+    favours: list[str]  # "treated" or "control" if the whole interval does, else "unclear"
     warnings: list[list[str]]
     estimate_kind: str
     row: list[int] | None = None  # of the trial's own patients: their row in its table, counted from 1
@@ -55,7 +56,9 @@ class Predictions:
         columns = self._columns()
         if len({type(one) for one in self.id if one is not None}) > 1:  # a common type would round them
             columns["id"] = [None if one is None else str(one) for one in self.id]
-        return pl.DataFrame(columns, schema_overrides={"warnings": pl.List(pl.String)}, strict=False)
+        return pl.DataFrame(
+            columns, schema_overrides={"favours": pl.String, "warnings": pl.List(pl.String)}, strict=False
+        )
 
     def to_pandas(self) -> Any:
         import pandas  # not a dependency: whoever asks for it has it
@@ -63,5 +66,5 @@ class Predictions:
         return pandas.DataFrame(self._columns())
 
     def _columns(self) -> dict[str, Any]:
-        names = ("id", *(() if self.row is None else ("row",)), *NUMBERS, "warnings")
+        names = ("id", *(() if self.row is None else ("row",)), *NUMBERS, "favours", "warnings")
         return {name: getattr(self, name) for name in names}

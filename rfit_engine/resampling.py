@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfit_engine.arrays import I32, I64, U8, U64, Flags
+from rfit_engine.arrays import F64, I32, I64, U8, U64, Flags
 from rfit_engine.kernels.jit import kernel, step
 from rfit_engine.kernels.random import DEALING, RESAMPLING, draw_below, start_stream
 
@@ -48,6 +48,11 @@ def trees_for(counts: U8, n_patients: int, group: I32 | None) -> Flags:
 def rarely_left_out(counts: U8) -> Flags:
     """The groups that too few trees leave out, whose patients must make do with all trees."""
     return np.asarray((counts == 0).sum(axis=0) < 2)
+
+
+def random_signs(n_rows: int, n_columns: int, seed: int) -> F64:
+    size = n_rows * n_columns
+    return np.where(shuffled(2 * size, seed)[:size] % 2, -1.0, 1.0).reshape(n_rows, n_columns)
 
 
 @kernel

@@ -5,6 +5,7 @@ from typing import get_args
 import numpy as np
 
 from rfit_engine.encoding.covariates import Covariate, Numeric
+from rfit_engine.encoding.design import Design
 from rfit_engine.encoding.spec import TrialDescription, TrialSpec
 from rfit_engine.encoding.trial import Trial
 from rfit_engine.fitting import assemble, grow, prepare
@@ -40,4 +41,14 @@ def _tiny_trial() -> Trial:
         warnings=[],
     )
     treated = (rows % 2).astype(np.uint8)
-    return Trial(description, covariates, x, treated, np.sin(rows) + rows / 10, rows + 1, None, False)
+    return Trial(
+        description,
+        covariates,
+        x,
+        treated,
+        np.sin(rows) + rows / 10,
+        rows + 1,
+        None,
+        False,
+        Design.simple(treated),
+    )

@@ -57,13 +57,13 @@ class Adjusted:
         self.counts = self._effect.resamples.counts
         require(len(self.counts) == options.n_trees)
         self.is_flat = self._effect.is_flat
-        self._jackknife = Jackknife(self.counts, options.variance, constants.PARTS)
+        self.jackknife = Jackknife(self.counts, options.variance, constants.PARTS)
 
     def estimate(self, x: F32, group: I32 | None) -> Estimate:
         score, score_spread = self._prognosis.mean_and_spread(x, group)
         estimates = self._effect.estimates(preparation.with_score(x, self._p, score))
-        moments = self._jackknife.moments(estimates, trees_for(self.counts, len(x), group))
-        effect, variance = moments.mean, self._jackknife.variance(moments)
+        moments = self.jackknife.moments(estimates, trees_for(self.counts, len(x), group))
+        effect, variance = moments.mean, self.jackknife.variance(moments)
         disagreement = moments.d_squares / moments.n_trees
 
         if self._link:
@@ -80,6 +80,13 @@ class Adjusted:
         unseen = (noise * self._average_se) ** 2
         squared_bias = constants.ALLOW_UNSEEN * unseen + constants.ALLOW_DISAGREEMENT * disagreement
         return Estimate(mean - self._treated_share * effect, effect, variance, squared_bias)
+
+    def tree_effects(self, x: F32) -> F32:
+        score, _ = self._prognosis.mean_and_spread(x, None)
+        estimates = self._effect.estimates(preparation.with_score(x, self._p, score))
+        if self._link:
+            estimates *= self._link.relative_variance(self._link.risk(score)).astype(np.float32)
+        return estimates
 
 
 def _check_sizes(surface: Surface, most_resamples: int) -> None:

@@ -33,6 +33,9 @@ class Numeric(Frozen):
     centre: FiniteFloat
     scale: FiniteFloat = Field(gt=0)
 
+    def decode(self, encoded: float) -> float:
+        return float(self.centre + self.scale * encoded)
+
     def warning_for(self, number: float) -> str:
         if math.isnan(number):
             return _new_gap(self.name)

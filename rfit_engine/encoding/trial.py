@@ -2,21 +2,23 @@
 
 import hashlib
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from rfit_engine.arrays import F32, F64, I64, U8, Flags
+from rfit_engine.arrays import F32, F64, I32, I64, U8, Flags
 from rfit_engine.encoding import mistakes
 from rfit_engine.encoding.arms import as_cell, choose_arms
 from rfit_engine.encoding.cells import quote
 from rfit_engine.encoding.columns import Column, find_column, read_levels
 from rfit_engine.encoding.covariates import Covariate, Learnt, encode, learn_covariate
+from rfit_engine.encoding.design import Design
 from rfit_engine.encoding.outcome import describe_outcome, read_outcome
 from rfit_engine.encoding.spec import LeftOut, TrialDescription, TrialSpec
 from rfit_engine.errors import InputError
-from rfit_engine.resampling import shuffled
+from rfit_engine.resampling import deal_groups, shuffled
 
 FEWEST_PER_ARM = 5
 PATIENTS_CHECKED = 10_000  # against arm and outcome: enough to show any fault that matters
@@ -38,10 +40,29 @@ class Trial:
 
     # Fits see the arms in the order of their names, so that swapping them flips the sign and nothing else.
     arms_reversed: bool
+    design: Design
 
     @property
     def arm(self) -> U8:
         return self.treated ^ np.uint8(self.arms_reversed)
+
+    def groups(self, n_groups: int, seed: int) -> I32:
+        """Each patient's group, of that many random ones that share each arm evenly and divide no cluster."""
+        cluster = self.design.cluster
+        mostly_arm = np.bincount(cluster, self.arm) / np.bincount(cluster) > 0.5
+        return deal_groups(mostly_arm.astype(np.uint8), n_groups, seed)[cluster]
+
+    def subset(self, keep: Flags) -> "Trial":
+        """Some of the patients, encoded as in the whole trial."""
+        treated = self.treated[keep]
+        sizes = {
+            "n_patients": len(treated),
+            "n_treated": int(treated.sum()),
+            "n_control": int((treated == 0).sum()),
+        }
+        description = self.description.model_copy(update=sizes)
+        arrays: dict[str, Any] = {"x": self.x[keep], "treated": treated, "y": self.y[keep], "rows": self.rows[keep]}
+        return replace(self, description=description, ids=None, design=self.design.subset(keep), **arrays)
 
     def digest(self) -> str:
         """SHA-256 of the encoded covariates, arms and outcomes."""
@@ -117,6 +138,7 @@ def read_trial(frame: pl.DataFrame, spec: TrialSpec) -> Trial:
         rows=rows,
         ids=None if spec.id_column is None else frame[spec.id_column].filter(keep),
         arms_reversed=control > treated,
+        design=Design.simple(is_treated.astype(np.uint8)),
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from rfit_engine.arrays import F32, I32, U32
-from rfit_engine.growing.forest import LEAF, Forest
+from rfit_engine.growing.forest import LEAF, Forest, starts
 from rfit_engine.kernels.jit import kernel, step
 
 # Asking everyone about every split is vectorised, and so is quicker than descending a tree this small.
@@ -102,3 +102,11 @@ def tree_estimates(forest: Forest, n_levels: I32, x: F32) -> tuple[F32, F32]:
     effects, controls = np.zeros((2, len(forest.n_nodes), len(x)), np.float32)
     add_trees(forest, n_levels, x, effects, controls)
     return effects, controls
+
+
+def leaves_of(forest: Forest, n_levels: I32, x: F32) -> F32:
+    """The leaf that every patient reaches in every tree, counted from its root: (trees, patients)."""
+    number = np.arange(len(forest.left)) - np.repeat(starts(forest.n_nodes), forest.n_nodes)
+    leaves = np.zeros((len(forest.n_nodes), len(x)), np.float32)
+    add_trees(forest._replace(effect=number.astype(np.float32)), n_levels, x, leaves, leaves[:0])
+    return leaves

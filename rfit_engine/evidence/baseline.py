@@ -1,0 +1,51 @@
+"""The arms side by side at baseline."""
+
+import numpy as np
+
+from rfit_engine.arrays import F64, Flags
+from rfit_engine.encoding.covariates import Numeric
+from rfit_engine.encoding.trial import Trial
+from rfit_engine.evidence.schema import Baseline, LevelShare
+
+LEVELS_SHOWN = 10
+
+
+def baseline(trial: Trial) -> list[Baseline]:
+    rows = []
+    for j, covariate in enumerate(trial.covariates):
+        observed = ~np.isnan(trial.x[:, j])
+        values, treated = trial.x[observed, j].astype(np.float64), trial.treated[observed] == 1
+        means: list[float | None] = [None, None]
+        levels, differences = [], [0.0]
+        if treated.any() and not treated.all():
+            if isinstance(covariate, Numeric):
+                means = [covariate.decode(values[arm].mean()) for arm in (~treated, treated)]
+                differences = [_standardised_difference(values, treated)]
+            else:
+                counts = np.bincount(values.astype(np.int64))
+                for code in np.sort(np.argsort(-counts, kind="stable")[:LEVELS_SHOWN]):
+                    has = (values == code).astype(np.float64)
+                    levels.append(
+                        LevelShare(
+                            level=covariate.levels[code],
+                            control=has[~treated].mean(),
+                            treated=has[treated].mean(),
+                        )
+                    )
+                    differences.append(_standardised_difference(has, treated))
+        rows.append(
+            Baseline(
+                covariate=covariate.name,
+                n_missing=int((~observed).sum()),
+                mean_control=means[0],
+                mean_treated=means[1],
+                levels=levels,
+                standardised_difference=max(differences, key=abs),
+            )
+        )
+    return rows
+
+
+def _standardised_difference(values: F64, treated: Flags) -> float:
+    spread = np.sqrt((values[treated].var() + values[~treated].var()) / 2)
+    return float((values[treated].mean() - values[~treated].mean()) / spread) if spread else 0.0

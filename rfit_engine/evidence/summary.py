@@ -1,0 +1,84 @@
+"""Put a model's evidence together."""
+
+import numpy as np
+
+from rfit_engine.encoding.cells import quote_some
+from rfit_engine.encoding.trial import Trial
+from rfit_engine.evidence.baseline import baseline
+from rfit_engine.evidence.crossfit import cross_fit
+from rfit_engine.evidence.drivers import importance, partial_dependence
+from rfit_engine.evidence.heterogeneity import heterogeneity
+from rfit_engine.evidence.means import mean_of
+from rfit_engine.evidence.schema import Effect, Heterogeneity, Importance, RankedEffect, Summary
+from rfit_engine.evidence.subgroups import subgroups
+from rfit_engine.model import Model
+
+COVARIATES_PLOTTED = 6
+EFFECTS_ESTIMATED, EFFECTS_LISTED = 20_000, 400
+
+
+def summarise(model: Model, trial: Trial, n_jobs: int | None = None) -> Summary:
+    """From the very trial that the model was fitted on. One model has one summary."""
+    sorted_effects = _sorted_effects(model, trial)  # first, since it checks that the trial is the model's
+    fit = cross_fit(trial, model.options, n_jobs)
+    average = mean_of(fit.score, trial.design.weight).effect(trial.design.cluster)
+    differences, drivers = heterogeneity(trial, fit), importance(trial, fit)
+    return Summary(
+        verdict=[_on_the_average(trial, average), _on_differences(differences, drivers)],
+        average_effect=average,
+        unadjusted_effect=unadjusted_effect(trial),
+        heterogeneity=differences,
+        importance=drivers,
+        partial_dependence=[
+            partial_dependence(trial, model, one.covariate) for one in drivers[:COVARIATES_PLOTTED]
+        ],
+        subgroups=subgroups(trial, fit.score, model.options.seed),
+        sorted_effects=sorted_effects,
+        trial=model.description,
+        baseline=baseline(trial),
+        options=model.options,
+        data_sha256=model.header.data_sha256,
+        engine_version=model.header.engine_version,
+    )
+
+
+def unadjusted_effect(trial: Trial) -> Effect:
+    weight = trial.design.weight_in_arm(trial.treated)
+    control, treated = (mean_of(trial.y, weight, trial.treated == arm) for arm in (0, 1))
+    return treated.minus(control).effect(trial.design.cluster)
+
+
+def _sorted_effects(model: Model, trial: Trial) -> list[RankedEffect]:
+    own = model.effects(trial, rows=slice(None, None, -(-len(trial.y) // EFFECTS_ESTIMATED)))
+    order = np.argsort(own.ite, kind="stable")
+    places = np.linspace(0, len(own) - 1, min(len(own), EFFECTS_LISTED)).round().astype(np.int64)
+    return [
+        RankedEffect(share_below=place / len(own), ite=own.ite[order[place]], se=own.se[order[place]])
+        for place in places
+    ]
+
+
+def _on_the_average(trial: Trial, average: Effect) -> str:
+    spec = trial.description.spec
+    size = f"{average.estimate:.3g} (95% interval {average.ci_low:.3g} to {average.ci_high:.3g})"
+    if average.ci_low <= 0 <= average.ci_high:
+        return f"The trial cannot tell which arm is better on average: the effect is {size}."
+    better = "treated" if (average.estimate > 0) == spec.higher_is_better else "control"
+    direction = "higher" if spec.higher_is_better else "lower"
+    return (
+        f"On average the {better} arm did better, if a {direction} outcome is better: the effect is {size}."
+    )
+
+
+def _on_differences(differences: Heterogeneity, drivers: list[Importance]) -> str:
+    p = "p < 0.001" if differences.p_value < 0.001 else f"p = {differences.p_value:.2g}"
+    if not differences.detected:
+        return (
+            f"There is no evidence that patients differ in their effect ({p}). They may, but this trial cannot "
+            "say who: go by the average."
+        )
+    leaders = [one.covariate for one in drivers[:3] if one.value > max(2 * one.se, drivers[0].value / 10)]
+    led = f", mainly with {quote_some(leaders)}" if leaders else ""
+    return (
+        f"The effect differs between patients ({p}){led}. Confirm this in another trial before relying on it."
+    )
