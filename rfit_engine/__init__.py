@@ -13,6 +13,7 @@ from rfit_engine.fitting import Batch, Plan, assemble, batch_ranges, fit, grow, 
 from rfit_engine.model import Model
 from rfit_engine.options import Options
 from rfit_engine.predictions import Predictions
+from rfit_engine.report import render_report
 from rfit_engine.warming import warm_up
 
 __all__ = [
@@ -42,6 +43,7 @@ __all__ = [
     "heterogeneity_warning",
     "prepare",
     "read_trial",
+    "render_report",
     "summarise",
     "warm_up",
 ]

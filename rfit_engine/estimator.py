@@ -24,6 +24,7 @@ from rfit_engine.fitting import fit
 from rfit_engine.model import Model
 from rfit_engine.options import Method, Options, Resample, Splitter
 from rfit_engine.predictions import Predictions
+from rfit_engine.report import render_report
 from rfit_engine.variance import Correction
 
 _DEFAULT = Options()
@@ -151,6 +152,13 @@ class RFIT:
         summary = summarise(model, self._trial_from(X, treatment, outcome), self._threads())
         self._adopt(model.with_summary(summary), self._trial)
         return summary
+
+    def report(self, path: str | Path | None = None) -> str:
+        """The summary as a self-contained HTML page, also written to `path` if one is given."""
+        page = render_report(self.summary())
+        if path is not None:
+            Path(path).write_text(page, encoding="utf-8")
+        return page
 
     def effects(
         self, X: Any = None, treatment: Any = None, outcome: Any = None, level: float = 0.95

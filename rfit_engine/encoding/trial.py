@@ -61,7 +61,12 @@ class Trial:
             "n_control": int((treated == 0).sum()),
         }
         description = self.description.model_copy(update=sizes)
-        arrays: dict[str, Any] = {"x": self.x[keep], "treated": treated, "y": self.y[keep], "rows": self.rows[keep]}
+        arrays: dict[str, Any] = {
+            "x": self.x[keep],
+            "treated": treated,
+            "y": self.y[keep],
+            "rows": self.rows[keep],
+        }
         return replace(self, description=description, ids=None, design=self.design.subset(keep), **arrays)
 
     def digest(self) -> str:

@@ -1,0 +1,117 @@
+"""The report's figures. Each is None where the trial gives nothing to draw."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from rfit_engine.evidence.schema import Effect, Summary
+
+INK, BAND, AVERAGE, ZERO = "#1f4e79", "#b9cfe6", "#c55a11", "#888888"
+WIDTH = 8.0
+COVARIATES_SHOWN = 15
+LONGEST_LABEL = 28
+
+
+def sorted_effects(summary: Summary) -> Figure:
+    figure = Figure((WIDTH, 3), layout="constrained")
+    panel = figure.subplots()
+    share, ite, se = np.array([(100 * one.share_below, one.ite, one.se) for one in summary.sorted_effects]).T
+    panel.errorbar(
+        share, ite, se, fmt=".", markersize=3, color=INK, ecolor=BAND, elinewidth=1, label="ITE ± SE"
+    )
+    _reference_lines(panel, summary)
+    panel.set(xlabel="patients, from the lowest estimate to the highest (%)", ylabel="treated minus control")
+    figure.legend(loc="outside upper right", ncols=2, frameon=False)
+    return figure
+
+
+def validation(summary: Summary) -> Figure | None:
+    groups, curve = summary.heterogeneity.groups, summary.heterogeneity.targeting
+    if not groups:
+        return None
+    figure = Figure((WIDTH, 3), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    places = np.arange(1, len(groups) + 1)
+    _error_bars(left, places, [group.observed for group in groups], label="observed, with 95% interval")
+    left.plot(places + 0.15, [group.predicted for group in groups], "D", color="#548235", label="predicted")
+    _reference_lines(left, summary)
+    left.set(
+        xticks=places, xlabel="fifths of the patients, by predicted effect", ylabel="treated minus control"
+    )
+    _band(right, [100 * point.share for point in curve], [point.gain for point in curve])
+    right.axhline(0, color=ZERO, linewidth=0.8)
+    right.set(xlabel="patients predicted to benefit most (%)", ylabel="benefit beyond the average")
+    figure.legend(loc="outside upper left", ncols=3, frameon=False)
+    return figure
+
+
+def importance(summary: Summary) -> Figure | None:
+    shown = summary.importance[:COVARIATES_SHOWN]
+    if not any(one.value for one in shown):
+        return None
+    figure = Figure((WIDTH, 0.7 + 0.2 * len(shown)), layout="constrained")
+    panel = figure.subplots()
+    panel.barh(
+        range(len(shown)),
+        [one.value for one in shown],
+        xerr=[one.se for one in shown],
+        color=BAND,
+        ecolor=INK,
+    )
+    panel.set_yticks(range(len(shown)), [_label(one.covariate) for one in shown])
+    panel.axvline(0, color=ZERO, linewidth=0.8)
+    panel.set(xlabel="rise in held-out squared error when shuffled, ± SE", ylim=(len(shown) - 0.5, -0.5))
+    return figure
+
+
+def dependence(summary: Summary) -> Figure | None:
+    curves = [curve for curve in summary.partial_dependence if len(curve.points) > 1]
+    if not curves:
+        return None
+    n_columns = min(len(curves), 3)
+    n_rows = -(-len(curves) // n_columns)
+    figure = Figure((WIDTH, 2.4 * n_rows), layout="constrained")
+    panels = list(figure.subplots(n_rows, n_columns, sharey=True, squeeze=False).flat)
+    for panel, curve in zip(panels, curves, strict=False):
+        values, effects = [point.value for point in curve.points], [point.effect for point in curve.points]
+        if isinstance(values[0], str) or len(values) == 2:
+            _error_bars(panel, range(len(values)), effects)
+            labels = [_label(value, 14) if isinstance(value, str) else f"{value:g}" for value in values]
+            slanted = {"rotation": 40, "ha": "right"} if sum(map(len, labels)) > 26 else {}
+            panel.set_xticks(range(len(values)), labels, **slanted)
+            panel.set_xlim(-0.5, len(values) - 0.5)
+        else:
+            _band(panel, values, effects)
+        _reference_lines(panel, summary)
+        panel.set_title(_label(curve.covariate), fontsize=9)
+    for panel in panels[len(curves) :]:
+        panel.set_visible(False)
+    figure.supylabel("treated minus control", fontsize=9)
+    return figure
+
+
+def _reference_lines(panel: Any, summary: Summary) -> None:
+    panel.axhline(0, color=ZERO, linewidth=0.8)
+    panel.axhline(
+        summary.average_effect.estimate, color=AVERAGE, linestyle="--", linewidth=1, label="average effect"
+    )
+
+
+def _error_bars(panel: Any, places: Any, effects: Sequence[Effect], label: str | None = None) -> None:
+    reach = [effect.ci_high - effect.estimate for effect in effects]
+    panel.errorbar(places, [effect.estimate for effect in effects], reach, fmt="o", color=INK, label=label)
+
+
+def _band(panel: Any, places: Sequence[Any], effects: Sequence[Effect]) -> None:
+    panel.fill_between(
+        places, [effect.ci_low for effect in effects], [effect.ci_high for effect in effects], color=BAND
+    )
+    panel.plot(places, [effect.estimate for effect in effects], color=INK)
+
+
+def _label(text: str, longest: int = LONGEST_LABEL) -> str:
+    """Short, and free of the control characters that XML forbids."""
+    text = "".join(character if character.isprintable() else " " for character in text)
+    return text if len(text) <= longest else text[: longest - 1] + "…"
