@@ -18,6 +18,7 @@ from app.logs import configure_logging
 from app.metrics.routes import install_metrics
 from app.models.routes import router as models
 from app.predictions.routes import router as predictions
+from app.reports.routes import router as reports
 from app.settings import Settings
 from app.swagger.routes import router as swagger
 from app.swagger.sections import INTRODUCTION, SECTIONS
@@ -57,7 +58,7 @@ def create_app(settings: Settings | None = None, *, on_loopback: bool = False) -
         generate_unique_id_function=lambda route: route.name,
         lifespan=lifespan,
     )
-    for router in (predictions, datasets, models, aliases, audit):
+    for router in (predictions, datasets, models, reports, aliases, audit):
         app.include_router(router, responses=COMMON_ERRORS)
     app.include_router(health)
     app.include_router(swagger)

@@ -3,19 +3,21 @@
 import os
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import structlog
 from sqlalchemy.exc import DBAPIError, OperationalError
 
 from app.store.connections import Store
 from app.store.files import DamagedFileError, MissingFileError, StorageError
-from app.store.fits import Claim
+from app.store.fits import FITTING, Claim
 from app.store.repeater import Repeater
 from app.store.rows import StepKind
 from rfit_engine import InputError, ModelFileError
 from worker.steps import StepRunner
 
 HEARTBEATS_PER_LEASE = 4
+LOOKOUT_SECONDS = 0.05
 DATABASE_PATIENCE_SECONDS, DATABASE_PAUSE_SECONDS = 60, 0.25
 FAILURES = {
     MemoryError: "the worker ran out of memory",
@@ -29,12 +31,26 @@ log = structlog.get_logger()
 
 
 def work(store: Store, should_stop: Callable[[], bool] = lambda: False) -> None:
+    """Fits go first. Evidence is one long step, so it runs in a thread while this one looks out for new fits."""
     runner = StepRunner(store.files)
     store.fits.release_expired()
+    _run_fits(store, runner, should_stop)
+    with ThreadPoolExecutor(1, "evidence") as thread:
+        while not should_stop() and (claim := store.fits.claim([StepKind.EVIDENCE])):
+            evidence = thread.submit(_attempt, store, runner, claim)
+            if store.fits.next_waiting():
+                store.broker.nudge()
+            while not evidence.done():
+                wait([evidence], LOOKOUT_SECONDS)
+                _run_fits(store, runner, should_stop)
+            evidence.result()
+
+
+def _run_fits(store: Store, runner: StepRunner, should_stop: Callable[[], bool]) -> None:
     call_for_help = True
     while not should_stop() and (claim := store.fits.claim()):
         # Each process that finds work wakes one more, until all are busy or none is needed.
-        if call_for_help and store.fits.next_waiting():
+        if call_for_help and store.fits.next_waiting(FITTING):
             store.broker.nudge()
         _attempt(store, runner, claim)
         call_for_help = claim.step.kind is StepKind.PREPARE
@@ -49,7 +65,7 @@ def _attempt(store: Store, runner: StepRunner, claim: Claim) -> None:
     try:
         pause = fits.lease.total_seconds() / HEARTBEATS_PER_LEASE
         with Repeater("heartbeat", pause, lambda: fits.renew(claim)):
-            warnings = runner.run(claim)
+            findings = runner.run(claim)
     except InputError as error:
         step_log.warning("step_refused")
         fits.fail(claim, str(error))
@@ -60,7 +76,7 @@ def _attempt(store: Store, runner: StepRunner, claim: Claim) -> None:
         else:  # such as a cancelled fit, whose files went from under the step
             step_log.info("step_discarded")
     else:
-        outcome = "step_done" if _patiently(lambda: fits.finish(claim, warnings)) else "step_discarded"
+        outcome = "step_done" if _patiently(lambda: fits.finish(claim, findings)) else "step_discarded"
         step_log.info(outcome, seconds=round(time.perf_counter() - started, 3))
 
 

@@ -15,6 +15,7 @@ class Action(StrEnum):
     IMPORT = "import"
     PREDICT = "predict"
     READ_EFFECTS = "read_effects"
+    READ_SIMILAR = "read_similar"
     DOWNLOAD = "download"
     CANCEL = "cancel"
     DELETE_DATASET = "delete_dataset"

@@ -1,4 +1,4 @@
-"""The files of `rfit fit` and `rfit predict`. An output appears whole or not at all."""
+"""The files of the commands that need no server. An output appears whole or not at all."""
 
 import os
 import secrets
@@ -34,13 +34,13 @@ def check_output(path: Path, *inputs: Path) -> None:
             fail(f"{path} is a folder. Give --out the name of a file.")
         if path.is_file() and any(given.exists() and path.samefile(given) for given in inputs):
             fail(f"{path} is an input, and would be overwritten. Choose another --out.")
-        if not _is_stream(path):
+        if not is_stream(path):
             TemporaryFile(dir=_target(path).parent).close()
 
 
 def write_output(path: Path, chunks: Iterable[bytes]) -> None:
     with _or_fail("write", path):
-        if not _is_stream(path):
+        if not is_stream(path):
             _replace(_target(path), chunks)
             return
         # Not sys.stdout, which would try a failed write again as Python exits.
@@ -48,7 +48,7 @@ def write_output(path: Path, chunks: Iterable[bytes]) -> None:
             stream.writelines(chunks)
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
     """A pipe or a device is written to, never replaced. /dev/stdout is one even if it leads to a file."""
     return path in (STANDARD_STREAM, Path("/dev/stdout")) or (path.exists() and not path.is_file())
 

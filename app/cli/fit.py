@@ -9,7 +9,7 @@ import typer
 import rfit_engine
 from app.cli.console import fail, say
 from app.cli.environment import read_settings
-from app.cli.files import STANDARD_STREAM, check_output, read_input, write_output
+from app.cli.files import STANDARD_STREAM, check_output, is_stream, read_input, write_output
 from app.cli.flags import with_flags
 from app.cli.local import prepare_kernels, short_errors, warn
 from app.limits import Limits
@@ -21,11 +21,24 @@ MOST_ROWS_NAMED = 5
 File = Annotated[Path, typer.Argument(help="The trial, one row a patient; `-` for standard input.")]
 Out = Annotated[Path, typer.Option(metavar="MODEL", help="The model file to write.")]
 Jobs = Annotated[int | None, typer.Option(min=1, help="Threads that grow trees.", show_default="one a core")]
+Evidence = Annotated[
+    bool,
+    typer.Option(
+        help="Test whether patients differ in their effect, and keep the summary in the model file."
+    ),
+]
 
 
 @with_flags("spec", "options", "reading")
 def fit(
-    file: File, *, out: Out, jobs: Jobs = None, spec: TrialSpec, options: Options, reading: ReadOptions
+    file: File,
+    *,
+    out: Out,
+    jobs: Jobs = None,
+    evidence: Evidence = True,
+    spec: TrialSpec,
+    options: Options,
+    reading: ReadOptions,
 ) -> None:
     limits = read_settings(Limits)
     with short_errors():
@@ -42,8 +55,21 @@ def fit(
         prepare_kernels()
         model = _fit_with_progress(trial, options, jobs)
         warn(warning for warning in model.warnings if warning not in trial.description.warnings)
-        write_output(out, [model.to_bytes()])
-    say(f"Wrote {out}: method {options.method}, {options.n_trees:,} trees, seed {options.seed}.")
+        wrote = f"Wrote {out}: method {options.method}, {options.n_trees:,} trees, seed {options.seed}."
+        if not evidence or not is_stream(out):  # a stream can be written only once
+            write_output(out, [model.to_bytes()])
+            say(wrote)
+        if evidence:
+            write_output(out, [_with_evidence(model, trial, jobs).to_bytes()])
+            say(wrote if is_stream(out) else f"Added the evidence to {out}. `rfit report` shows it.")
+
+
+def _with_evidence(model: Model, trial: Trial, jobs: int | None) -> Model:
+    say("Working out the evidence.")
+    summary = rfit_engine.summarise(model, trial, jobs)
+    for sentence in summary.verdict:
+        say(sentence)
+    return model.with_summary(summary)
 
 
 def _describe(trial: TrialDescription) -> None:

@@ -14,7 +14,7 @@ from app.cli.files import STANDARD_STREAM, check_output, read_input, write_outpu
 from app.cli.flags import with_flags
 from app.cli.local import prepare_kernels, short_errors, warn
 from app.limits import Limits
-from app.predictions.output import Heading, csv_chunks, json_chunks
+from app.predictions.output import Details, Heading, csv_chunks, json_chunks
 from app.tables import ReadOptions, read_patients, read_table
 from rfit_engine import Model, Predictions, read_trial
 
@@ -45,6 +45,12 @@ OutOfBag = Annotated[
         help="The file is the trial itself: estimate each patient from the trees grown without them.",
     ),
 ]
+Explain = Annotated[
+    bool,
+    typer.Option(
+        "--explain", help="Add which covariates moved each effect away from the average. Writes JSON."
+    ),
+]
 
 
 @with_flags("reading")
@@ -56,8 +62,13 @@ def predict(
     output_format: OutputFormat = None,
     level: Level = 0.95,
     out_of_bag: OutOfBag = False,
+    explain: Explain = False,
     reading: ReadOptions,
 ) -> None:
+    named = {".json": Format.JSON, ".csv": Format.CSV}.get(out.suffix.lower())
+    output_format = output_format or named or (Format.JSON if explain else Format.CSV)
+    if explain and (out_of_bag or output_format is Format.CSV):
+        raise typer.BadParameter("It goes with neither CSV nor --out-of-bag.", param_hint="--explain")
     limits = read_settings(Limits)
     with short_errors():
         check_output(out, model, file)
@@ -71,10 +82,14 @@ def predict(
             predictions = forest.effects(read_trial(table.frame, forest.description.spec), level)
         else:
             predictions = forest.predict(table.frame, level)
-        heading = Heading.of(model.name, forest, predictions, level, len(predictions), table.warnings)
+        details: Details = {"explanation": forest.explain(table.frame)} if explain else {}
+        p_value = forest.summary.heterogeneity.p_value if forest.summary else None
+        heading = Heading.of(
+            model.name, forest, predictions, level, len(predictions), table.warnings, p_value
+        )
         _describe(heading, predictions)
-        if output_format is Format.JSON or (output_format is None and out.suffix.lower() == ".json"):
-            write_output(out, chain(json_chunks(heading, predictions), [b"\n"]))
+        if output_format is Format.JSON:
+            write_output(out, chain(json_chunks(heading, predictions, details), [b"\n"]))
         else:
             write_output(out, csv_chunks(predictions))
 

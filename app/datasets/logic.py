@@ -10,6 +10,7 @@ from app.limits import Limits
 from app.models.schemas import without_row_numbers
 from app.store.connections import Store
 from app.store.erasing import erase_deleted_datasets
+from app.store.evidence import abandon_evidence
 from app.store.files import dataset_key
 from app.store.rows import UNFINISHED, DatasetRow, ModelRow, new_id
 from app.tables import Table, read_table, table_from_rows
@@ -55,6 +56,7 @@ def delete_dataset(store: Store, caller: Caller, dataset_id: str) -> None:
                     409, f"Model {model.id} is being fitted to this dataset. Wait for it, or cancel it."
                 )
             _forget_patients(model)
+            abandon_evidence(session, model)
         record(session, caller, Action.DELETE_DATASET, dataset_id=dataset_id)
         session.flush()
         for model in models:

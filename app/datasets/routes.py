@@ -67,3 +67,4 @@ def describe_a_dataset(service: Running, caller: Admitted, dataset_id: DatasetId
 def delete_a_dataset(service: Running, caller: Admitted, dataset_id: DatasetId) -> None:
     """Removes the patients' rows. Models fitted to them still predict, but no longer answer `/effects`."""
     logic.delete_dataset(service.store, caller, dataset_id)
+    service.sweeper.wake()  # which drops the patients held in memory

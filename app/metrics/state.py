@@ -31,7 +31,9 @@ class StateCollector(Collector):
     def _read_database(self) -> Iterator[Gauge]:
         with self._store.database.read() as session:
             yield _count(session, "rfit_models", "Models of all projects.", ModelRow.status, Status)
-            yield _count(session, "rfit_steps", "Steps of unfinished fits.", StepRow.state, StepState)
+            yield _count(
+                session, "rfit_steps", "Steps of unfinished fits and evidence.", StepRow.state, StepState
+            )
             oldest = session.scalar(
                 select(func.min(ModelRow.created_at)).where(ModelRow.status.in_(UNFINISHED))
             )

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Callable
 
 from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import func, select
@@ -77,15 +78,22 @@ def describe(store: Store, caller: Caller, *rows: ModelRow) -> list[Model]:
 
 
 async def await_fit(store: Store, caller: Caller, row: ModelRow, seconds: float) -> Model:
-    """The model once its fit has ended or the time is up. Holds no thread while it waits."""
+    row = await await_row(store, caller, row, seconds, lambda row: row.status in UNFINISHED)
+    return (await run_in_threadpool(describe, store, caller, row))[0]
+
+
+async def await_row(
+    store: Store, caller: Caller, row: ModelRow, seconds: float, is_pending: Callable[[ModelRow], bool]
+) -> ModelRow:
+    """The row once it is no longer pending or the time is up. Holds no thread while it waits."""
     started = time.monotonic()
-    while row.status in UNFINISHED and (waited := time.monotonic() - started) < seconds:
+    while is_pending(row) and (waited := time.monotonic() - started) < seconds:
         if STOPPING.is_set():
             break  # the client asks again, of another process
         pause = min(max(waited / 50, MIN_POLL_SECONDS), MAX_POLL_SECONDS)
         await asyncio.sleep(min(pause, seconds - waited))
         row = await run_in_threadpool(fetch, store.database, caller, ModelRow, row.id)
-    return (await run_in_threadpool(describe, store, caller, row))[0]
+    return row
 
 
 def cancel_fit(store: Store, caller: Caller, name: str) -> ModelRow:

@@ -79,7 +79,7 @@ async def follow_a_fit(
     },
 )
 def download_a_model(service: Running, caller: Admitted, model_id: ModelId) -> Response:
-    """For `rfit predict`, `RFIT.load` in Python, or another RFIT service."""
+    """For `rfit predict`, `RFIT.load` in Python, or another RFIT service. It holds the summary, once there is one."""
     model_id, content = transfer.export_model(service, caller, model_id)
     headers = {"Content-Disposition": f'attachment; filename="{model_id}.rfit"'}
     return Response(content, headers=headers, media_type=BYTES)

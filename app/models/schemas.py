@@ -33,7 +33,7 @@ class WaitQuery(Closed):
         0,
         ge=0,
         le=60,
-        description="Hold the answer until the fit ends, for at most this many seconds.",
+        description="Hold the answer until the work ends, for at most this many seconds.",
         json_schema_extra={"example": 30},
     )
 

@@ -5,20 +5,24 @@ from app.keys.caller import Caller
 from app.limits import Limits
 from app.models.schemas import ImportSettings
 from app.store.connections import Store
+from app.store.evidence import findings_of, stored_summary
 from app.store.files import model_key
 from app.store.rows import ModelRow, Status, new_id, now
 from app.web.bodies import TableBody
 from app.web.problems import ApiError
-from app.web.resources import Receipt, add_with_file, create_once, name_from, ready_model_id
+from app.web.resources import Receipt, add_with_file, create_once, name_from, ready_model
 from app.web.service import Service
 from rfit_engine import Model, ModelFileError
 
 
 def export_model(service: Service, caller: Caller, name: str) -> tuple[str, bytes]:
-    """The model's id and its file."""
-    model_id = ready_model_id(service.store.database, caller, name)
+    """The model's id and its file, with the summary if there is one by now."""
+    model_id = ready_model(service.store.database, caller, name).id
     content = service.store.files.get(model_key(model_id))
-    Model.from_bytes(content)  # a damaged file must not pass for a backup
+    model = Model.from_bytes(content)  # a damaged file must not pass for a backup
+    if model.summary is None and (summary := stored_summary(service.store.database, model_id)):
+        # The file's own description, so that one fit always gives one file.
+        content = model.with_summary(summary.model_copy(update={"trial": model.description})).to_bytes()
     service.trail.record_now(caller, Action.DOWNLOAD, model_id=model_id, alias=alias_used(name, model_id))
     return model_id, content
 
@@ -42,10 +46,10 @@ def import_model(
             dataset_id=None,
             description=model.description.model_dump(mode="json"),
             options=model.options.model_dump(mode="json"),
-            warnings=model.warnings,
             status=Status.READY,
             progress=1.0,
             finished_at=now(),
+            **findings_of(model),
             **receipt._asdict(),
         )
         # Written anew, so that nothing unchecked in the upload is kept and handed on.

@@ -11,9 +11,13 @@ JSON, CSV = "application/json", "text/csv"
 MAX_HEADER_BYTES = 600  # proxies allow about 4 kB for all headers
 
 
-def answer(result: Result, accept: str) -> Response:
+def prefers_csv(accept: str) -> bool:
+    return _quality(accept, CSV) > _quality(accept, JSON)
+
+
+def answer(result: Result, as_csv: bool) -> Response:
     headers = {"Vary": "Accept"}
-    if _quality(accept, CSV) > _quality(accept, JSON):
+    if as_csv:
         media_type, chunks = CSV, csv_chunks(result.predictions)
         headers |= _as_headers(result.heading)
     else:
@@ -29,7 +33,7 @@ def _as_headers(heading: Heading) -> dict[str, str]:
     return {
         f"RFIT-{name.replace('_', '-')}": quote(str(value).encode()[:MAX_HEADER_BYTES], " ,:;'()|").strip()
         for name, value in fields.items()
-        if value != ""
+        if value not in ("", None)
     }
 
 

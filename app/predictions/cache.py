@@ -1,24 +1,31 @@
-"""Loaded models, kept within a budget of bytes."""
+"""What is loaded for each model, kept within a budget of bytes."""
 
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
+from typing import Generic, Protocol, TypeVar
 
-from rfit_engine import Model
+
+class Weighed(Protocol):
+    @property
+    def nbytes(self) -> int: ...
 
 
-class ModelCache:
+Loaded = TypeVar("Loaded", bound=Weighed)
+
+
+class ModelCache(Generic[Loaded]):
     """Drops the least recently used. A model never changes, so an entry is never stale."""
 
-    def __init__(self, max_bytes: int, load: Callable[[str], Model]) -> None:
+    def __init__(self, max_bytes: int, load: Callable[[str], Loaded]) -> None:
         self._max_bytes = max_bytes
         self._load = load
-        self._models: OrderedDict[str, Model] = OrderedDict()
+        self._models: OrderedDict[str, Loaded] = OrderedDict()
         self._lock = threading.Lock()
         # One load at a time: a burst of requests reads a model once, and never holds up a hit.
         self._loading = threading.Lock()
 
-    def get(self, model_id: str) -> Model:
+    def get(self, model_id: str) -> Loaded:
         if (model := self._cached(model_id)) is not None:
             return model
         with self._loading:
@@ -27,17 +34,21 @@ class ModelCache:
                 self._keep(model_id, model)
             return model
 
+    def ids(self) -> set[str]:
+        with self._lock:
+            return set(self._models)
+
     def forget(self, model_id: str) -> None:
         with self._lock:
             self._models.pop(model_id, None)
 
-    def _cached(self, model_id: str) -> Model | None:
+    def _cached(self, model_id: str) -> Loaded | None:
         with self._lock:
             if model_id in self._models:
                 self._models.move_to_end(model_id)
             return self._models.get(model_id)
 
-    def _keep(self, model_id: str, model: Model) -> None:
+    def _keep(self, model_id: str, model: Loaded) -> None:
         with self._lock:
             self._models[model_id] = model
             # The newest stays even if it alone is over the budget, or each request would load it again.

@@ -1,15 +1,17 @@
 """Predictions as JSON or CSV text, piece by piece, for the service and the command line alike."""
 
 from collections.abc import Iterator, Sequence
-from typing import Self
+from typing import Any, Self
 
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
 from app.tables import write_csv
-from rfit_engine import Model, Predictions
+from rfit_engine import Model, Predictions, heterogeneity_warning
 
 PATIENTS_PER_CHUNK = 2000
+
+Details = dict[str, Sequence[Any]]  # further fields of the predictions, each with a value for every patient
 
 
 class Heading(BaseModel):
@@ -19,6 +21,10 @@ class Heading(BaseModel):
     scale: str = Field(description="What the effects are measured in.")
     level: float
     total: int = Field(description="The number of patients, before any paging.")
+    heterogeneity_p_value: float | None = Field(
+        description="Under 0.05 if the trial shows that patients differ in their effect. `null` until the "
+        "model's evidence is worked out."
+    )
     warnings: list[str] = Field(description="The model's warnings, and any from reading the patients' file.")
 
     @classmethod
@@ -30,7 +36,10 @@ class Heading(BaseModel):
         level: float,
         total: int,
         warnings: Sequence[str],
+        p_value: float | None,
     ) -> Self:
+        # A model that came with its summary has this warning already.
+        doubt = None if p_value is None or model.summary else heterogeneity_warning(p_value)
         return cls(
             model_id=model_id,
             estimate_kind=predictions.estimate_kind,
@@ -38,14 +47,19 @@ class Heading(BaseModel):
             scale=model.description.scale,
             level=level,
             total=total,
-            warnings=[*model.warnings, *warnings],
+            heterogeneity_p_value=p_value,
+            warnings=[*model.warnings, *([doubt] if doubt else []), *warnings],
         )
 
 
-def json_chunks(heading: Heading, predictions: Predictions) -> Iterator[bytes]:
+def json_chunks(heading: Heading, predictions: Predictions, details: Details) -> Iterator[bytes]:
     yield to_json(heading).removesuffix(b"}") + b',"predictions":['
     for index, piece in enumerate(_pieces(predictions)):
-        yield (b"," if index else b"") + to_json(piece.to_records(), inf_nan_mode="null")[1:-1]
+        records = piece.to_records()
+        for name, values in details.items():
+            for place, record in enumerate(records, index * PATIENTS_PER_CHUNK):
+                record[name] = values[place]
+        yield (b"," if index else b"") + to_json(records, inf_nan_mode="null")[1:-1]
     yield b"]}"
 
 

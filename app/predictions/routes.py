@@ -6,8 +6,8 @@ from fastapi import APIRouter, Query, Request, Response
 
 from app.keys.gate import Admitted
 from app.predictions import logic
-from app.predictions.answers import CSV, answer
-from app.predictions.schemas import Answer, Effects, EffectsQuery, PredictRequest
+from app.predictions.answers import CSV, answer, prefers_csv
+from app.predictions.schemas import Answer, Effects, EffectsQuery, PredictRequest, WantedDetails
 from app.swagger import examples, sections
 from app.tables import ReadOptions
 from app.web.bodies import ReceivedTable, table_body_docs
@@ -20,7 +20,13 @@ router = APIRouter(
     tags=[sections.PREDICTIONS],
     responses={
         200: {"description": "JSON, or CSV by `Accept`.", "content": {CSV: {"schema": {"type": "string"}}}},
-        **documented({404: "No such model.", 409: "The model is not ready."}),
+        **documented(
+            {
+                404: "No such model.",
+                409: "The model is not ready, or was imported and so has no trial patients.",
+                410: "The trial's patients were asked for, and its dataset was deleted.",
+            }
+        ),
     },
 )
 
@@ -35,13 +41,17 @@ OPTIONS_OF_A_FILE = [
     {"name": name, "in": "query", "description": schema["description"], "schema": schema["anyOf"][0]}
     for name, schema in ReadOptions.model_json_schema()["properties"].items()
 ]
+DETAILS_FOR_A_FILE = [
+    {"name": name, "in": "query", "description": schema["description"], "schema": {"type": schema["type"]}}
+    for name, schema in WantedDetails.model_json_schema()["properties"].items()
+]
 
 
 @router.post(
     "/predict",
     response_model=Answer,
     openapi_extra=table_body_docs(PredictRequest, examples.new_patients())
-    | {"parameters": [LEVEL_OF_A_FILE, *OPTIONS_OF_A_FILE]},
+    | {"parameters": [LEVEL_OF_A_FILE, *DETAILS_FOR_A_FILE, *OPTIONS_OF_A_FILE]},
 )
 def predict_for_new_patients(
     service: Running, caller: Admitted, model_id: ModelId, body: ReceivedTable, request: Request
@@ -50,10 +60,11 @@ def predict_for_new_patients(
 
     For patients who were in the trial, use `/effects`: here their own outcomes would shape their estimates.
     """
-    return answer(logic.predict(service, caller, model_id, body), request.headers.get("accept", ""))
+    as_csv = prefers_csv(request.headers.get("accept", ""))
+    return answer(logic.predict(service, caller, model_id, body, as_csv), as_csv)
 
 
-@router.get("/effects", response_model=Effects, responses=documented({410: "The dataset was deleted."}))
+@router.get("/effects", response_model=Effects)
 def effects_for_the_trial_patients(
     service: Running,
     caller: Admitted,
@@ -62,4 +73,6 @@ def effects_for_the_trial_patients(
     request: Request,
 ) -> Response:
     """Out-of-bag effects: each patient's comes from the trees that were grown without that patient."""
-    return answer(logic.effects(service, caller, model_id, query), request.headers.get("accept", ""))
+    return answer(
+        logic.effects(service, caller, model_id, query), prefers_csv(request.headers.get("accept", ""))
+    )

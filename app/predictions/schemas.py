@@ -1,16 +1,31 @@
 """What goes into and comes out of /predict and /effects."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
 from app.predictions.output import Heading
 from app.tables import ReadOptions
 from app.web.schemas import Closed, Offset
+from rfit_engine import Explanation, SimilarPatient
 
 
-class PredictSettings(Closed):
+class IntervalSettings(Closed):
     level: float = Field(0.95, gt=0, lt=1, description="The confidence level of the intervals.")
+
+
+class WantedDetails(Closed):
+    explain: bool = Field(False, description="Add which covariates moved each effect away from the average.")
+    similar: int = Field(
+        0,
+        ge=0,
+        le=100,
+        description="Add this many of the most similar trial patients, 100 at most. For analysts.",
+    )
+
+
+class PredictSettings(WantedDetails, IntervalSettings):
+    """What may come beside the patients."""
 
 
 class FileSettings(ReadOptions, PredictSettings):
@@ -24,7 +39,7 @@ class PredictRequest(PredictSettings):
     )
 
 
-class EffectsQuery(PredictSettings):
+class EffectsQuery(IntervalSettings):
     limit: int | None = Field(
         None, ge=1, le=2**31, description="How many patients to return; by default all."
     )
@@ -42,7 +57,17 @@ class Prediction(BaseModel):
     ci_high: float
     outcome_control: float = Field(description="The expected outcome under control.")
     outcome_treated: float = Field(description="The expected outcome under treatment.")
+    favours: Literal["treated", "control", "unclear"] = Field(
+        description="The better arm by `higher_is_better`, if the whole interval lies on its side."
+    )
     warnings: list[str] = Field(description="How this patient differs from the trial's.")
+
+
+class NewPrediction(Prediction):
+    explanation: Explanation | None = Field(None, description="Only with `explain`.")
+    similar_patients: list[SimilarPatient] | None = Field(
+        None, description="Only with `similar`. Nearest first."
+    )
 
 
 class TrialPrediction(Prediction):
@@ -50,7 +75,7 @@ class TrialPrediction(Prediction):
 
 
 class Answer(Heading):
-    predictions: list[Prediction] = Field(description="In the order sent.")
+    predictions: list[NewPrediction] = Field(description="In the order sent.")
 
 
 class Effects(Heading):

@@ -3,8 +3,10 @@
 Every change locks the model's row first, so the changes to one fit happen one at a time.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import timedelta
+from typing import Any
 
 from sqlalchemy import delete, func, select, update
 from sqlalchemy.orm import Session
@@ -18,6 +20,7 @@ from app.store.rows import UNFINISHED, ModelRow, Status, StepKind, StepRow, Step
 TURN = timedelta(minutes=1)
 RETRY_PAUSE = timedelta(seconds=2)
 WORKER_LOST = "its worker stopped answering, perhaps killed for lack of memory"
+FITTING = (StepKind.PREPARE, StepKind.GROW, StepKind.ASSEMBLE)
 
 
 @dataclass(frozen=True)
@@ -55,22 +58,25 @@ class Fits:
         self._max_attempts = max_attempts
         self.lease = timedelta(seconds=lease_seconds)
 
-    def next_waiting(self) -> str | None:
+    def next_waiting(self, kinds: Collection[StepKind] = tuple(StepKind)) -> str | None:
         """The id of the model whose turn it is."""
         with self._database.read() as session:
             waiting = select(StepRow.model_id).filter_by(state=StepState.WAITING)
-            return session.scalar(waiting.order_by(StepRow.turn).limit(1))
+            return session.scalar(waiting.where(StepRow.kind.in_(kinds)).order_by(StepRow.turn).limit(1))
 
-    def claim(self) -> Claim | None:
+    def claim(self, kinds: Collection[StepKind] = FITTING) -> Claim | None:
         """Lease the step whose turn it is, of any fit."""
-        while model_id := self.next_waiting():
+        while model_id := self.next_waiting(kinds):
             with self._database.write(self.lease) as session:
                 model = session.get(ModelRow, model_id, with_for_update=True)
                 waiting = select(StepRow).filter_by(model_id=model_id, state=StepState.WAITING)
-                step = session.scalar(waiting.order_by(StepRow.number).limit(1))
+                step = session.scalar(
+                    waiting.where(StepRow.kind.in_(kinds)).order_by(StepRow.number).limit(1)
+                )
                 if model is None or step is None:
                     continue  # another process was quicker
-                model.status, model.started_at = Status.RUNNING, model.started_at or now()
+                if model.status is Status.QUEUED:
+                    model.status, model.started_at = Status.RUNNING, now()
                 step.state, step.leased_until, step.failure = StepState.LEASED, now() + self.lease, None
                 step.attempts += 1
                 return Claim(model, step)
@@ -81,14 +87,14 @@ class Fits:
             if held := _still_held(session, claim):
                 held.step.state, held.step.leased_until = StepState.LEASED, now() + self.lease
 
-    def finish(self, claim: Claim, warnings: list[str] | None = None) -> bool:
-        """Record a step whose file is written. False if the claim had been lost, and nothing is recorded."""
+    def finish(self, claim: Claim, findings: dict[str, Any] | None = None) -> bool:
+        """Record a step, and its `findings` in the model's row. If the claim had been lost: neither, and False."""
         with self._database.write(self.lease) as session:
             if held := _still_held(session, claim):
                 held.step.state = StepState.DONE
-                if warnings is not None:
-                    held.model.warnings = warnings
-                _advance(session, held.model)
+                for column, value in (findings or {}).items():
+                    setattr(held.model, column, value)
+                _advance(session, held.model, held.step)
         if held is None or held.model.status is Status.READY:
             self.tidy(claim.model.id)
         return held is not None
@@ -104,10 +110,10 @@ class Fits:
         return held is not None
 
     def fail(self, claim: Claim, error: str) -> None:
-        """End a fit that would fail again in the same way."""
+        """End work that would fail again in the same way."""
         with self._database.write(self.lease) as session:
             if held := _still_held(session, claim):
-                _end(session, held.model, Status.FAILED, error)
+                _give_up(session, held.model, error)
         self.tidy(claim.model.id)
 
     def cancel(self, model_id: str) -> None:
@@ -118,7 +124,7 @@ class Fits:
         self.tidy(model_id)
 
     def release_expired(self) -> None:
-        """Offer again each step whose lease ran out, or fail its fit if it has had all its attempts."""
+        """Offer again each step whose lease ran out, or give up if it has had all its attempts."""
         expired = select(StepRow).filter_by(state=StepState.LEASED).where(StepRow.leased_until < now())
         with self._database.read() as session:
             model_ids = {step.model_id for step in session.scalars(expired)}
@@ -130,7 +136,7 @@ class Fits:
                     if step.attempts >= self._max_attempts:
                         cause = step.failure or WORKER_LOST
                         error = f"The {step.kind} step was tried {step.attempts} times. Last time, {cause}."
-                        _end(session, model, Status.FAILED, error)
+                        _give_up(session, model, error)
                         break
                     step.state = StepState.WAITING
             self.tidy(model_id)
@@ -156,18 +162,34 @@ def _still_held(session: Session, claim: Claim) -> Claim | None:
     return None
 
 
-def _advance(session: Session, model: ModelRow) -> None:
+def _advance(session: Session, model: ModelRow, done: StepRow) -> None:
     """Update the progress, and open the next kind of step once all before it are done."""
+    if done.kind is StepKind.EVIDENCE:
+        session.delete(done)
+        return
     steps = select(StepRow.kind, StepRow.state, func.count()).filter_by(model_id=model.id)
     counts = session.execute(steps.group_by(StepRow.kind, StepRow.state)).all()
     model.progress = sum(n for _, state, n in counts if state is StepState.DONE) / sum(n for *_, n in counts)
     kinds_left = {kind for kind, state, _ in counts if state is not StepState.DONE}
     if not kinds_left:
+        trees = {"first_tree": done.first_tree, "stop_tree": done.stop_tree}
+        evidence = StepRow(model_id=model.id, number=done.number + 1, kind=StepKind.EVIDENCE, **trees)
+        evidence.state, evidence.turn = StepState.WAITING, now()
         _end(session, model, Status.READY)
+        session.add(evidence)
         return
     current = next(kind for kind in StepKind if kind in kinds_left)
     blocked = update(StepRow).filter_by(model_id=model.id, kind=current, state=StepState.BLOCKED)
     session.execute(blocked.values(state=StepState.WAITING))
+
+
+def _give_up(session: Session, model: ModelRow, error: str) -> None:
+    """A model whose evidence fails stays ready."""
+    if model.status is Status.READY:
+        model.evidence_error = error
+        session.execute(delete(StepRow).filter_by(model_id=model.id))
+    else:
+        _end(session, model, Status.FAILED, error)
 
 
 def _end(session: Session, model: ModelRow, status: Status, error: str | None = None) -> None:

@@ -41,6 +41,7 @@ class StepKind(StrEnum):
     PREPARE = "prepare"
     GROW = "grow"
     ASSEMBLE = "assemble"
+    EVIDENCE = "evidence"  # added when the model is ready
 
 
 class StepState(StrEnum):
@@ -128,10 +129,14 @@ class ModelRow(Resource):
     error: Mapped[str | None]
     started_at: Mapped[datetime | None]
     finished_at: Mapped[datetime | None]
+    # The evidence. The p-value is set with the summary, and stands apart because every prediction reads it.
+    summary: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True), deferred=True)
+    heterogeneity_p_value: Mapped[float | None]
+    evidence_error: Mapped[str | None]
 
 
 class StepRow(Base):
-    """A piece of an unfinished fit. The rows go when the fit ends."""
+    """A piece of an unfinished fit, or a ready model's evidence. The rows go when that work ends."""
 
     __tablename__ = "steps"
 

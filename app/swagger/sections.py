@@ -5,6 +5,7 @@ from app.swagger.examples import LAST_DATASET, LAST_MODEL
 DATASETS = "Datasets"
 MODELS = "Models"
 PREDICTIONS = "Predictions"
+EVIDENCE = "Evidence"
 MODEL_FILES = "Model files"
 ALIASES = "Aliases"
 AUDIT = "Audit"
@@ -15,6 +16,7 @@ SECTIONS = [
     {"name": DATASETS, "description": "Step 1: upload a randomized trial."},
     {"name": MODELS, "description": "Step 2: fit a forest to it."},
     {"name": PREDICTIONS, "description": "Step 3: ask what treatment would do for each patient."},
+    {"name": EVIDENCE, "description": "Step 4: see whether the trial supports those differences."},
     {"name": MODEL_FILES, "description": "Take a model away, or bring one that was fitted elsewhere."},
     {"name": ALIASES, "description": "Give a model a name that can move to a refit."},
     {"name": AUDIT, "description": "Who did what. For admins."},

@@ -21,7 +21,7 @@ Row = TypeVar("Row", bound=Resource)
 
 # Built once, and without the ORM: every prediction runs it.
 _ALIASED = select(AliasRow.model_id).filter_by(project=bindparam("project"), name=bindparam("name"))
-_MODEL_STATE = select(ModelRow.id, ModelRow.status, ModelRow.error).filter_by(
+_MODEL_STATE = select(ModelRow.id, ModelRow.status, ModelRow.error, ModelRow.heterogeneity_p_value).filter_by(
     project=bindparam("project"), id=func.coalesce(_ALIASED.scalar_subquery(), bindparam("name"))
 )
 
@@ -32,7 +32,7 @@ def find(session: Session, caller: Caller, kind: type[Row], name: str, *, lock: 
     query = select(kind).filter_by(project=caller.project, id=row_id)
     row = session.scalar(query.with_for_update() if lock else query, _naming(caller, kind, name))
     if row is None:
-        raise _not_found(kind, name)
+        raise not_found(kind, name)
     return row
 
 
@@ -41,14 +41,19 @@ def fetch(database: Database, caller: Caller, kind: type[Row], name: str) -> Row
         return find(session, caller, kind, name)
 
 
-def ready_model_id(database: Database, caller: Caller, name: str) -> str:
+class ReadyModel(NamedTuple):
+    id: str
+    heterogeneity_p_value: float | None
+
+
+def ready_model(database: Database, caller: Caller, name: str) -> ReadyModel:
     with database.read() as session:
         state = session.connection().execute(_MODEL_STATE, _naming(caller, ModelRow, name)).first()
     if state is None:
-        raise _not_found(ModelRow, name)
-    model_id, status, error = state
+        raise not_found(ModelRow, name)
+    model_id, status, error, p_value = state
     check_ready(caller, model_id, status, error)
-    return model_id
+    return ReadyModel(model_id, p_value)
 
 
 def check_ready(caller: Caller, model_id: str, status: Status, error: str | None) -> None:
@@ -64,11 +69,11 @@ def _naming(caller: Caller, kind: type[Resource], name: str) -> dict[str, str]:
     if not ID_OR_ALIAS.fullmatch(
         name
     ):  # PostgreSQL raises on some text, such as NUL, rather than find nothing
-        raise _not_found(kind, name)
+        raise not_found(kind, name)
     return {"project": caller.project, "name": name}
 
 
-def _not_found(kind: type[Resource], name: str) -> ApiError:
+def not_found(kind: type[Resource], name: str) -> ApiError:
     what = "id or alias" if kind is ModelRow else "id"
     advice = f"Use the id that POST /v1/{kind.noun}s returned; GET /v1/{kind.noun}s lists them."
     return ApiError(404, f"No {kind.noun} has the {what} {name[:64]!r}. {advice}", field=f"{kind.noun}_id")

@@ -7,6 +7,7 @@ from fastapi import Depends, Request
 from app.audit.trail import Trail
 from app.keys.keyring import Keyring
 from app.predictions.cache import ModelCache
+from app.predictions.patients import TrialPatients
 from app.settings import Settings
 from app.store.connections import Store
 from app.store.files import model_key
@@ -21,8 +22,13 @@ class Service:
         self.keyring = Keyring(self.store.database)
         self.trail = Trail(self.store.database)
         self.models = ModelCache(settings.model_cache_bytes, self._load_model)
+        self.patients = TrialPatients(self.store, settings.model_cache_bytes // 4)
         # The sweep also sends a new fit's first message, so no request waits for the broker.
-        self.sweeper = Repeater("sweep", settings.sweep_seconds, self.store.sweep)
+        self.sweeper = Repeater("sweep", settings.sweep_seconds, self._sweep)
+
+    def _sweep(self) -> None:
+        self.patients.forget_deleted()
+        self.store.sweep()
 
     def _load_model(self, model_id: str) -> Model:
         return Model.from_bytes(self.store.files.get(model_key(model_id)))

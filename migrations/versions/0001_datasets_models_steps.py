@@ -44,6 +44,9 @@ def upgrade() -> None:
         sa.Column("error", sa.Text),
         sa.Column("started_at", MOMENT),
         sa.Column("finished_at", MOMENT),
+        sa.Column("summary", sa.JSON),
+        sa.Column("heterogeneity_p_value", sa.Double),
+        sa.Column("evidence_error", sa.Text),
     )
     op.create_table(
         "steps",

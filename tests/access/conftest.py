@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.e2e.trials import fit, the_trial, with_cells
+from tests.e2e.trials import fit, the_trial, with_cells, with_evidence
 from tests.support.keys import Project
 from tests.support.stack import Stack
 
@@ -29,4 +29,4 @@ def model(ours):
     """Of our project, with the alias `ours`. It left out the patient in row 18."""
     model = fit(ours.analyst, with_cells(the_trial(), "y", [17], None), n_trees=20)
     ours.analyst.put("/v1/aliases/ours", json={"model_id": model["id"]}).raise_for_status()
-    return model
+    return with_evidence(ours.analyst, model)

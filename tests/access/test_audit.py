@@ -5,7 +5,18 @@ import polars as pl
 from sqlalchemy import text
 
 from app.store.database import Database
-from tests.e2e.trials import ask_to_predict, body_of, fit, patients, the_trial, upload, with_cells
+from tests.e2e.trials import (
+    ask_to_predict,
+    body_of,
+    fit,
+    patients,
+    predict,
+    problem_of,
+    summary_of,
+    the_trial,
+    upload,
+    with_cells,
+)
 from tests.support.keys import Project
 
 
@@ -63,6 +74,7 @@ def test_a_deleted_dataset_leaves_no_cell_on_disk_and_its_model_still_predicts(k
     trial = with_cells(the_trial(), "y", [3], None).with_columns(surname=pl.lit("Qzxwvutski"))
     dataset_id = upload(ours.analyst, trial)
     model = fit(ours.analyst, dataset_id, n_trees=20)
+    summary_of(ours.analyst, model)
     before = body_of(ask_to_predict(ours.predict, model, patients(2)))
     assert files_holding(keyed, "Qzxwvutski") != []
 
@@ -71,3 +83,13 @@ def test_a_deleted_dataset_leaves_no_cell_on_disk_and_its_model_still_predicts(k
     assert body_of(ask_to_predict(ours.predict, model, patients(2))) == before
     (left_out,) = body_of(ours.analyst.get(f"/v1/models/{model['id']}"))["left_out"]
     assert (left_out["count"], left_out["rows"]) == (1, [])
+
+
+def test_only_an_analyst_sees_similar_patients_and_the_trail_records_it(ours, model):
+    assert "explanation" in predict(ours.predict, model, patients(1), explain=True)[0]
+    assert problem_of(ask_to_predict(ours.predict, model, patients(1), similar=3), 403)["field"] == "similar"
+    path = f"/v1/models/{model['id']}/predict?similar=3"
+    problem_of(ours.predict.post(path, content=patients(1).write_csv()), 403)
+    assert len(predict(ours.analyst, model, patients(2), similar=3)[1]["similar_patients"]) == 3
+    (event,) = body_of(ours.admin.get("/v1/audit?action=read_similar"))["items"]
+    assert (event["key_id"], event["dataset_id"]) == (ours.key_ids["analyst"], model["dataset_id"])

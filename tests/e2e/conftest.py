@@ -1,6 +1,6 @@
 import pytest
 
-from tests.e2e.trials import fit, the_trial
+from tests.e2e.trials import fit, the_trial, with_evidence
 
 
 @pytest.fixture(scope="session")
@@ -11,4 +11,4 @@ def client(sqlite_service):
 
 @pytest.fixture(scope="session")
 def model(client):
-    return fit(client, the_trial(), id_column="id")
+    return with_evidence(client, fit(client, the_trial(), id_column="id"))

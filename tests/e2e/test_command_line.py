@@ -1,4 +1,4 @@
-"""`rfit fit` and `rfit predict` as real processes, against the service's answers."""
+"""The commands that need no server, as real processes, against the service's answers."""
 
 import json
 import os
@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from tests.e2e.trials import COVARIATES, body_of, patients, the_trial
+from tests.e2e.trials import COVARIATES, body_of, patients, predict, summary_of, the_trial
 from tests.support.process import RFIT, clean_environment
 
 FIT = ["--outcome", "y", "--treatment", "arm", "--covariates", ",".join(COVARIATES), "--n-trees", "200"]
@@ -38,6 +38,7 @@ def test_a_file_and_a_seed_give_the_very_model_of_the_service_and_a_terminal_get
     assert (folder / "own.rfit").read_bytes() == (folder / "served.rfit").read_bytes()
     assert "100%" in shown
     assert "Warning: With 200 trees" in shown
+    assert "The effect differs between patients" in shown
 
 
 def test_standard_output_holds_the_csv_of_the_service_and_nothing_else(folder, client, model):
@@ -54,6 +55,22 @@ def test_out_of_bag_effects_as_json_are_those_of_the_service(folder, client, mod
     served = body_of(client.get(f"/v1/models/{model['id']}/effects"))
     assert (done.returncode, done.stdout) == (0, b"")
     assert json.loads((folder / "effects.json").read_text()) == served | {"model_id": "served.rfit"}
+
+
+def test_the_summary_the_report_and_explanations_are_those_of_the_service(folder, client, model):
+    summary = json.loads(rfit(folder, "summary", "served.rfit").stdout)
+    assert summary | {"model_id": model["id"]} == summary_of(client, model)
+    assert rfit(folder, "report", "served.rfit", "--out", "report.html").returncode == 0
+    assert (folder / "report.html").read_bytes() == client.get(f"/v1/models/{model['id']}/report").content
+    explained = json.loads(rfit(folder, "predict", "served.rfit", "new.csv", "--explain").stdout)
+    assert explained["predictions"] == predict(client, model, patients(30), explain=True)
+
+
+def test_a_model_fitted_without_evidence_has_no_summary_and_says_how_to_get_one(folder):
+    bare = rfit(folder, "fit", "trial.csv", *FIT, "--no-evidence", "--out", "-").stdout
+    done = rfit(folder, "summary", "-", input=bare)
+    assert (done.returncode, done.stdout) == (1, b"")
+    assert b"--no-evidence" in done.stderr
 
 
 @pytest.mark.parametrize(

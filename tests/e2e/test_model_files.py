@@ -2,7 +2,16 @@ import numpy as np
 import pytest
 
 from rfit_engine import Model, model_file
-from tests.e2e.trials import ask_for_fit, body_of, fit, patients, predict, problem_of, the_trial
+from tests.e2e.trials import (
+    ask_for_fit,
+    body_of,
+    fit,
+    patients,
+    predict,
+    problem_of,
+    the_trial,
+    with_evidence,
+)
 
 IMPORT = "/v1/models/import"
 
@@ -14,7 +23,7 @@ def file(client, model):
 
 def test_a_downloaded_model_can_be_imported_and_gives_the_same_answers(service):
     client = service.client
-    original = fit(client, the_trial())
+    original = with_evidence(client, fit(client, the_trial()))
     download = client.get(f"/v1/models/{original['id']}/file")
     assert download.headers["content-disposition"] == f'attachment; filename="{original["id"]}.rfit"'
 

@@ -157,7 +157,7 @@ def test_a_trial_that_cannot_be_split_says_so_and_answers(client, trial, options
     model = fit(client, trial, **options)
     answer = body_of(ask_to_predict(client, model, NEW))
     assert any("split" in warning for warning in model["warnings"])
-    assert answer["warnings"] == model["warnings"]
+    assert set(answer["warnings"]) >= set(model["warnings"])  # the evidence may have added one since
     assert np.isfinite(values(answer["predictions"], "ite")).all()
     assert (values(answer["predictions"], "se") > 0).all()
 

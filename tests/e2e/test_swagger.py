@@ -11,6 +11,8 @@ IN_PAGE_ORDER = [
     "follow_a_fit",
     "predict_for_new_patients",
     "effects_for_the_trial_patients",
+    "summarise_the_evidence",
+    "read_the_report",
     "download_a_model",
     "import_a_model",
     "set_an_alias",
@@ -59,6 +61,8 @@ def test_every_example_succeeds_from_top_to_bottom_with_no_internet(sqlite_servi
     high, low = answers["predict_for_new_patients"].json()["predictions"]
     assert high["ite"] > low["ite"] + 2
     assert answers["import_a_model"].json()["covariates"] == answers["fit_a_model"].json()["covariates"]
+    assert answers["summarise_the_evidence"].json()["model_id"] == answers["fit_a_model"].json()["id"]
+    assert answers["read_the_report"].status == 200
     assert all(url.startswith((sqlite_service.url, "data:", "blob:")) for url in requested)
 
 

@@ -57,6 +57,16 @@ def ready(client, model):
     return model
 
 
+def summary_of(client, model):
+    return body_of(client.get(f"/v1/models/{model['id']}/summary", params={"wait": 60}))
+
+
+def with_evidence(client, model):
+    """The model once nothing about it will change any more."""
+    summary_of(client, model)
+    return ready(client, model)
+
+
 def ask_to_predict(client, model, rows, **fields):
     rows = rows.to_dicts() if isinstance(rows, pl.DataFrame) else rows
     return client.post(f"/v1/models/{model['id']}/predict", json={"patients": rows} | fields)

@@ -7,7 +7,7 @@ from contextlib import suppress
 import psutil
 import redis
 
-from tests.e2e.trials import ask_to_predict, problem_of
+from tests.e2e.trials import ask_to_predict, problem_of, summary_of
 from tests.faults.watching import HUGE, NEW, QUICK_RECOVERY, Fit, files_of
 from tests.support.process import survivors, wait_until
 from tests.support.serve import Serve
@@ -29,6 +29,20 @@ def test_a_fit_outlives_its_whole_worker(stack, dataset, undisturbed):
     stack.worker.start()
     fit.assert_unharmed(undisturbed)
     assert len(fit.starts_of(batch["step"])) > 1
+
+
+def test_evidence_outlives_its_whole_worker(stack, dataset, undisturbed_model):
+    expected = summary_of(stack.client, undisturbed_model)
+    fit = Fit(stack, dataset)
+    start = wait_until(
+        lambda: [e for e in fit.events("step_started") if e["kind"] == "evidence"], "its start"
+    )
+    stack.worker.kill()
+    interrupted = fit.row().heterogeneity_p_value is None
+    assert fit.row().status == "ready"
+    stack.worker.start()
+    assert summary_of(stack.client, fit.model) == expected | {"model_id": fit.id}
+    assert not interrupted or len(fit.starts_of(start[0]["step"])) > 1
 
 
 def test_workers_alone_make_up_for_an_api_killed_before_it_sent_and_for_a_killed_child(

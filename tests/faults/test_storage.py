@@ -8,7 +8,16 @@ import pytest
 
 from app.store.files import Files, dataset_key, model_key, step_key
 from app.store.rows import new_id
-from tests.e2e.trials import ask_for_fit, ask_to_predict, fit, predict, problem_of, the_trial, upload
+from tests.e2e.trials import (
+    ask_for_fit,
+    ask_to_predict,
+    fit,
+    predict,
+    problem_of,
+    summary_of,
+    the_trial,
+    upload,
+)
 from tests.faults.watching import NEW, TRIAL, Fit, files_of
 from tests.support.process import wait_until
 
@@ -80,6 +89,7 @@ def test_a_damaged_batch_never_reaches_a_model(stack, dataset):
 
 def test_a_damaged_dataset_or_model_is_refused_wherever_it_is_read(stack):
     client, model = stack.client, fit(stack.client, the_trial(), covariates=NEW.columns)
+    summary_of(client, model)
     path = stack.folder / "files" / model_key(model["id"])
     intact = path.read_bytes()
     flip_a_bit(path)

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from app.swagger.examples import FIT, new_patients, uploads
-from tests.e2e.trials import body_of, fit
+from tests.e2e.trials import body_of, fit, summary_of
 from tests.support.checkout import run
 from tests.support.metrics import scrape
 from tests.support.process import BIN, RFIT
@@ -27,7 +27,9 @@ SMALL_FIT = FIT | {"n_trees": 20}
 
 def create_resources(client, alias):
     dataset_id = body_of(client.post("/v1/datasets", content=uploads()["text/csv"]), 201)["id"]
-    model_id = fit(client, dataset_id, **SMALL_FIT | {"dataset_id": dataset_id})["id"]
+    model_id = summary_of(client, fit(client, dataset_id, **SMALL_FIT | {"dataset_id": dataset_id}))[
+        "model_id"
+    ]
     return {"dataset_id": dataset_id, "model_id": model_id, "alias": alias}
 
 

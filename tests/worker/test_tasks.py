@@ -1,21 +1,31 @@
+import asyncio
+import threading
+import weakref
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from itertools import chain, repeat
 
 import pytest
 
-from app.datasets.logic import create_dataset
+from app.datasets.logic import create_dataset, delete_dataset
 from app.keys.gate import LOCAL_USER
-from app.models.logic import queue_fit
+from app.models.logic import delete_model, queue_fit
 from app.models.schemas import FitRequest
+from app.predictions.patients import TrialPatients
+from app.reports.logic import await_summary
+from app.reports.schemas import Pending
 from app.settings import Settings
 from app.store.connections import Store
 from app.store.files import dataset_key, model_key, step_key
 from app.store.migrate import upgrade
-from app.store.rows import ModelRow
+from app.store.rows import ModelRow, StepKind
 from app.web.bodies import TableBody
+from app.web.problems import ApiError
 from app.web.resources import fetch
 from rfit_engine import Model, assemble, grow, prepare, read_trial
 from tests.e2e.trials import REQUEST, the_trial
 from tests.support.process import wait_until
+from worker.steps import StepRunner
 from worker.tasks import work
 
 REQUEST = REQUEST | {"n_trees": 2000}
@@ -50,7 +60,7 @@ def work_until_ended(store, model):
 
 
 def work_one_step(store):
-    work(store, should_stop=iter([False, True]).__next__)
+    work(store, should_stop=chain([False], repeat(True)).__next__)
 
 
 def test_the_steps_write_the_model_that_one_batch_in_the_library_gives(store):
@@ -85,3 +95,80 @@ def test_a_damaged_step_file_fails_the_fit_and_leaves_nothing(store):
     store.files.put(step_key(model.id, 0), store.files.get(step_key(model.id, 0))[:-8])
     assert "damaged" in work_until_ended(store, model).error
     assert store.files.step_keys() == []
+
+
+def row_of(store, model):
+    return fetch(store.database, LOCAL_USER, ModelRow, model.id)
+
+
+def ready_without_evidence(store):
+    model = queue(store)
+    work(store, should_stop=lambda: row_of(store, model).status == "ready")
+    assert isinstance(summary(store, model), Pending)
+    return model
+
+
+def summary(store, model):
+    with ThreadPoolExecutor(1) as thread:  # a browser test may have left an event loop in this one
+        return thread.submit(asyncio.run, await_summary(store, LOCAL_USER, model.id, 0)).result()
+
+
+def test_a_fit_does_not_wait_for_the_evidence_that_the_only_worker_has_begun(store, monkeypatch):
+    first, begun, let_go = ready_without_evidence(store), threading.Event(), threading.Event()
+    read = store.files.get
+
+    def slow_to_read_the_first_model(key):
+        if key == model_key(first.id):
+            begun.set()
+            let_go.wait()
+        return read(key)
+
+    monkeypatch.setattr(store.files, "get", slow_to_read_the_first_model)
+    with ThreadPoolExecutor(1) as thread:
+        worker = thread.submit(work, store)
+        try:
+            assert begun.wait(60)
+            second = queue(store)
+            wait_until(lambda: row_of(store, second).status == "ready", "the second fit")
+            assert isinstance(summary(store, first), Pending)
+        finally:
+            let_go.set()
+        worker.result()
+    assert summary(store, first).verdict == summary(store, second).verdict
+
+
+def test_evidence_that_keeps_failing_leaves_the_model_ready_and_says_why(store):
+    model = ready_without_evidence(store)
+    store.files.delete(dataset_key(model.dataset_id))
+    wait_until(lambda: work(store) or row_of(store, model).evidence_error, "the evidence to be given up")
+    with pytest.raises(ApiError, match=r"409.*tried 2 times.*RFIT_STORAGE_URL"):
+        summary(store, model)
+    assert (row_of(store, model).status, row_of(store, model).error) == ("ready", None)
+    assert Model.from_bytes(store.files.get(model_key(model.id))).options.n_trees == 2000
+
+
+def test_deleting_the_dataset_ends_the_wait_for_evidence_under_way(store):
+    model = ready_without_evidence(store)
+    claim = store.fits.claim([StepKind.EVIDENCE])
+    findings = StepRunner(store.files).run(claim)
+    delete_dataset(store, LOCAL_USER, model.dataset_id)
+    assert not store.fits.finish(claim, findings)
+    with pytest.raises(ApiError, match=r"410.*dataset was deleted"):
+        summary(store, model)
+
+
+def test_a_model_deleted_before_its_evidence_leaves_no_step_and_no_file(store, tmp_path):
+    model = ready_without_evidence(store)
+    delete_model(store, LOCAL_USER, model.id)
+    assert store.fits.next_waiting() is None and list(tmp_path.rglob(f"{model.id}*")) == []
+
+
+def test_patients_kept_for_comparison_leave_memory_with_their_dataset(store):
+    model, patients = queue(store), TrialPatients(store, 10**9)
+    store.fits.cancel(model.id)
+    kept = weakref.ref(patients.neighbours(model))
+    patients.forget_deleted()
+    assert kept() is patients.neighbours(model)
+    delete_dataset(store, LOCAL_USER, model.dataset_id)
+    patients.forget_deleted()
+    assert kept() is None

@@ -8,9 +8,10 @@ from app.store.database import Database
 from app.store.files import Files, model_key, step_key
 from app.store.fits import Fits, add_steps
 from app.store.migrate import upgrade
-from app.store.rows import ModelRow, new_id
+from app.store.rows import ModelRow, StepKind, new_id
 
 EXPIRED, LONG = timedelta(seconds=-1), timedelta(minutes=1)
+EVIDENCE = [StepKind.EVIDENCE]
 
 
 @pytest.fixture
@@ -133,3 +134,19 @@ def test_files_written_after_a_cancel_are_removed(database, files, fits, tmp_pat
     files.put(model_key(model_id), b"late")
     assert not fits.finish(claim)
     assert list((tmp_path / "files").rglob(f"{model_id}*")) == []
+
+
+def test_evidence_follows_ready_and_is_taken_up_again_after_its_worker_dies(database, fits):
+    model_id = queue(database, 1)
+    assert fits.claim(EVIDENCE) is None
+    run_all(fits)
+    finished_at = state(database, model_id).finished_at
+    fits.lease = EXPIRED
+    lost = fits.claim(EVIDENCE)
+    fits.release_expired()
+    current = fits.claim(EVIDENCE)
+    assert not fits.finish(lost, {"heterogeneity_p_value": 0.1})
+    assert fits.finish(current, {"heterogeneity_p_value": 0.2})
+    row = state(database, model_id)
+    assert (row.status, row.finished_at, row.heterogeneity_p_value) == ("ready", finished_at, 0.2)
+    assert fits.next_waiting() is None

@@ -1,0 +1,1 @@
+"""A model's evidence, as JSON and as a page."""
