@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.e2e.trials import ask_to_predict, body_of, fit, patients, problem_of
+from tests.e2e.trials import ask_to_predict, body_of, fit, patients, problem_of, summary_of
 
 
 def point(client, alias, model):
@@ -15,6 +15,7 @@ def answer(client, name):
 
 def test_while_an_alias_moves_each_answer_is_wholly_that_of_the_model_it_names(ours, model):
     models = [model, fit(ours.analyst, model["dataset_id"], n_trees=20, seed=2)]
+    summary_of(ours.analyst, models[1])  # whose arrival changes the answers
     expected = [answer(ours.predict, m["id"]) for m in models]
 
     def move_and_ask(turn):

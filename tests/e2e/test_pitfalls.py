@@ -20,6 +20,7 @@ from tests.e2e.trials import (
     upload,
     values,
     with_cells,
+    with_evidence,
 )
 
 NEW = patients(20)
@@ -154,10 +155,11 @@ def test_too_few_in_an_arm_are_refused_before_anything_is_queued(client, n_treat
     ],
 )
 def test_a_trial_that_cannot_be_split_says_so_and_answers(client, trial, options):
-    model = fit(client, trial, **options)
+    model = with_evidence(client, fit(client, trial, **options))
     answer = body_of(ask_to_predict(client, model, NEW))
+    assert answer["heterogeneity_p_value"] > 0.05
     assert any("split" in warning for warning in model["warnings"])
-    assert set(answer["warnings"]) >= set(model["warnings"])  # the evidence may have added one since
+    assert answer["warnings"] == model["warnings"]
     assert np.isfinite(values(answer["predictions"], "ite")).all()
     assert (values(answer["predictions"], "se") > 0).all()
 
