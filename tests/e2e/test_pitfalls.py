@@ -128,7 +128,7 @@ def test_unclear_arms_must_be_named_and_swapping_them_flips_the_sign(client, fir
         ("max_depth", 2),
         ("sigmoid_scale", 2),
         ("n_groups", 40),
-        ("resample", "groups"),
+        ("resample", "patients"),
         ("variance", "exact"),
     ],
 )

@@ -13,6 +13,7 @@ from app.store.database import Database
 from app.store.rows import ModelRow
 from tests.e2e.trials import ask_to_predict, body_of, fit, predict, problem_of, summary_of, the_trial
 from tests.faults.watching import NEW, Fit, files_of
+from tests.support.metrics import scrape
 from tests.support.process import wait_until
 
 
@@ -38,7 +39,12 @@ def test_without_redis_predictions_go_on_and_fits_are_accepted(
 
 
 def test_a_worker_listens_again_after_redis_dies_as_it_takes_a_message(stack):
-    summary_of(stack.client, fit(stack.client, the_trial()))  # so that a child is idle
+    def idle():
+        steps = scrape(stack.client)
+        return steps["rfit_steps", "waiting"] == steps["rfit_steps", "leased"] == 0
+
+    wait_until(idle, "the evidence of earlier fits")
+    summary_of(stack.client, fit(stack.client, the_trial()))
     children = psutil.Process(stack.worker.pid).children()
     for child in children:
         child.suspend()  # Celery acknowledges a message only once a child accepts it
