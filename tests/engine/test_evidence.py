@@ -101,7 +101,7 @@ def test_on_the_papers_model_ii_the_three_modifiers_lead():
     "frame",
     [
         step_trial(10),
-        step_trial(50),
+        step_trial(30),
         TRIAL.select("arm", "y", x=1, z=None),
         TRIAL.with_columns(y=pl.int_range(800) == 3),
     ],
