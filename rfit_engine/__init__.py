@@ -1,8 +1,9 @@
 """Random Forests of Interaction Trees: individualized treatment effects with standard errors."""
 
 from rfit_engine.cores import available_cores
+from rfit_engine.encoding.reading import read_trial
 from rfit_engine.encoding.spec import LeftOut, TrialDescription, TrialSpec
-from rfit_engine.encoding.trial import Trial, read_trial
+from rfit_engine.encoding.trial import Trial
 from rfit_engine.errors import InputError, ModelFileError
 from rfit_engine.estimator import RFIT, NotFittedError, RFITWarning
 from rfit_engine.evidence.explanation import Explanation

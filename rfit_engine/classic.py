@@ -3,6 +3,8 @@
 import numpy as np
 
 from rfit_engine.arrays import F32, F64, I32, Arrays
+from rfit_engine.encoding.design import Design
+from rfit_engine.encoding.spec import OutcomeKind
 from rfit_engine.errors import require, require_array
 from rfit_engine.growing.forest import Forest
 from rfit_engine.growing.grower import grow_forest
@@ -16,7 +18,9 @@ from rfit_engine.variance import Jackknife, mean_of_trees
 
 class Classic:
     @staticmethod
-    def prepare(sample: Sample, y: F64, options: ResolvedOptions, binary: bool) -> Arrays:
+    def prepare(
+        sample: Sample, y: F64, design: Design, options: ResolvedOptions, kind: OutcomeKind
+    ) -> Arrays:
         return {"y": y.astype(np.float32)}
 
     @staticmethod

@@ -13,8 +13,9 @@ from pydantic import ValidationError
 from rfit_engine.encoding.columns import find_column
 from rfit_engine.encoding.frames import as_frame, as_series
 from rfit_engine.encoding.patients import Patients
-from rfit_engine.encoding.spec import Cell, TrialSpec
-from rfit_engine.encoding.trial import Trial, read_trial
+from rfit_engine.encoding.reading import read_trial
+from rfit_engine.encoding.spec import Cell, Measure, TrialSpec
+from rfit_engine.encoding.trial import Trial
 from rfit_engine.errors import InputError
 from rfit_engine.evidence.explanation import Explanation
 from rfit_engine.evidence.proximity import Neighbours, SimilarPatient
@@ -67,6 +68,12 @@ class RFIT:
         id_column: str | None = None,
         categorical: Sequence[str] = (),
         higher_is_better: bool = True,
+        event: str | None = None,
+        horizon: float | None = None,
+        measure: Measure | None = None,
+        cluster: str | None = None,
+        propensity: str | None = None,
+        weight: str | None = None,
         n_jobs: int | None = None,
     ) -> None:
         self.method = method
@@ -87,6 +94,12 @@ class RFIT:
         self.id_column = id_column
         self.categorical = categorical
         self.higher_is_better = higher_is_better
+        self.event = event
+        self.horizon = horizon
+        self.measure = measure
+        self.cluster = cluster
+        self.propensity = propensity
+        self.weight = weight
         self.n_jobs = n_jobs
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
@@ -103,13 +116,25 @@ class RFIT:
         changed = (f"{k}={v!r}" for k, v in self.get_params().items() if repr(v) != repr(defaults[k]))
         return f"RFIT({', '.join(changed)})"
 
-    def fit(self, X: Any, treatment: Any, outcome: Any) -> Self:
+    def fit(
+        self,
+        X: Any,
+        treatment: Any,
+        outcome: Any,
+        *,
+        event: Any = None,
+        cluster: Any = None,
+        propensity: Any = None,
+        weight: Any = None,
+    ) -> Self:
         """X is an array, or a pandas or polars frame, of baseline covariates.
 
-        `treatment` and `outcome` hold one value a patient, or name columns of X. Every other column of X
-        but `id_column` is a covariate.
+        The other arguments hold one value a patient, or name columns of X; the optional ones override the
+        parameters of the same name. Every other column of X but `id_column` is a covariate.
         """
-        frame, roles = _join(as_frame(X), treatment=treatment, outcome=outcome)
+        given = {"event": event, "cluster": cluster, "propensity": propensity, "weight": weight}
+        optional = {role: getattr(self, role) if value is None else value for role, value in given.items()}
+        frame, roles = _join(as_frame(X), treatment=treatment, outcome=outcome, **optional)
         if self.id_column is not None:
             roles["id_column"] = find_column(self.id_column, frame.columns, "id_column")
         covariates = [name for name in frame.columns if name not in roles.values()]
@@ -221,6 +246,8 @@ def _join(frame: pl.DataFrame, **roles: Any) -> tuple[pl.DataFrame, dict[str, st
     """The frame with a column for each role, and those columns' names."""
     names = {}
     for role, given in roles.items():
+        if given is None and role not in ("treatment", "outcome"):
+            continue
         if isinstance(given, str):
             names[role] = find_column(given, frame.columns, role)
             continue

@@ -20,6 +20,7 @@ from rfit_engine.model import ESTIMATORS, Model
 from rfit_engine.options import Options, ResolvedOptions
 from rfit_engine.splitting.node import Sample
 
+VERSION = importlib.metadata.version("rfit")
 CELLS_PER_BATCH = 40_000_000  # patients x covariates x trees: under a second's work
 
 
@@ -68,7 +69,7 @@ def prepare(trial: Trial, options: Options) -> Plan:
         outcome_centre=float(trial.y.mean()),
         outcome_scale=float(trial.y.std()),
         data_sha256=trial.digest(),
-        engine_version=importlib.metadata.version("rfit"),
+        engine_version=VERSION,
     )
     y = (trial.y - header.outcome_centre) / header.outcome_scale
     patients: Arrays = {
@@ -76,7 +77,8 @@ def prepare(trial: Trial, options: Options) -> Plan:
         "arm": trial.arm,
         "group": trial.groups(resolved.n_groups, resolved.seed),
     }
-    arrays = ESTIMATORS[resolved.method].prepare(_sample(header, patients), y, resolved, header.binary)
+    estimator, kind = ESTIMATORS[resolved.method], trial.description.outcome_kind
+    arrays = estimator.prepare(_sample(header, patients), y, trial.design_by_arm(), resolved, kind)
     return Plan(
         header, patients | arrays | {"model.reference": reference_patients(trial.x, len(trial.covariates))}
     )

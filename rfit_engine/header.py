@@ -27,6 +27,12 @@ class Header(Frozen):
     def binary(self) -> bool:
         return self.description.outcome_kind == "binary"
 
+    @property
+    def largest_outcome(self) -> float | None:
+        """Of an outcome that lies between 0 and this."""
+        spec = self.description.spec
+        return 1.0 if self.binary or spec.measure == "survival_probability" else spec.horizon
+
     def check(self) -> None:
         """Refuse a header that no fit could have written, though each field is valid alone."""
         trial, options = self.description, self.options

@@ -3,6 +3,8 @@
 from typing import NamedTuple, Protocol
 
 from rfit_engine.arrays import F32, F64, I32, U8, Arrays
+from rfit_engine.encoding.design import Design
+from rfit_engine.encoding.spec import OutcomeKind
 from rfit_engine.options import ResolvedOptions
 from rfit_engine.splitting.node import Sample
 from rfit_engine.variance import Jackknife
@@ -23,8 +25,10 @@ class Estimator(Protocol):
     is_flat: bool  # whether nothing could be split
 
     @staticmethod
-    def prepare(sample: Sample, y: F64, options: ResolvedOptions, binary: bool) -> Arrays:
-        """The plan's arrays. Those under "model" go into the model as they are."""
+    def prepare(
+        sample: Sample, y: F64, design: Design, options: ResolvedOptions, kind: OutcomeKind
+    ) -> Arrays:
+        """The plan's arrays; those under "model" go into the model. The propensity is that of arm 1."""
 
     @staticmethod
     def grow(sample: Sample, plan: Arrays, options: ResolvedOptions, trees: range) -> Arrays:

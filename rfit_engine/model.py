@@ -155,9 +155,9 @@ class Model:
 
     def _in_outcome_units(self, estimate: Estimate, level: float) -> dict[str, F64]:
         centre, scale, trial = self.header.outcome_centre, self.header.outcome_scale, self.description
-        binary = self.header.binary
+        binary, largest = self.header.binary, self.header.largest_outcome
         outcomes = centre + scale * np.array([estimate.outcome0, estimate.outcome0 + estimate.effect])
-        outcomes = outcomes.clip(0, 1) if binary else outcomes
+        outcomes = outcomes.clip(0, largest) if largest else outcomes
         control, treated = outcomes[::-1] if self.header.arms_reversed else outcomes
         ite = treated - control
 
@@ -165,7 +165,7 @@ class Model:
         least_se = (1.0 if binary else scale) * np.hypot(1 / trial.n_control, 1 / trial.n_treated)
         se = np.maximum(scale * np.sqrt(estimate.variance), least_se)
         allowance = scale * np.sqrt(estimate.squared_bias)
-        reach, limit = -ndtri((1 - level) / 2) * np.hypot(se, allowance), 1.0 if binary else np.inf
+        reach, limit = -ndtri((1 - level) / 2) * np.hypot(se, allowance), largest or np.inf
         return {
             "ite": ite,
             "se": se,

@@ -79,15 +79,27 @@ class Options(Frozen):
 
     def resolve(self, trial: Trial) -> Self:
         """With the seed drawn, and the defaults that depend on the trial filled in."""
-        n, p = len(trial.y), len(trial.covariates)
+        n, p, clustered = (
+            trial.design.n_clusters,
+            len(trial.covariates),
+            trial.description.spec.cluster is not None,
+        )
+        if clustered and self.resample == "patients":
+            raise InputError(
+                "With `cluster`, single patients cannot be resampled. Leave `resample` out.", field="resample"
+            )
         if self.mtry is not None and self.mtry > p:
             raise InputError(f"`mtry` is {self.mtry}, but there are only {p} covariates.", field="mtry")
         classic = self.method == "classic"
-        singly = classic and self.n_groups is None and n <= MOST_PATIENTS_RESAMPLED_SINGLY
+        for field in ("propensity", "weight"):
+            if classic and getattr(trial.description.spec, field):  # weighted means of tiny leaves are biased
+                raise InputError(f"Method `classic` cannot honour `{field}`. Use `adjusted`.", field=field)
+        singly = classic and not clustered and self.n_groups is None and n <= MOST_PATIENTS_RESAMPLED_SINGLY
         resample = self.resample or ("patients" if singly else "groups")
         n_groups = self.n_groups or (n if resample == "patients" else min(DEFAULT_GROUPS, n))
         if n_groups > n:
-            raise InputError(f"`n_groups` is {n_groups}, but there are only {n} patients.", field="n_groups")
+            units = "clusters" if clustered else "patients"
+            raise InputError(f"`n_groups` is {n_groups}, but there are only {n} {units}.", field="n_groups")
         if resample == "patients" and n_groups != n:
             raise InputError("`n_groups` needs `resample` to be `groups`. Leave one out.", field="n_groups")
         if n_groups * self.n_trees > MOST_COUNTS:
@@ -119,7 +131,7 @@ class ResolvedOptions(Options):
     max_depth: int = Field(ge=1, le=50)
     sigmoid_scale: float = Field(ge=1, le=100)
     resample: Resample
-    n_groups: int = Field(ge=10)
+    n_groups: int = Field(ge=4)  # a fold of the evidence may have few clusters
 
     def rules(self) -> Rules:
         greedy = self.splitter == "greedy"

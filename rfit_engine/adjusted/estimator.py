@@ -7,6 +7,8 @@ from rfit_engine.adjusted.learner import Problem, learn
 from rfit_engine.adjusted.scales import Link, noise_from
 from rfit_engine.adjusted.surface import Surface
 from rfit_engine.arrays import F32, F64, I32, Arrays, prefixed, section
+from rfit_engine.encoding.design import Design
+from rfit_engine.encoding.spec import OutcomeKind
 from rfit_engine.errors import LARGEST_EFFECT, require, require_array
 from rfit_engine.methods import Estimate
 from rfit_engine.options import ResolvedOptions
@@ -22,8 +24,10 @@ RAREST_EVENT = 1e-10
 
 class Adjusted:
     @staticmethod
-    def prepare(sample: Sample, y: F64, options: ResolvedOptions, binary: bool) -> Arrays:
-        return preparation.prepare(sample, y, options, binary)
+    def prepare(
+        sample: Sample, y: F64, design: Design, options: ResolvedOptions, kind: OutcomeKind
+    ) -> Arrays:
+        return preparation.prepare(sample, y, design, options, kind)
 
     @staticmethod
     def grow(sample: Sample, plan: Arrays, options: ResolvedOptions, trees: range) -> Arrays:

@@ -18,6 +18,7 @@ from rfit_engine.adjusted.surface import Resamples
 from rfit_engine.adjusted.terms import Terms, term_values
 from rfit_engine.adjusted.weighing import Regression, Trees, group_grams, weigh
 from rfit_engine.arrays import F32, F64, I64, U8, Arrays, join, prefixed, section
+from rfit_engine.encoding.design import Design
 from rfit_engine.growing.forest import Forest, starts
 from rfit_engine.growing.grower import grow_forest
 from rfit_engine.growing.pruning import prune
@@ -41,12 +42,21 @@ class Problem:
     sample: Sample
     lever: F32  # (n,)
     regression: Regression
+    design_effect: float  # how many of these patients are worth one independent, unweighted one
 
     @classmethod
     def pose(
-        cls, sample: Sample, dictionary: Dictionary, y: F64, lever: F64, weight: F64, recipe: Recipe
+        cls,
+        sample: Sample,
+        design: Design,
+        dictionary: Dictionary,
+        y: F64,
+        lever: F64,
+        weight: F64,
+        recipe: Recipe,
     ) -> tuple[Self, Terms]:
         """Weighted least squares of y on lever * f is that of y / lever on f, with weights times lever^2."""
+        weight = weight * design.weight
         target, precision = y / lever, weight * lever**2
         precision /= precision.mean()
         rows = dictionary.rows
@@ -64,12 +74,14 @@ class Problem:
             cut_odds=np.pad(cut_odds * recipe.boost, (0, dictionary.n_columns - len(cut_odds))),
         )
         weighted = sample._replace(weight=weight.astype(np.float32))
-        return cls(weighted, lever.astype(np.float32), regression), shortlist.terms
+        design_effect = _design_effect(design, target, precision)
+        return cls(weighted, lever.astype(np.float32), regression, design_effect), shortlist.terms
 
     def to_arrays(self) -> Arrays:
         """All but the sample's patients."""
         return {
             "lever": self.lever,
+            "design_effect": np.array([self.design_effect]),
             "weight": self.sample.weight,
             **prefixed("regression", self.regression._asdict()),
         }
@@ -77,7 +89,19 @@ class Problem:
     @classmethod
     def from_arrays(cls, sample: Sample, arrays: Arrays) -> Self:
         regression = Regression(**section("regression", arrays))
-        return cls(sample._replace(weight=arrays["weight"]), arrays["lever"], regression)
+        return cls(
+            sample._replace(weight=arrays["weight"]),
+            arrays["lever"],
+            regression,
+            float(arrays["design_effect"][0]),
+        )
+
+
+def _design_effect(design: Design, target: F64, precision: F64) -> float:
+    """Kish's for the weights, times the variance of a mean over clusters relative to that over patients."""
+    influence = precision * (target - np.average(target, weights=precision))
+    of_clusters = (np.bincount(design.cluster, influence) ** 2).sum() / max((influence**2).sum(), 1e-300)
+    return float(np.mean(design.weight**2) * max(of_clusters, 1))
 
 
 def learn(problem: Problem, counts: U8, recipe: Recipe, options: ResolvedOptions, first: int) -> Arrays:
@@ -92,7 +116,11 @@ def learn(problem: Problem, counts: U8, recipe: Recipe, options: ResolvedOptions
 def _learn_some(
     problem: Problem, counts: U8, recipe: Recipe, options: ResolvedOptions, first: int
 ) -> Resamples:
-    sample, rules, prior = problem.sample, _rules(problem.sample, recipe, options), _prior(recipe)
+    sample, rules, prior = (
+        problem.sample,
+        _rules(problem.sample, recipe, options),
+        _prior(recipe, problem.design_effect),
+    )
     target = problem.regression.table[:, -1]
     fitted = np.empty((len(counts), len(target)), np.float32)
 
@@ -130,8 +158,8 @@ def _rules(sample: Sample, recipe: Recipe, options: ResolvedOptions) -> Rules:
     )
 
 
-def _prior(recipe: Recipe) -> Prior:
+def _prior(recipe: Recipe, design_effect: float) -> Prior:
     sizes = np.geomspace(*constants.SIZES, 7)
     chances = sizes**-constants.SIZE_DECAY
     table = np.array([[0, *sizes**2], [1, *chances / chances.sum()]], np.float32)
-    return Prior(table, float(recipe.first_covariate), float(recipe.evidence), recipe.sweeps)
+    return Prior(table, float(recipe.first_covariate), recipe.evidence / design_effect, recipe.sweeps)

@@ -31,14 +31,17 @@ class Link(NamedTuple):
         return risk * (1 - risk) / (self.rate * (1 - self.rate))
 
 
-def fit_link(prognosis: F64, event: F64) -> Link:
-    """Logistic regression, with a unit normal prior on the slope around that of a calibrated prognosis."""
+def fit_link(prognosis: F64, event: F64, offset: F64, sampling: F64) -> Link:
+    """Logistic regression, with a unit normal prior on the slope around that of a calibrated prognosis.
+
+    `offset`, in standard deviations, is taken off the events first. `sampling` are weights.
+    """
     rate = float(event.mean())
     calibrated = 1 / np.sqrt(rate * (1 - rate))
     intercept, slope = logit(rate), calibrated
     for _ in range(NEWTON_STEPS):
         risk = expit(intercept + slope * prognosis)
-        weight, miss = risk * (1 - risk) + 1e-6, event - risk
+        weight, miss = sampling * (risk * (1 - risk) + 1e-6), sampling * (event - offset / calibrated - risk)
         centre = np.average(prognosis, weights=weight)
         gradient = (miss * (prognosis - centre)).sum() - (slope - calibrated)
         change = np.clip(gradient / ((weight * (prognosis - centre) ** 2).sum() + 1), -1, 1)

@@ -142,7 +142,7 @@ def _parse_numbers(column: Column, yes_no: bool) -> F64:
     numbers = np.array([None if label is None else parse(label) for label in present], np.float64)
     stray = np.isnan(numbers) & np.array([label is not None for label in present], np.bool_)
     if stray.any():
-        two_values = column.field == "outcome" and len(set(present) - {None}) == 2
+        two_values = column.field in ("outcome", "event") and len(set(present) - {None}) == 2
         raise stray_cells(
             column, labels, stray, " Or say with `positive` which value counts as 1." * two_values
         )

@@ -4,7 +4,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rfit_engine.arrays import F64, I32, U8, Flags
+from rfit_engine.arrays import F64, I32, I64, U8, Flags
+from rfit_engine.encoding.columns import Column, read_levels, read_numbers
+
+FEWEST_CLUSTERS, FEWEST_CLUSTERS_PER_ARM, FEW_CLUSTERS = 10, 4, 30
+LEAST_PROPENSITY = 0.01
+LEAST_RELATIVE_WEIGHT = 1e-6
 
 
 class Design(NamedTuple):
@@ -28,3 +33,66 @@ class Design(NamedTuple):
     def subset(self, keep: Flags) -> "Design":
         cluster = np.unique(self.cluster[keep], return_inverse=True)[1].astype(np.int32)
         return Design(cluster, self.propensity[keep], self.weight[keep] / self.weight[keep].mean())
+
+    def one_of_each_cluster(self) -> I64:
+        return np.unique(self.cluster, return_index=True)[1].astype(np.int64)
+
+
+def read_design(columns: dict[str, Column], treated: Flags) -> tuple[Design, list[str]]:
+    """From whichever of the columns "cluster", "propensity" and "weight" the request names."""
+    design, warnings = Design.simple(treated.astype(np.uint8)), []
+    if column := columns.get("cluster"):
+        code = read_levels(column).code
+        _refuse_any(column, code < 0, "is blank. Every patient needs a cluster.")
+        design = design._replace(cluster=np.unique(code, return_inverse=True)[1].astype(np.int32))
+        per_arm = min(len(np.unique(code[arm])) for arm in (treated, ~treated))
+        if design.n_clusters < FEWEST_CLUSTERS or per_arm < FEWEST_CLUSTERS_PER_ARM:
+            raise column.error(
+                f"has {design.n_clusters} clusters, {per_arm} of them in one arm. A standard error needs "
+                f"{FEWEST_CLUSTERS}, and {FEWEST_CLUSTERS_PER_ARM} in each arm."
+            )
+        if design.n_clusters < FEW_CLUSTERS:
+            warnings.append(
+                f"With only {design.n_clusters} clusters, standard errors and tests are unreliable."
+            )
+    if column := columns.get("propensity"):
+        chance = read_numbers(column)
+        usable = (chance >= LEAST_PROPENSITY) & (chance <= 1 - LEAST_PROPENSITY)
+        _refuse_any(
+            column, ~usable, f"is not a probability from {LEAST_PROPENSITY} to {1 - LEAST_PROPENSITY}."
+        )
+        design = design._replace(propensity=chance)
+        units = design.one_of_each_cluster()
+        if _contradicts(chance[units], treated[units]):
+            raise column.error(
+                "does not fit the arms. It must be the probability of the treated arm, of the two compared."
+            )
+    if column := columns.get("weight"):
+        weight = read_numbers(column)
+        _refuse_any(column, ~(weight > 0), "is not above zero. Every patient needs a positive weight.")
+        weight = weight / weight.max()
+        _refuse_any(
+            column,
+            weight < LEAST_RELATIVE_WEIGHT,
+            "is under a millionth of the largest weight. Leave the row out.",
+        )
+        design = design._replace(weight=weight / weight.mean())
+        if (effective := len(weight) / np.mean(design.weight**2)) < len(weight) / 4:
+            warnings.append(
+                f"The weights are so uneven that the {len(weight)} patients count as {effective:.0f}."
+            )
+    return design, warnings
+
+
+def _refuse_any(column: Column, faulty: Flags, problem: str) -> None:
+    if faulty.any():
+        raise column.error(problem, int(faulty.argmax()))
+
+
+def _contradicts(chance: F64, treated: Flags) -> bool:
+    """Whether the arms stray far beyond chance from their probabilities, overall or along them."""
+    contrasts = (np.ones(len(chance)), np.round(chance - chance.mean(), 9))
+    return any(
+        abs((c * (treated - chance)).sum()) > 5 * np.sqrt((c**2 * chance * (1 - chance)).sum())
+        for c in contrasts
+    )

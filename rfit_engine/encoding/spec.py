@@ -5,7 +5,8 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat
 
 Cell = bool | int | FiniteFloat | str
-OutcomeKind = Literal["continuous", "binary"]
+OutcomeKind = Literal["continuous", "binary", "time_to_event"]
+Measure = Literal["restricted_mean", "survival_probability"]
 
 
 class Frozen(BaseModel):
@@ -13,7 +14,9 @@ class Frozen(BaseModel):
 
 
 class TrialSpec(Frozen):
-    outcome: str = Field(description="The column of the outcome: numbers, or 0/1, false/true or no/yes.")
+    outcome: str = Field(
+        description="The column of the outcome: numbers, or 0/1, false/true or no/yes; with `event`, a time."
+    )
     treatment: str = Field(description="The column of the randomized arm.")
     covariates: list[str] = Field(
         min_length=1, description="Columns measured before randomization. They are never guessed."
@@ -26,7 +29,7 @@ class TrialSpec(Frozen):
         default=None, description="The treated arm. May be left out where there is only one other arm."
     )
     positive: Cell | None = Field(
-        default=None, description="Of an outcome with two other values, the one that counts as 1."
+        default=None, description="Of an outcome or `event` with two other values, the one that counts as 1."
     )
     id_column: str | None = Field(default=None, description="A column whose value is returned as `id`.")
     categorical: list[str] = Field(
@@ -35,6 +38,23 @@ class TrialSpec(Frozen):
     higher_is_better: bool = Field(
         default=True, description="Whether a higher outcome is good for the patient. It changes no number."
     )
+    event: str | None = Field(
+        default=None,
+        description="For a time to event: the column that is 1 for an event and 0 for censoring.",
+    )
+    horizon: FiniteFloat | None = Field(default=None, gt=0, description="With `event`: the time of interest.")
+    measure: Measure | None = Field(
+        default=None,
+        description="With `event`: compare the `restricted_mean` survival time up to the horizon (the default), "
+        "or the `survival_probability` at it.",
+    )
+    cluster: str | None = Field(
+        default=None, description="The column of clusters, such as randomized clinics."
+    )
+    propensity: str | None = Field(
+        default=None, description="The column of each patient's known probability of the treated arm."
+    )
+    weight: str | None = Field(default=None, description="The column of sampling weights.")
 
 
 class LeftOut(Frozen):

@@ -23,6 +23,7 @@ class SimilarPatient(Frozen):
     proximity: float
     treated: bool
     outcome: float
+    event: bool | None  # of a time to event
 
 
 class Neighbours:
@@ -52,6 +53,7 @@ class Neighbours:
     def nearest(self, patients: Patients, count: int) -> list[list[SimilarPatient]]:
         """For each patient the `count` nearest, nearest first."""
         trial, answers = self._trial, []
+        observed = trial.follow_up.time if trial.follow_up else trial.y
         x = encode_patients(patients, trial.covariates, None).x
         for leaves in leaves_of(self._forest, self._n_levels, x).T.astype(np.uint16):
             proximity = np.zeros(len(trial.y))
@@ -66,7 +68,8 @@ class Neighbours:
                         row=trial.rows[i],
                         proximity=proximity[i] / N_TREES,
                         treated=bool(trial.treated[i]),
-                        outcome=trial.y[i],
+                        outcome=observed[i],
+                        event=trial.follow_up and bool(trial.follow_up.event[i]),
                     )
                     for one, i in zip(ids, rows, strict=True)
                 ]

@@ -12,6 +12,7 @@ from rfit_engine.evidence.means import mean_of
 from rfit_engine.evidence.schema import Effect, Heterogeneity, Importance, RankedEffect, Summary
 from rfit_engine.evidence.subgroups import subgroups
 from rfit_engine.model import Model
+from rfit_engine.survival.pseudo import pseudo_outcomes
 
 COVARIATES_PLOTTED = 6
 EFFECTS_ESTIMATED, EFFECTS_LISTED = 20_000, 400
@@ -44,7 +45,10 @@ def summarise(model: Model, trial: Trial, n_jobs: int | None = None) -> Summary:
 
 def unadjusted_effect(trial: Trial) -> Effect:
     weight = trial.design.weight_in_arm(trial.treated)
-    control, treated = (mean_of(trial.y, weight, trial.treated == arm) for arm in (0, 1))
+    y = trial.y
+    if trial.follow_up:  # with no covariates, each arm's mean is that of its Kaplan-Meier curve
+        y = pseudo_outcomes(trial.follow_up, trial.treated, trial.x[:, :0], weight)
+    control, treated = (mean_of(y, weight, trial.treated == arm) for arm in (0, 1))
     return treated.minus(control).effect(trial.design.cluster)
 
 

@@ -5,6 +5,7 @@ import io
 import threading
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import jinja2
 import matplotlib
@@ -14,7 +15,7 @@ from rfit_engine.evidence.schema import Effect, Summary
 from rfit_engine.report import plots
 
 BASELINE_ROWS = 30
-STYLE: dict[str, object] = {
+STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "rfit",  # one summary gives one page
     "text.parse_math": False,  # a column may be called $x$

@@ -14,6 +14,7 @@ from rfit_engine.adjusted.scales import fit_link, winsorise
 from rfit_engine.adjusted.shapes import shapes_of, tabulate
 from rfit_engine.adjusted.terms import TERM_SCALE, Terms, term_values
 from rfit_engine.adjusted.weighing import Trees, weigh
+from rfit_engine.encoding.design import Design
 from rfit_engine.growing.forest import starts
 from rfit_engine.growing.grower import grow_forest
 from rfit_engine.growing.pruning import prune
@@ -64,7 +65,7 @@ def test_with_every_term_in_the_fit_is_weighted_least_squares_on_terms_and_leave
     y = lever * (3 * x[:, 0] + 2 * (x[:, 1] > 0.3)) + rng.normal(size=n)
     sample = Sample(x, np.zeros(2, np.int32), arm, group, np.ones(n, np.float32))
     lines = Dictionary([shapes_of(x, j, 0)[0] for j in range(2)], x, 2, np.arange(n))
-    problem, _ = Problem.pose(sample, lines, y, lever, weight, constants.EFFECT)
+    problem, _ = Problem.pose(sample, Design.simple(arm), lines, y, lever, weight, constants.EFFECT)
     counts = draw_resamples(group, arm, 0, range(2), Scheme(3))
     forest = grow_forest(sample, y.astype(np.float32)[None], counts, Rules(2, 20, 5, 2, 10.0, False), 0, 0)
     leaves = tree_estimates(forest, sample.n_levels, x)[0]
@@ -116,7 +117,10 @@ def test_the_link_is_a_logistic_regression():
     rng = np.random.default_rng(4)
     score = rng.normal(0, 0.3, 20_000)
     event = (rng.logistic(size=20_000) < -2 + 4 * score).astype(float)
-    link, expected = fit_link(score, event), LogisticRegression(C=1e9, tol=1e-8).fit(score[:, None], event)
+    link, expected = (
+        fit_link(score, event, 0 * score, np.ones(20_000)),
+        LogisticRegression(C=1e9, tol=1e-8).fit(score[:, None], event),
+    )
     assert (link.intercept, link.slope) == pytest.approx(
         (expected.intercept_[0], expected.coef_[0, 0]), abs=0.02
     )

@@ -1,0 +1,1 @@
+"""Turn censored times into one number a patient, whose mean is the outcome of interest."""

@@ -1,0 +1,42 @@
+"""The code of docs/worked-example.md and docs/python.md, as printed."""
+
+import re
+import shutil
+import sys
+
+import polars as pl
+import pytest
+
+from tests.support.checkout import run
+from tests.support.process import REPO, require_program
+
+NO_PROXY = {"no_proxy": "127.0.0.1"}
+
+
+def block(page, language, url=""):
+    (code,) = re.findall(rf"```{language}\n(.*?)```", (REPO / "docs" / page).read_text(), re.DOTALL)
+    return code.replace("http://127.0.0.1:8000", url)
+
+
+def test_the_python_and_curl_analyses_find_what_the_text_says(sqlite_service, tmp_path):
+    require_program("curl")
+    code = block("worked-example.md", "python", sqlite_service.url) + "print(model['id'])"
+    printed = run([sys.executable, "-c", code], REPO, NO_PROXY)
+    for finding in ("ready 987", "mainly with 'renin'", "renin ≤ 0.9", "'favours': 'treated'"):
+        assert finding in printed
+
+    (tmp_path / "examples").symlink_to(REPO / "examples")
+    variables = {"api": f"{sqlite_service.url}/v1", "model": printed.split()[-1]}
+    run(["sh", "-ec", block("worked-example.md", "sh")], tmp_path, NO_PROXY | variables)
+    assert "The effect differs between patients" in (tmp_path / "report.html").read_text()
+    assert pl.read_csv(tmp_path / "predictions.csv").height == 1000
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="R, with httr and jsonlite, is not installed")
+def test_the_r_analysis_predicts(sqlite_service, tmp_path):
+    (tmp_path / "analysis.R").write_text(block("worked-example.md", "r", sqlite_service.url))
+    assert "treated" in run(["Rscript", tmp_path / "analysis.R"], REPO, NO_PROXY)
+
+
+def test_the_example_of_the_python_class_saves_and_loads_a_model(tmp_path):
+    assert "ite" in run([sys.executable, "-c", block("python.md", "python")], tmp_path)
