@@ -128,14 +128,17 @@ def survival_forests(seed: int) -> float:
 
 
 def main() -> None:
+    runs = [*((seed, True) for seed in range(TRIALS)), *((seed, False) for seed in range(IGNORING_TRIALS))]
+    results = np.array(in_parallel(analyse, [(name, *run) for name in DESIGNS for run in runs]))
     rows, errors = [], {}
-    for name in DESIGNS:
-        results = [
-            np.array(in_parallel(analyse, [(name, seed, honoured) for seed in range(trials)]))
-            for honoured, trials in ((True, TRIALS), (False, IGNORING_TRIALS))
-        ]
-        rows.append([name, *(f"{share:.1%}" for result in results for share in result.mean(axis=0)[:2])])
-        errors[name] = results[0][:FOREST_TRIALS, 2].mean()
+    for name, result in zip(DESIGNS, results.reshape(len(DESIGNS), len(runs), -1), strict=True):
+        rows.append(
+            [
+                name,
+                *(f"{share:.1%}" for part in np.split(result, [TRIALS]) for share in part.mean(axis=0)[:2]),
+            ]
+        )
+        errors[name] = result[:FOREST_TRIALS, 2].mean()
     print_table(["design", "average effect covered", "ITEs covered", "design ignored: average", "ITEs"], rows)
     forests = np.mean(in_parallel(survival_forests, [(seed,) for seed in range(FOREST_TRIALS)]))
     share = table_of("time to event", 0).select((~pl.col("event") & (pl.col("y") < HORIZON)).mean()).item()
