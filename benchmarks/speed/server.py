@@ -49,13 +49,18 @@ class Server:
             {"dataset_id": dataset["id"], "seed": 1, **spec_of(table).model_dump(), **options}
         ).encode()
 
-    def fit(self, request: bytes) -> str:
+    def fit(self, request: bytes) -> tuple[float, str]:
+        """The seconds until `ready`, and the model's id. It returns once the evidence has left the workers idle."""
+        started = time.perf_counter()
         model = self.call("/v1/models?wait=60", request)
         while model["status"] in ("queued", "running"):
             model = self.call(f"/v1/models/{model['id']}?wait=60")
         if model["status"] != "ready":
             raise RuntimeError(model["error"])
-        return str(model["id"])
+        seconds = time.perf_counter() - started
+        while "verdict" not in self.call(f"/v1/models/{model['id']}/summary?wait=60"):
+            pass
+        return seconds, str(model["id"])
 
 
 @contextmanager

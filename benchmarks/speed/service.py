@@ -68,7 +68,8 @@ def main() -> None:
         library, _ = timed(functools.partial(fit_table, table), repeats)
         with serve() as server:  # a fresh one, so that its memory has not grown yet
             server.fit(server.upload(trial_table(100, 5)))  # the worker starts a little after the API
-            seconds, model = timed(functools.partial(server.fit, server.upload(table)), repeats)
+            request = server.upload(table)
+            seconds, model = sorted(server.fit(request) for _ in range(repeats))[repeats // 2]
             fits.append([name, f"{library:.3g} s", f"{seconds:.3g} s", f"{server.start_seconds:.1f} s"])
             path, patients = (
                 f"/v1/models/{model}/predict",
@@ -92,7 +93,7 @@ def main() -> None:
 
     with serve("--concurrency", "1") as server:
         server.fit(server.upload(trial_table(100, 5)))
-        alone, _ = timed(functools.partial(server.fit, server.upload(largest)))
+        alone, _ = server.fit(server.upload(largest))
     print_table(
         ["one worker process", "one a core"],
         [[f"{alone:.3g} s", f"{seconds:.3g} s ({alone / seconds:.2f}x)"]],

@@ -101,7 +101,9 @@ class Summary(Frozen):
     importance: list[Importance] = Field(description="Largest first.")
     partial_dependence: list[Dependence] = Field(description="Of the six most important covariates.")
     subgroups: list[Subgroup]
-    sorted_effects: list[RankedEffect] = Field(description="Out of bag; at most 400, evenly spaced in rank.")
+    sorted_effects: list[RankedEffect] = Field(
+        min_length=1, description="Out of bag; at most 400, evenly spaced in rank."
+    )
     trial: TrialDescription
     baseline: list[Baseline]
     options: ResolvedOptions
