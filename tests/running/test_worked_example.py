@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import subprocess
 import sys
 
 import polars as pl
@@ -32,8 +33,9 @@ def test_the_python_and_curl_analyses_find_what_the_text_says(sqlite_service, tm
     assert pl.read_csv(tmp_path / "predictions.csv").height == 1000
 
 
-@pytest.mark.skipif(not shutil.which("Rscript"), reason="R, with httr and jsonlite, is not installed")
 def test_the_r_analysis_predicts(sqlite_service, tmp_path):
+    if not shutil.which("Rscript") or subprocess.call(["Rscript", "-e", "library(httr); library(jsonlite)"]):
+        pytest.skip("R, with httr and jsonlite, is not installed")
     (tmp_path / "analysis.R").write_text(block("worked-example.md", "r", sqlite_service.url))
     assert "treated" in run(["Rscript", tmp_path / "analysis.R"], REPO, NO_PROXY)
 
