@@ -45,7 +45,7 @@ def create_app(settings: Settings | None = None, *, on_loopback: bool = False) -
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        warm_up()  # so that no request waits for a compiler
+        warm_up(["adjusted"])  # so that no request waits for a compiler
         warm_up_reader()
         service = app.state.service = Service(settings)
         log_faults_soon(service.store)

@@ -11,6 +11,7 @@ F64 = NDArray[np.float64]
 I32 = NDArray[np.int32]
 I64 = NDArray[np.int64]
 U8 = NDArray[np.uint8]
+U16 = NDArray[np.uint16]
 U32 = NDArray[np.uint32]
 U64 = NDArray[np.uint64]
 Flags = NDArray[np.bool_]
@@ -23,9 +24,8 @@ def prefixed(name: str, arrays: Arrays) -> Arrays:
 
 def section(name: str, arrays: Arrays) -> Arrays:
     """The reverse of `prefixed`."""
-    return {
-        key.removeprefix(f"{name}."): array for key, array in arrays.items() if key.startswith(f"{name}.")
-    }
+    prefix = f"{name}."
+    return {key[len(prefix) :]: array for key, array in arrays.items() if key.startswith(prefix)}
 
 
 def join(parts: Iterable[Arrays]) -> Arrays:

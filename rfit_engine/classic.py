@@ -13,7 +13,7 @@ from rfit_engine.methods import Effort, Estimate, Training
 from rfit_engine.options import ResolvedOptions
 from rfit_engine.resampling import BOOTSTRAP, draw_resamples, trees_for
 from rfit_engine.splitting.node import Sample
-from rfit_engine.variance import Jackknife, mean_of_trees
+from rfit_engine.variance import Jackknife, mean_of_trees, means_of_sets
 
 
 class Classic:
@@ -75,8 +75,8 @@ class Classic:
             log_ratio_reach=ratio_reach,
         )
 
-    def tree_effects(self, x: F32) -> F32:
-        return tree_estimates(self._forest, self._n_levels, x)[0]
+    def mean_effects(self, x: F32, weight: F64) -> F64:
+        return means_of_sets(tree_estimates(self._forest, self._n_levels, x)[0], weight)
 
     def _outcomes(self, effects: F32, in_arm0: F32, used: Flags) -> F64:
         """A mean of pseudo-outcomes can stray beyond the bounds."""

@@ -1,35 +1,44 @@
-"""Compile the kernels on two cores: this process takes the tree grower, half the work, and a helper the rest."""
+"""Compile the default method's kernels on two cores: the trees' in this process, and the regression's in a helper."""
 
 import functools
+import gc
 import os
 import subprocess
 import sys
 import threading
-from contextlib import suppress
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 from numba.core import event
 
+from rfit_engine.adjusted import constants
+from rfit_engine.adjusted.averaging import Regression, Trees, average_models
+from rfit_engine.adjusted.basis import tabulate
+from rfit_engine.adjusted.cross_products import group_grams, leaf_sums, resample_grams, table_of
+from rfit_engine.adjusted.prior import NONE, Blocks, Candidates, prior_of
+from rfit_engine.adjusted.terms import Terms, values_by_term
 from rfit_engine.cores import available_cores
-from rfit_engine.growing import grower
-from rfit_engine.growing.forest import LEAF
+from rfit_engine.growing.forest import Forest
+from rfit_engine.growing.grower import grow_forest
+from rfit_engine.growing.traversal import tree_estimates
 from rfit_engine.kernels.lanes import WIDTH
+from rfit_engine.resampling import BOOTSTRAP, deal_groups, draw_resamples
+from rfit_engine.splitting.bins import bins_of
 from rfit_engine.splitting.node import Rules, Sample
 
-HELPER = "from rfit_engine import compiling, warm_up; compiling.leave_the_grower_to_the_parent(); warm_up()"
-_is_the_helper = False
+HELPER = "from rfit_engine.compiling import help_the_parent; help_the_parent()"
 
 
 @functools.cache
 def compile_in_parallel() -> None:
-    """Quick if the grower is in numba's cache. Whatever the helper fails to put there is compiled when needed."""
-    if _is_the_helper or available_cores() < 2 or not sys.executable:
+    """Quick if the trees' kernels are in numba's cache. What the helper fails to put there is compiled when needed."""
+    if available_cores() < 2 or not sys.executable:
         return
     starter = _HelperStarter()
     try:
-        with event.install_listener("numba:compile", starter):
-            _grow_a_stump()
+        with event.install_listener("numba:compile", starter), _without_garbage_collection():
+            _use_the_trees()
         if starter.helper:
             starter.helper.wait()
     finally:
@@ -38,24 +47,27 @@ def compile_in_parallel() -> None:
             starter.helper.communicate()
 
 
-def leave_the_grower_to_the_parent() -> None:
-    """In the helper, trees are bare roots: the other kernels only need to meet their arguments' types."""
-    global _is_the_helper
-    _is_the_helper = True
-
-    def roots(*arguments: Any) -> int:
-        counts, room = arguments[2], arguments[-1]
-        for nodes in room[2:]:
-            nodes[:] = 0
-        room.n_nodes[:], room.covariate[:] = 1, LEAF
-        return len(counts)
-
+def help_the_parent() -> None:
     def end_with_the_parent() -> None:
         os.read(0, 1)
         os._exit(0)
 
-    vars(grower)["_grow_trees"] = roots
     threading.Thread(target=end_with_the_parent, daemon=True).start()
+    with _without_garbage_collection():
+        _use_the_regression()
+        os._exit(0)
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """The compiler makes millions of objects, and looking through them would take a tenth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _HelperStarter(event.Listener):
@@ -76,7 +88,30 @@ class _HelperStarter(event.Listener):
         pass
 
 
-def _grow_a_stump() -> None:
+def _use_the_trees() -> None:
+    """On two patients. Only the arguments' types matter."""
     arm, ones = np.arange(2, dtype=np.uint8), np.ones(2, np.float32)
-    sample = Sample(np.zeros((2, WIDTH), np.float32), np.zeros(1, np.int32), arm, np.zeros(2, np.int32), ones)
-    grower.grow_forest(sample, ones[None], np.ones((1, 1), np.uint8), Rules(1, 20, 5, 1, 10.0, False), 0, 0)
+    x, n_levels, group = np.zeros((2, WIDTH), np.float32), np.zeros(1, np.int32), deal_groups(arm, 1, 0)
+    counts, rules = draw_resamples(group, arm, 0, range(1), BOOTSTRAP), Rules(1, 20, 5, 1, 10.0, False)
+    grow_forest(
+        Sample(x, n_levels, arm, group, ones), ones[None], counts, rules, 0, 0, bins=bins_of(x, n_levels)
+    )
+
+
+def _use_the_regression() -> None:
+    """On two patients, with an intercept and a tree of no split."""
+    x, weight = np.zeros((2, WIDTH), np.float32), np.ones(2, np.float32)
+    table = table_of(values_by_term(Terms.of(tabulate([]), np.zeros((1, 2), np.int32)), x), np.arange(2.0))
+    grams = resample_grams(group_grams(table, 2, weight, np.zeros(2, np.int32)), np.ones((1, 1), np.uint8))
+    root, leaves = Forest.roots(1, 0), np.zeros((1, 1, 2), np.uint8)
+    sums = leaf_sums(table, 2, weight, grams, root.n_nodes, leaves[0])
+    trees = Trees(
+        np.zeros((1, 1), np.int64), root.n_nodes[None], leaves, root.covariate, root.left, root.effect, sums
+    )
+    no_blocks = Blocks(np.zeros((0, 1), np.int32), np.zeros(0), np.zeros(0))
+    intercept = Candidates(
+        np.ones(1), np.zeros(1, np.bool_), np.full((1, 2), NONE, np.int32), np.ones(1), no_blocks
+    )
+    prior = prior_of(constants.EFFECT, 2, 1, constants.WIDEST_SLAB, 1.0)
+    average_models(Regression(table, weight, grams, intercept, np.ones(1)), trees, prior, 0, 0)
+    tree_estimates(root, np.zeros(1, np.int32), x)

@@ -1,7 +1,6 @@
 """A fit in three stages: prepare once, grow batches of trees anywhere and in any order, assemble."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,7 +11,7 @@ from rfit_engine.adjusted.stages import AdjustedStages
 from rfit_engine.arrays import Arrays, join, section
 from rfit_engine.classic import Classic
 from rfit_engine.compiling import compile_in_parallel
-from rfit_engine.cores import available_cores
+from rfit_engine.cores import available_cores, thread_pool
 from rfit_engine.encoding.covariates import level_counts
 from rfit_engine.encoding.profile import profiles_of
 from rfit_engine.encoding.spec import Frozen, TrialDescription
@@ -27,7 +26,7 @@ from rfit_engine.splitting.node import Sample
 
 METHODS: dict[str, type[Stages]] = {"adjusted": AdjustedStages, "classic": Classic}
 ONE_THREAD = Effort()
-CELLS_PER_BATCH = 40_000_000  # patients x covariates x trees: under a second's work
+CELLS_PER_BATCH = 100_000_000  # patients x covariates x trees: under a second's work
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,8 @@ def resolved(options: Options, trial: Trial) -> ResolvedOptions:
 
 def prepare(trial: Trial, options: Options, effort: Effort = ONE_THREAD) -> Plan:
     options = resolved(options, trial)
-    compile_in_parallel()
+    if options.method == "adjusted":
+        compile_in_parallel()
     header = Header(
         description=trial.description,
         options=options,
@@ -134,20 +134,17 @@ def fit(
     """All three stages in this process, on `n_jobs` threads: by default, one a core."""
     cores = n_jobs or available_cores()
     plan, batches = prepare(trial, options, Effort(cores)), []
-    pool = ThreadPoolExecutor(cores)
-    try:
+    with thread_pool(cores) as pool:
         for batch in pool.map(
             lambda trees: grow(plan, *trees), batch_ranges(trial.description, options, cores)
         ):
             batches.append(batch)
             if progress:
                 progress(batch.trees.stop / options.n_trees)
-    finally:
-        pool.shutdown(cancel_futures=True)  # so that Ctrl-C does not wait for the whole forest
     return assemble(plan, batches, Effort(cores))
 
 
 def fit_for_outcomes(trial: Trial, options: Options) -> Model:
     """A model whose expected outcomes are all that will be used, on one thread."""
-    plan = prepare(trial, options, Effort(with_intervals=False))
+    plan = prepare(trial, options, Effort(is_brief=True))
     return assemble(plan, [grow(plan, 0, options.n_trees)])

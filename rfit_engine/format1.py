@@ -17,7 +17,7 @@ from rfit_engine.errors import LARGEST_EFFECT, require, require_array
 from rfit_engine.header import Header
 from rfit_engine.methods import Estimate
 from rfit_engine.resampling import trees_for
-from rfit_engine.variance import Jackknife
+from rfit_engine.variance import Jackknife, means_of_sets
 
 PARTS, PILOT_PARTS = 3, 4
 NOISE_RANGE = (0.25, 4.0)
@@ -116,12 +116,12 @@ class AdjustedFormat1:
             log_ratio_reach=unknown[0],
         )
 
-    def tree_effects(self, x: F32) -> F32:
+    def mean_effects(self, x: F32, weight: F64) -> F64:
         score = self._prognosis.mean(x)
         estimates = self._effect.estimates(self._with_score(x, score))
         if self._binary:
             estimates *= self._relative_variance(self._risk(score)).astype(np.float32)
-        return estimates
+        return means_of_sets(estimates, weight)
 
     def _with_score(self, x: F32, score: F64) -> F32:
         return np.column_stack([x[:, : self._p], score.astype(np.float32)])

@@ -28,10 +28,8 @@ class Training(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """How a fit is run. Neither changes an expected outcome."""
-
-    n_threads: int = 1
-    with_intervals: bool = True  # a fold of the evidence needs none
+    n_threads: int = 1  # which changes no result
+    is_brief: bool = False  # for a fold of the evidence: small pilots, and nothing that only intervals need
 
 
 class Estimate(NamedTuple):
@@ -73,8 +71,11 @@ class Estimator(Protocol):
     def estimate(self, x: F32, group: I32 | None, z: float) -> Estimate:
         """Intervals reach z standard errors. Out of bag, if given the groups of the trial's own patients."""
 
-    def tree_effects(self, x: F32) -> F32:
-        """Every resample's effect for every patient, (trees, patients), in units of `outcome_scale`."""
+    def mean_effects(self, x: F32, weight: F64) -> F64:
+        """Every resample's mean effect in each of some sets of patients, (trees, sets), in units of `outcome_scale`.
+
+        The sets lie one after the other in `x`. Each has these weights, which sum to 1.
+        """
 
 
 class Stages(Protocol):

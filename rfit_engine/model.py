@@ -134,12 +134,15 @@ class Model:
         """The trial that the model was fitted on, from its table."""
         return reread_trial(frame, self.description, self.header.covariates)
 
+    def check_is_own(self, trial: Trial) -> None:
+        if trial.digest() != self.header.data_sha256:
+            raise InputError("Out-of-bag effects need the very data that the model was fitted on.")
+
     def effects(
         self, trial: Trial, level: float = 0.95, rows: slice = slice(None), threshold: float = 0.0
     ) -> Predictions:
         """Out-of-bag estimates for the `rows` of the very trial that the model was fitted on."""
-        if trial.digest() != self.header.data_sha256:
-            raise InputError("Out-of-bag effects need the very data that the model was fitted on.")
+        self.check_is_own(trial)
         group = trial.groups(self.options.n_groups, self.options.seed)[rows]
         ids = [None] * len(group) if trial.ids is None else plain_ids(trial.ids[rows].to_list())
         fields = self._estimate(
@@ -171,18 +174,24 @@ class Model:
 
     def mean_effect(self, x: F32, weight: F64) -> tuple[float, float]:
         """The weighted mean effect of encoded patients, and its jackknife standard error."""
-        estimator = self._estimator
-        by_tree = (
-            estimator.tree_effects(x, self.pair)
-            if isinstance(estimator, SeveralArms)
-            else estimator.tree_effects(x)
-        )
-        means = np.average(by_tree, axis=1, weights=weight).astype(np.float32)[:, None]
-        moments = self._estimator.jackknife.moments(
-            np.ascontiguousarray(means), np.ones(means.shape, np.bool_)
-        )
+        (mean,), (se,) = self.mean_effects(x[None], weight)
+        return mean, se
+
+    def mean_effects(self, sets: F32, weight: F64) -> tuple[F64, F64]:
+        """The same for each of some sets of patients, (sets, patients, covariates)."""
+        estimator, share = self._estimator, weight / weight.sum()
+
+        def by_tree(x: F32) -> F64:
+            if isinstance(estimator, SeveralArms):
+                return estimator.mean_effects(x, share, self.pair)
+            return estimator.mean_effects(x, share)
+
+        at_once = max(self._block_size // len(weight), 1)
+        blocks = (np.concatenate(sets[start : start + at_once]) for start in range(0, len(sets), at_once))
+        means = np.ascontiguousarray(np.hstack([by_tree(x) for x in blocks]), np.float32)
+        moments = estimator.jackknife.moments(means, np.ones(means.shape, np.bool_))
         scale, sign = self.header.outcome_scale, -1 if self.header.arms_reversed else 1
-        return sign * scale * moments.mean[0], scale * np.sqrt(self._estimator.jackknife.variance(moments)[0])
+        return sign * scale * moments.mean, scale * np.sqrt(estimator.jackknife.variance(moments))
 
     def _estimate(
         self, x: F32, group: I32 | None, level: float, threshold: float, warnings: PatientWarnings

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfit_engine.arrays import F64, I32, I64, U8, U64, Flags
+from rfit_engine.arrays import F64, I32, I64, U8, U32, U64, Flags
 from rfit_engine.kernels.jit import kernel, step
-from rfit_engine.kernels.random import DEALING, RESAMPLING, draw_below, start_stream
+from rfit_engine.kernels.random import DEALING, FLIPPING, RESAMPLING, draw_below, start_stream
 
 
 class Scheme(NamedTuple):
@@ -51,8 +51,17 @@ def rarely_left_out(counts: U8) -> Flags:
 
 
 def random_signs(n_rows: int, n_columns: int, seed: int) -> F64:
-    size = n_rows * n_columns
-    return np.where(shuffled(2 * size, seed)[:size] % 2, -1.0, 1.0).reshape(n_rows, n_columns)
+    words = np.empty(n_rows * n_columns // 32 + 1, "<u4")
+    _fill_with_random_bits(words, np.empty(1, np.uint64), seed)
+    bits = np.unpackbits(words.view(np.uint8), count=n_rows * n_columns).view(np.int8)
+    return (1 - 2 * bits).astype(np.float64).reshape(n_rows, n_columns)
+
+
+@kernel
+def _fill_with_random_bits(words: U32, stream: U64, seed: int) -> None:
+    start_stream(stream, seed, 0, FLIPPING)
+    for i in range(len(words)):
+        words[i] = draw_below(stream, 1 << 32)
 
 
 @kernel

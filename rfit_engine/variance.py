@@ -82,6 +82,14 @@ class Jackknife:
         return np.zeros_like(m.ij)
 
 
+def means_of_sets(estimates: F32 | F64, weight: F32 | F64) -> F64:
+    """(trees, sets), from (trees, sets x patients). The weights are (patients,) or (sets, patients)."""
+    in_sets = estimates.reshape(len(estimates), -1, weight.shape[-1])
+    return np.asarray(
+        np.einsum("bsi,si->bs", in_sets, np.broadcast_to(weight, in_sets.shape[1:])), np.float64
+    )
+
+
 @kernel
 def mean_of_trees(estimates: F32, used: Flags) -> tuple[F64, F64]:
     """How many trees are `used` for each patient, and the mean of their estimates, (trees, patients)."""
@@ -113,7 +121,7 @@ def deviations(estimates: F32, used: Flags, mean: F64, count_squares: F64) -> tu
             d_squares[i] += deviation * deviation
             z_squares[i] += deviation * deviation * count_square
         for block in range(n_blocks):
-            store(d[block], b, load(row, 0, block * WIDTH))
+            store(d[block], b, 0, load(row, 0, block * WIDTH))
     return d, d_squares, z_squares
 
 
@@ -134,7 +142,7 @@ def _squared_covariances(d: F32, centred: F32) -> F32:
                 second = _add_four(second, deviation, counts, b, 4)
             for z in first + second:
                 total += z * z
-        store(result, block, total)
+        store(result, block, 0, total)
     return result
 
 

@@ -1,5 +1,6 @@
-"""Compile every kernel ahead of the first request."""
+"""Compile the kernels ahead of the first request."""
 
+from collections.abc import Iterable
 from typing import get_args
 
 import numpy as np
@@ -12,16 +13,21 @@ from rfit_engine.families.family import Observed
 from rfit_engine.fitting import assemble, grow, prepare
 from rfit_engine.kernels.lanes import WIDTH
 from rfit_engine.options import Method, Options
+from rfit_engine.resampling import random_signs
 
 N_PATIENTS, N_TREES = 60, 4
 
 
-def warm_up() -> None:
-    """Fit and use a tiny model of each method. Safe before a fork: it starts no thread and runs no polars."""
+def warm_up(methods: Iterable[Method] = get_args(Method)) -> None:
+    """Fit and use a tiny model of each method. Safe before a fork: it starts no thread and runs no polars.
+
+    The default method's kernels are all that any model needs in order to predict.
+    """
     trial = _tiny_trial()
-    for method in get_args(Method):
+    for method in methods:
         plan = prepare(trial, Options(method=method, n_trees=N_TREES, seed=0))
         assemble(plan, [grow(plan, 0, N_TREES)]).effects(trial)
+    random_signs(1, 1, 0)
 
 
 def _tiny_trial() -> Trial:

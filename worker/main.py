@@ -22,7 +22,8 @@ def run_worker(concurrency: int | None = None) -> None:
     """Work until told to stop, on `concurrency` processes (by default one a core)."""
     settings = Settings()
     configure_logging()
-    warm_up()  # before the fork, so that the children share the compiled kernels, or find them cached
+    # Before the fork, so that the children share the compiled kernels. `classic` waits until it is asked for.
+    warm_up(["adjusted"])
     os.nice(NICENESS)
     signal.signal(process.TAKE_NO_MORE, signal.SIG_IGN)  # a child that is still starting inherits this
     for name in [name for name in os.environ if name.startswith("CELERY_")]:

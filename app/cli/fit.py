@@ -55,7 +55,7 @@ def fit(
         limits.check_levels(trial)
         options = options.resolve(trial)
         _describe(trial.description)
-        prepare_kernels()
+        prepare_kernels(options.method)
         model = _fit_with_progress(trial, options, jobs)
         warn(warning for warning in model.warnings if warning not in trial.description.warnings)
         wrote = f"Wrote {out}: method {options.method}, {options.n_trees:,} trees, seed {options.seed}."

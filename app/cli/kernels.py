@@ -9,8 +9,9 @@ from pathlib import Path
 from numba.core import event
 
 import rfit_engine
+from rfit_engine.options import Method
 
-COMPILING = "Compiling the numerical kernels. This can take a minute; later starts reuse them."
+COMPILING = "Compiling the numerical kernels. This takes 10 to 30 seconds; later starts reuse them."
 
 
 @contextmanager
@@ -29,10 +30,10 @@ def compile_lock(on_wait: Callable[[], object] = lambda: None) -> Iterator[None]
         os.close(folder)
 
 
-def load_kernels(announce: Callable[[str], object]) -> None:
-    """Load every kernel, and call `announce` once if any is missing from the cache."""
+def load_kernels(announce: Callable[[str], object], method: Method = "adjusted") -> None:
+    """Load the default method's kernels and this one's. Call `announce` once if any is missing from the cache."""
     with event.install_listener("numba:compile", _FirstCompilation(announce)):
-        rfit_engine.warm_up()
+        rfit_engine.warm_up(dict.fromkeys(("adjusted", method)))
 
 
 class _FirstCompilation(event.Listener):

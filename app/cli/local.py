@@ -9,6 +9,7 @@ from app.cli.flags import naming_flags
 from app.cli.kernels import compile_lock, load_kernels
 from app.tables import ReadOptions
 from rfit_engine import InputError, ModelFileError, Options, TrialSpec
+from rfit_engine.options import Method
 
 WAITING = "Waiting for another RFIT process, which is loading or compiling the numerical kernels."
 
@@ -34,11 +35,11 @@ def warn(warnings: Iterable[str]) -> None:
         say(f"Warning: {for_the_terminal(warning)}")
 
 
-def prepare_kernels() -> None:
+def prepare_kernels(method: Method = "adjusted") -> None:
     # The compiler can swallow the exception of a handler, so meanwhile these signals just end the process.
     handlers = {number: signal.signal(number, signal.SIG_DFL) for number in (signal.SIGINT, signal.SIGTERM)}
     with compile_lock(on_wait=lambda: say(WAITING)):
-        load_kernels(announce=say)
+        load_kernels(say, method)
     for number, handler in handlers.items():
         signal.signal(number, handler)
 

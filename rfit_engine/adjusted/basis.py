@@ -45,23 +45,6 @@ def basis_of(x: F32, covariate: int, n_levels: int) -> list[BasisFunction]:
     return functions
 
 
-def bends_of(x: F32, column: int, weight: F64) -> list[BasisFunction]:
-    """A column's curves, each less its own best line where the weight lies: else it could stand in for that."""
-    functions = basis_of(x, column, 0)
-    if not functions:
-        return []
-    line, *curves = functions
-    at_patients = np.array([np.interp(x[:, column], line.knots, one.values) for one in functions])
-    centred_line = at_patients[0] - np.average(at_patients[0], weights=weight)
-    slopes = (at_patients[1:] * weight * centred_line).sum(axis=1) / (weight * centred_line**2).sum()
-    return [
-        BasisFunction(
-            column, curve.kind, line.knots, _standardised((curve.values - slope * line.values)[None])[0]
-        )
-        for curve, slope in zip(curves, slopes, strict=True)
-    ]
-
-
 def _levels(covariate: int, observed: F64, n_levels: int) -> list[BasisFunction]:
     """Centred indicators, doubled so that an even split has standard deviation 1. Two levels need one."""
     steps = np.minimum(np.arange(N_KNOTS) - 1.0, 1)  # -1, 0, 1, 1, ...
@@ -84,7 +67,7 @@ def _curves(covariate: int, observed: F64) -> list[BasisFunction]:
     knots = _knots(observed)
     if knots[1] == knots[-2]:
         return []
-    z = _standardised(knots[None])[0]
+    z = standardised(knots[None])[0]
     u = (observed.searchsorted(knots, "left") + observed.searchsorted(knots, "right")) / (2 * len(observed))
     median = z[N_KNOTS // 2]
     logarithm = _logarithm(z)
@@ -101,7 +84,7 @@ def _curves(covariate: int, observed: F64) -> list[BasisFunction]:
         ("curve", np.sin(2 * np.pi * u), False),
         ("curve", np.cos(3 * np.pi * u), False),
     ]
-    tables = _standardised(np.array([values for _, values, _ in formulas]))
+    tables = standardised(np.array([values for _, values, _ in formulas]))
     correlations = (tables[:, None] * tables * SHARES).sum(axis=2)
     repeats_an_earlier = np.tril(np.abs(correlations) > NEARLY_THE_SAME, -1).any(axis=1)
     is_constant = correlations.diagonal() < 0.5
@@ -140,7 +123,7 @@ def _logarithm(z: F64) -> F64:
     return np.asarray(np.log(np.maximum(z, lowest) - origin))
 
 
-def _standardised(tables: F64) -> F64:
+def standardised(tables: F64) -> F64:
     """Each row with mean 0 and standard deviation 1 over the patients; a constant row becomes 0."""
     centred = tables - (tables * SHARES).sum(axis=1, keepdims=True)
     spread = np.sqrt((centred**2 * SHARES).sum(axis=1, keepdims=True))

@@ -68,6 +68,7 @@ CREDULOUS_PROGNOSIS = PROGNOSIS._replace(
     first_covariate=15.0, second_covariate=15.0, first_complex=1.0, second_complex=1.5, n_resamples=16
 )
 NOISE = EFFECT._replace(n_terms=23, n_trees=1, first_covariate=0.6, likelihood_power=1.0, sweeps=4)
+BRIEF_RESAMPLES = 8  # of every pilot in a fold of the evidence: the fewest that leave each patient out twice
 
 # Prior odds of a term whose covariates are already in use.
 TERM_ODDS = {"line": 0.5, "logarithm": 0.2, "square": 0.014, "curve": 0.014, "level": 0.12, "gap": 0.12}

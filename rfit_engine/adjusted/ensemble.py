@@ -1,6 +1,7 @@
 """A fitted function of the covariates: in each resample, smooth terms plus a few trees."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -77,6 +78,9 @@ class Ensemble:
     def check(self, n_groups: int, n_columns: int, most_resamples: int) -> None:
         """Refuse arrays that would send a kernel out of bounds, exhaust the memory or overflow."""
         check_terms(self.terms, n_columns)
+        self.check_resamples(n_groups, most_resamples)
+
+    def check_resamples(self, n_groups: int, most_resamples: int) -> None:
         counts = self.resamples.counts
         require_array(counts, np.uint8, (len(counts), n_groups), 0, 1)
         require(2 <= len(counts) <= most_resamples and self.units.scale > 0)
@@ -103,9 +107,15 @@ class Ensemble:
             uses[resample[is_split], forest.covariate[is_split]] = True
         return np.asarray(uses[:, :p].mean(axis=0))
 
+    @cached_property
+    def _terms_in_use(self) -> tuple[Terms, F32]:
+        """Of a few resamples, many terms have no coefficient in any."""
+        in_use = np.flatnonzero(self.resamples.coefficients.any(axis=0))
+        return self.terms.subset(in_use), np.ascontiguousarray(self.resamples.coefficients[:, in_use])
+
     def estimates(self, x: F32) -> F32:
         """Every resample's standardised value for every patient, (resamples, patients)."""
-        estimates = combine(self.terms, self.resamples.coefficients, x)
+        estimates = combine(*self._terms_in_use, x)
         no_controls = estimates[:0]
         for forest in self.resamples.forests:
             add_trees(forest, self.n_levels, x, estimates, no_controls)

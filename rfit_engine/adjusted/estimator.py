@@ -10,10 +10,11 @@ from rfit_engine.adjusted.fitted import Fitted, Function
 from rfit_engine.adjusted.linearisation import information_share
 from rfit_engine.adjusted.noise import noise_from
 from rfit_engine.arrays import F32, F64, I32, Arrays, Flags
+from rfit_engine.errors import require
 from rfit_engine.header import Header
 from rfit_engine.methods import FIRST_PAIR, Estimate, Pair
 from rfit_engine.resampling import trees_for
-from rfit_engine.variance import Jackknife, mean_of_trees
+from rfit_engine.variance import Jackknife, mean_of_trees, means_of_sets
 
 ARMS = np.array([[0], [1]])
 
@@ -39,6 +40,8 @@ class AdjustedModel:
 
     def __init__(self, arrays: Arrays, header: Header) -> None:
         self._fitted = Fitted.from_arrays(arrays, header)
+        self._fitted.check(header)
+        require(arrays.keys() == self._fitted.to_arrays().keys())
         self._outcome_scale = header.outcome_scale
         self.counts = self._fitted.effects[0].f.ensemble.resamples.counts
         self.is_flat = all(effect.f.ensemble.is_flat for effect in self._fitted.effects)
@@ -47,22 +50,24 @@ class AdjustedModel:
     def outcomes(self, x: F32) -> F64:
         return self._fitted.family.link.mean(self._fitted.predictors_for(x))
 
-    def tree_effects(self, x: F32, pair: Pair = FIRST_PAIR) -> F32:
+    def mean_effects(self, x: F32, weight: F64, pair: Pair = FIRST_PAIR) -> F64:
         """To first order in each resample's departure from the mean."""
         fitted, link = self._fitted, self._fitted.family.link
         standardised = fitted.prognosis.ensemble.mean(fitted.prognosis.columns(x))
         prognosis = fitted.prognosis.ensemble.units.real(standardised)
         estimates = [f.ensemble.estimates(f.columns(x, standardised)) for f, _, _ in fitted.effects]
-        means = [one.mean(axis=0, dtype=np.float64) for one in estimates]
+        means = [mean_of_trees(one, trees_for(self.counts, len(x), None))[1] for one in estimates]
         fs = [effect.f.ensemble.units.real(mean) for effect, mean in zip(fitted.effects, means, strict=True)]
         predictors = fitted.predictors(prognosis, fs)[list(pair)]
         outcomes, slopes = link.mean(predictors), link.slope(predictors)
-        ites = outcomes[1] - outcomes[0]
+        in_sets = means_of_sets((outcomes[1:] - outcomes[0]) / self._outcome_scale, weight)
         for number, (f, scale, _) in enumerate(fitted.effects):
             control, treated = fitted.contrasts.loadings[number, list(pair), None] * slopes
             per_estimate = (treated - control) * scale.multiplier(prognosis) * f.ensemble.units.scale
-            ites = ites + per_estimate * (estimates[number] - means[number])
-        return np.asarray(ites / self._outcome_scale, np.float32)
+            weights = weight * (per_estimate / self._outcome_scale).reshape(-1, len(weight))
+            moves = means_of_sets(estimates[number], weights.astype(np.float32))
+            in_sets = in_sets + moves - moves.mean(axis=0)
+        return in_sets
 
     def _functions(self, x: F32, group: I32 | None, used: Flags) -> tuple[Uncertain, list[Resampled]]:
         fitted = self._fitted

@@ -9,7 +9,7 @@ from rfit_engine.adjusted.contrasts import Contrasts
 from rfit_engine.adjusted.effect_scale import EffectScale
 from rfit_engine.adjusted.ensemble import Ensemble, Resamples
 from rfit_engine.adjusted.modifiers import INDEX, PROGNOSIS, Index
-from rfit_engine.arrays import F32, F64, Arrays, prefixed, section
+from rfit_engine.arrays import F32, F64, I32, Arrays, prefixed, section
 from rfit_engine.encoding.covariates import level_counts
 from rfit_engine.errors import require, require_array
 from rfit_engine.families.family import Family
@@ -40,14 +40,19 @@ class Function(NamedTuple):
         }
 
     @classmethod
-    def from_arrays(cls, arrays: Arrays, header: Header, last_made: int, most_resamples: int) -> Self:
-        p = len(header.covariates)
-        n_columns = p + last_made + 1
-        ensemble = _checked_ensemble(arrays, header, n_columns, most_resamples)
+    def from_arrays(cls, arrays: Arrays, n_levels: I32) -> Self:
+        ensemble = Ensemble.from_arrays(arrays, n_levels)
         credulous = replace(ensemble, resamples=Resamples.from_arrays(section("credulous", arrays)))
-        credulous.check(header.options.n_groups, n_columns, MOST_PILOT_RESAMPLES)
-        index = Index.from_arrays(section("index", arrays), p)
-        return cls(ensemble, credulous, index, _number(arrays["average_se"], 0, _largest(header)))
+        return cls(
+            ensemble, credulous, Index.from_arrays(section("index", arrays)), _number(arrays["average_se"])
+        )
+
+    def check(self, header: Header, last_made: int, most_resamples: int) -> None:
+        p = len(header.covariates)
+        _check_ensemble(self.ensemble, header, p + last_made + 1, most_resamples)
+        self.credulous.check_resamples(header.options.n_groups, MOST_PILOT_RESAMPLES)
+        self.own_index.check(p)
+        require(0 <= self.average_se <= _largest(header))
 
 
 class Effect(NamedTuple):
@@ -65,12 +70,17 @@ class Effect(NamedTuple):
         }
 
     @classmethod
-    def from_arrays(cls, arrays: Arrays, header: Header, number: int) -> Self:
+    def from_arrays(cls, arrays: Arrays, n_levels: I32, number: int) -> Self:
+        return cls(
+            Function.from_arrays(section(numbered("effect", number), arrays), n_levels),
+            EffectScale.from_arrays(section(numbered("scale", number), arrays)),
+            _number(arrays[numbered("least_se", number)]),
+        )
+
+    def check(self, header: Header) -> None:
         n_trees, largest = header.options.n_trees, _largest(header)
-        f = Function.from_arrays(section(numbered("effect", number), arrays), header, PROGNOSIS, n_trees)
-        require(len(f.ensemble.resamples.counts) == n_trees)
-        scale = EffectScale.from_arrays(section(numbered("scale", number), arrays))
-        return cls(f, scale, _number(arrays[numbered("least_se", number)], 1 / largest, largest))
+        self.f.check(header, PROGNOSIS, n_trees)
+        require(len(self.f.ensemble.resamples.counts) == n_trees and 1 / largest <= self.least_se <= largest)
 
 
 def numbered(name: str, contrast: int) -> str:
@@ -113,7 +123,12 @@ class Fitted(NamedTuple):
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, header: Header) -> Self:
-        p, n_arms, largest = len(header.covariates), len(header.description.arm_sizes), _largest(header)
+        """See `check` too."""
+        n_levels, n_arms, largest = (
+            level_counts(header.covariates),
+            len(header.description.arm_sizes),
+            _largest(header),
+        )
         require(arrays["family"].dtype == np.float64)
         family = header.description.outcome_family(arrays["family"])
         require(family.has_sound_parameters())
@@ -121,26 +136,28 @@ class Fitted(NamedTuple):
         require_array(arrays["share"], np.float64, (n_arms - 1,), 1e-12, 1)
         require(arrays["share"].sum() <= 1 - 1e-12)
         contrasts = Contrasts(np.append(1 - arrays["share"].sum(), arrays["share"]))
-        noise = None
-        if family.has_free_variance:
-            noise = _checked_ensemble(section("noise", arrays), header, p, MOST_PILOT_RESAMPLES)
-        fitted = cls(
+        return cls(
             family=family,
-            prognosis=Function.from_arrays(section("prognosis", arrays), header, INDEX, MOST_PILOT_RESAMPLES),
-            effects=[Effect.from_arrays(arrays, header, number) for number in range(len(contrasts))],
-            noise=noise,
+            prognosis=Function.from_arrays(section("prognosis", arrays), n_levels),
+            effects=[Effect.from_arrays(arrays, n_levels, number) for number in range(len(contrasts))],
+            noise=Ensemble.from_arrays(section("noise", arrays), n_levels)
+            if family.has_free_variance
+            else None,
             contrasts=contrasts,
             shifts=arrays["shifts"],
         )
-        require(arrays.keys() == fitted.to_arrays().keys())
-        return fitted
+
+    def check(self, header: Header) -> None:
+        self.prognosis.check(header, INDEX, MOST_PILOT_RESAMPLES)
+        for effect in self.effects:
+            effect.check(header)
+        if self.noise:
+            _check_ensemble(self.noise, header, len(header.covariates), MOST_PILOT_RESAMPLES)
 
 
-def _checked_ensemble(arrays: Arrays, header: Header, n_columns: int, most_resamples: int) -> Ensemble:
-    require_array(arrays["units"], np.float64, (2,), -_largest(header), _largest(header))
-    ensemble = Ensemble.from_arrays(arrays, level_counts(header.covariates))
+def _check_ensemble(ensemble: Ensemble, header: Header, n_columns: int, most_resamples: int) -> None:
+    require_array(np.array(ensemble.units), np.float64, (2,), -_largest(header), _largest(header))
     ensemble.check(header.options.n_groups, n_columns, most_resamples)
-    return ensemble
 
 
 def _largest(header: Header) -> float:
@@ -148,6 +165,6 @@ def _largest(header: Header) -> float:
     return LARGEST_PREDICTOR if is_linear else LARGEST_BOUNDED_PREDICTOR
 
 
-def _number(array: F64, low: float, high: float) -> float:
-    require_array(array, np.float64, (1,), low, high)
+def _number(array: F64) -> float:
+    require_array(array, np.float64, (1,))
     return float(array[0])

@@ -14,12 +14,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from rfit_engine.adjusted import constants
-from rfit_engine.adjusted.averaging import Regression, Trees, average_models, group_grams
+from rfit_engine.adjusted.averaging import Regression, Trees, average_models
 from rfit_engine.adjusted.constants import Recipe
+from rfit_engine.adjusted.cross_products import group_grams, leaf_sums, resample_grams, table_of
+from rfit_engine.adjusted.dictionary import Dictionary
 from rfit_engine.adjusted.ensemble import Resamples, Units
 from rfit_engine.adjusted.prior import Blocks, Candidates, prior_of
-from rfit_engine.adjusted.screening import Dictionary, Shortlist, screen
-from rfit_engine.adjusted.terms import NO_LIMIT, TERM_SCALE, term_values
+from rfit_engine.adjusted.screening import Shortlist, screen
+from rfit_engine.adjusted.terms import NO_LIMIT, TERM_SCALE, values_by_term
 from rfit_engine.arrays import F32, F64, I32, U8, Arrays, join, prefixed, section
 from rfit_engine.cores import in_threads
 from rfit_engine.encoding.design import Design
@@ -28,9 +30,11 @@ from rfit_engine.growing.grower import grow_forest
 from rfit_engine.growing.pruning import prune
 from rfit_engine.kernels.jit import kernel
 from rfit_engine.options import ResolvedOptions
+from rfit_engine.splitting.bins import Bins
 from rfit_engine.splitting.node import Rules, Sample
 
 FITS_AT_ONCE = 1_000_000  # patients x resamples
+RESAMPLES_AT_ONCE = 256
 
 
 class Anchor(NamedTuple):
@@ -56,6 +60,7 @@ class Learner:
     """A problem made ready for any number of resamples."""
 
     sample: Sample  # with the weights of the outcome residuals
+    bins: Bins
     treatment_residual: F32
     regression: Regression
     anchor: Anchor  # in standardised units, as the regression is
@@ -65,7 +70,13 @@ class Learner:
 
     @classmethod
     def pose(
-        cls, problem: Problem, sample: Sample, design: Design, dictionary: Dictionary, recipe: Recipe
+        cls,
+        problem: Problem,
+        sample: Sample,
+        bins: Bins,
+        design: Design,
+        dictionary: Dictionary,
+        recipe: Recipe,
     ) -> tuple[Self, Shortlist, Units]:
         weight = problem.precision * design.weight
         weight /= weight.mean()
@@ -75,8 +86,8 @@ class Learner:
 
         product_limit = constants.PRODUCT_LIMIT if problem.is_bounded else NO_LIMIT
         shortlist = screen(dictionary, target, weight, recipe, product_limit)
-        table = np.column_stack([term_values(shortlist.terms, dictionary.x), target.astype(np.float32)])
-        grams = group_grams(table, weight.astype(np.float32), sample.group, int(sample.group.max()) + 1)
+        table = table_of(values_by_term(shortlist.terms, dictionary.x), target)
+        grams = group_grams(table, len(shortlist.terms.factors) + 1, weight.astype(np.float32), sample.group)
         cut_odds = constants.CUT_ODDS * constants.CUT_ODDS_PER_LEVEL ** np.maximum(sample.n_levels - 2.0, 0)
         tree_weight = weight / problem.treatment_residual**2
         anchor_weight, weighted_target = problem.anchor
@@ -85,6 +96,7 @@ class Learner:
             widest_slab = min(widest_slab, constants.WIDEST_BOUNDED_SLAB / scale)
         learner = cls(
             sample=_seen_by_trees(sample, tree_weight / tree_weight.mean(), problem.treatment_residual),
+            bins=bins,
             treatment_residual=problem.treatment_residual.astype(np.float32),
             regression=Regression(table, weight.astype(np.float32), grams, shortlist.candidates, cut_odds),
             anchor=Anchor(anchor_weight, (weighted_target - anchor_weight * centre) / scale),
@@ -95,7 +107,7 @@ class Learner:
         return learner, shortlist, Units(centre, scale)
 
     def to_arrays(self) -> Arrays:
-        """All but the sample's patients."""
+        """All but the sample's patients and their bins."""
         table, weight, grams, smooth, cut_odds = self.regression
         return {
             "tree_weight": self.sample.weight,
@@ -116,7 +128,7 @@ class Learner:
         }
 
     @classmethod
-    def from_arrays(cls, sample: Sample, arrays: Arrays) -> Self:
+    def from_arrays(cls, sample: Sample, bins: Bins, arrays: Arrays) -> Self:
         smooth = Candidates(
             odds=arrays["odds"],
             is_complex=arrays["is_complex"],
@@ -126,6 +138,7 @@ class Learner:
         )
         return cls(
             sample=_seen_by_trees(sample, arrays["tree_weight"], arrays["treatment_residual"]),
+            bins=bins,
             treatment_residual=arrays["treatment_residual"],
             regression=Regression(
                 arrays["table"], arrays["weight"], arrays["grams"], smooth, arrays["cut_odds"]
@@ -140,7 +153,10 @@ class Learner:
         self, counts: U8, recipe: Recipe, options: ResolvedOptions, first: int, n_threads: int = 1
     ) -> Resamples:
         """One estimate of f for each row of `counts`. `first` numbers the first one's random stream."""
-        at_once = max(min(FITS_AT_ONCE // len(self.treatment_residual), -(-len(counts) // n_threads)), 1)
+        most = max(min(FITS_AT_ONCE // len(self.treatment_residual), RESAMPLES_AT_ONCE), 1)
+        at_once = -(
+            -len(counts) // (n_threads * -(-len(counts) // (n_threads * most)))
+        )  # as many for each thread
 
         def learn_from(start: int) -> Arrays:
             return self._learn_some(
@@ -149,37 +165,51 @@ class Learner:
 
         return Resamples.from_arrays(join(in_threads(learn_from, range(0, len(counts), at_once), n_threads)))
 
+    def flat_resamples(self) -> Resamples:
+        """Two that have learnt nothing."""
+        roots = Forest.roots(2, int(self.sample.n_levels.max()))
+        coefficients = np.zeros((2, len(self.regression.smooth.odds)), np.float32)
+        return Resamples(np.ones((2, len(self.regression.grams) - 1), np.uint8), coefficients, [roots])
+
     def _learn_some(self, counts: U8, recipe: Recipe, options: ResolvedOptions, first: int) -> Resamples:
         n, p = len(self.sample.arm), len(self.sample.n_levels)
         rules, prior = (
             self._rules(recipe, options),
             prior_of(recipe, n, p, self.widest_slab, self.design_effect),
         )
-        target = self.regression.table[:, -1]
-        head_start = 2 * np.log(self.regression.smooth.relevance)  # Q is twice a log likelihood ratio
-        forests: list[Forest] = []
-        unexplained = target[None]  # a step is best found on the target itself: a slope would hide most of it
-        while len(forests) < recipe.n_trees:
-            outcome_residuals = self.treatment_residual * unexplained
+        regression = self.regression._replace(grams=resample_grams(self.regression.grams, counts))
+        table, weight, grams, smooth, _ = regression
+        target, width = table[:, len(smooth.odds)].copy(), len(smooth.odds) + 1
+        head_start = 2 * np.log(smooth.relevance)  # Q is twice a log likelihood ratio
+        forests, sums, leaves = [], [], np.empty((recipe.n_trees, len(counts), n), np.uint8)
+        fitted = np.zeros(
+            (1, n), np.float32
+        )  # a step is best found on the target itself: a slope would hide most of it
+        for number, own_leaves in enumerate(leaves, 1):
+            residuals = np.subtract(target, fitted, out=fitted)
+            residuals *= self.treatment_residual
             forests.append(
-                grow_forest(self.sample, outcome_residuals, counts, rules, options.seed, first, head_start)
+                grow_forest(
+                    self.sample,
+                    residuals,
+                    counts,
+                    rules,
+                    options.seed,
+                    first,
+                    head_start,
+                    self.bins,
+                    own_leaves,
+                )
             )
-            trees = _side_by_side(forests)
-            is_last = len(forests) == recipe.n_trees  # earlier fits only guide the next tree
-            sweeps = prior.sweeps if is_last else 1
+            sums.append(leaf_sums(table, width, weight, grams, forests[-1].n_nodes, own_leaves))
+            trees = _side_by_side(forests, leaves[:number], sums)
+            sweeps = prior.sweeps if number == recipe.n_trees else 1  # earlier fits only guide the next tree
             coefficients, fitted = average_models(
-                self.sample,
-                self.regression,
-                trees,
-                counts,
-                prior._replace(sweeps=sweeps),
-                options.seed,
-                first,
+                regression, trees, prior._replace(sweeps=sweeps), options.seed, first
             )
-            unexplained = target - fitted
 
         coefficients[:, 0] += _anchoring_shifts(self.anchor, fitted, counts, self.sample.group) / TERM_SCALE
-        effects = np.split(trees.forest.effect, np.cumsum([len(forest.effect) for forest in forests])[:-1])
+        effects = np.split(trees.effect, np.cumsum([len(forest.effect) for forest in forests])[:-1])
         kept = [prune(forest._replace(effect=own)) for forest, own in zip(forests, effects, strict=True)]
         return Resamples(counts, coefficients, kept)
 
@@ -207,11 +237,18 @@ def design_effect(design: Design, influence: F64) -> float:
     return float(np.mean(design.weight**2) * max(of_clusters, 1))
 
 
-def _side_by_side(forests: list[Forest]) -> Trees:
+def _side_by_side(forests: list[Forest], leaves: U8, sums: list[F64]) -> Trees:
     """Each forest holds one tree of every resample."""
-    joined = Forest.join(forests)
-    places = np.arange(len(joined.n_nodes)).reshape(len(forests), -1).T.copy()
-    return Trees(joined, places, starts(joined.n_nodes), starts(joined.n_sets))
+    joined, shape = Forest.join(forests), leaves.shape[:2]
+    return Trees(
+        starts(joined.n_nodes).reshape(shape),
+        joined.n_nodes.reshape(shape),
+        leaves,
+        joined.covariate,
+        joined.left,
+        joined.effect,
+        np.concatenate(sums),
+    )
 
 
 @kernel

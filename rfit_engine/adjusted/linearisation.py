@@ -159,4 +159,5 @@ class Linearisation:
 
 def _skewness(values: F64) -> float:
     centred = values - values.mean()
-    return float(np.mean((centred / (centred.std() or 1.0)) ** 3))
+    z = centred / (centred.std() or 1.0)
+    return float(np.mean(z * z * z))

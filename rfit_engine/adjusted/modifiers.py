@@ -10,10 +10,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rfit_engine.adjusted.averaging import group_grams
 from rfit_engine.adjusted.basis import tabulate
+from rfit_engine.adjusted.cross_products import square_gram
 from rfit_engine.adjusted.ensemble import check_terms, combine
-from rfit_engine.adjusted.terms import Terms, term_values
+from rfit_engine.adjusted.terms import Terms, values_by_term
 from rfit_engine.arrays import F32, F64, Arrays
 from rfit_engine.errors import LARGEST_EFFECT, require_array
 
@@ -34,8 +34,8 @@ class Index(NamedTuple):
         """By least squares. For normal covariates, a function of one sum of them gives that very sum."""
         if not len(terms.factors):
             return cls.none()
-        table = np.column_stack([term_values(terms, x), (values - values.mean()).astype(np.float32)])
-        gram = group_grams(table, np.ones(len(x), np.float32), np.zeros(len(x), np.int32), 1)[0] / len(x)
+        columns = np.vstack([values_by_term(terms, x), (values - values.mean()).astype(np.float32)])
+        gram = square_gram(columns, np.ones(len(x))) / len(x)
         coefficients = np.linalg.solve(gram[:-1, :-1] + RIDGE * np.eye(len(gram) - 1), gram[:-1, -1])
         return cls(terms, coefficients[None].astype(np.float32))
 
@@ -48,9 +48,10 @@ class Index(NamedTuple):
         return self.terms.to_arrays() | {"coefficients": self.coefficients}
 
     @classmethod
-    def from_arrays(cls, arrays: Arrays, n_covariates: int) -> Self:
-        index = cls(Terms.from_arrays(arrays), arrays["coefficients"])
-        check_terms(index.terms, n_covariates)
-        shape = (1, len(index.terms.factors))
-        require_array(index.coefficients, np.float32, shape, -LARGEST_EFFECT, LARGEST_EFFECT)
-        return index
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        return cls(Terms.from_arrays(arrays), arrays["coefficients"])
+
+    def check(self, n_covariates: int) -> None:
+        check_terms(self.terms, n_covariates)
+        shape = (1, len(self.terms.factors))
+        require_array(self.coefficients, np.float32, shape, -LARGEST_EFFECT, LARGEST_EFFECT)

@@ -45,12 +45,7 @@ def prepare(
     # 4. The prognosis again, now undisturbed by the effects and by outliers.
     prognosis_problem, prognosis_index = fit.in_halves.prognosis_problem(), pilots.index_of(rough_prognosis)
     dictionary = pilots.with_index(prognosis_index, prognosis_problem.precision)
-    prognosis = pilots.fit(
-        prognosis_problem,
-        dictionary,
-        constants.PROGNOSIS,
-        pilots.for_intervals(constants.CREDULOUS_PROGNOSIS),
-    )
+    prognosis = pilots.fit(prognosis_problem, dictionary, constants.PROGNOSIS, constants.CREDULOUS_PROGNOSIS)
     assert prognosis.credulous
     fit = replace(fit, prognosis=prognosis.values)
 
@@ -64,14 +59,12 @@ def prepare(
         problem = view.effect_problem(multiplier)
         modifiers = pilots.modifiers(prognosis, index, problem.precision)
         learner, shortlist, units = Learner.pose(
-            problem, sample, training.design, modifiers, constants.EFFECT
+            problem, sample, pilots.bins, training.design, modifiers, constants.EFFECT
         )
         learners.append(learner)
 
         # 6. The same problem under a credulous prior, for what the trial cannot rule out.
-        resamples = pilots.resamples(
-            learner, pilots.for_intervals(constants.CREDULOUS_EFFECT.for_arms(n_arms))
-        )
+        resamples = pilots.credulous_resamples(learner, constants.CREDULOUS_EFFECT.for_arms(n_arms))
         credulous = Ensemble(shortlist.terms, resamples, units, sample.n_levels)
         f = Function(credulous, credulous, index, _average_se(problem, view.effect / multiplier, view))
         least_se = header.least_se_of(np.bincount(view.training.cohort.arm).tolist())

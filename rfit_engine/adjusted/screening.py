@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from rfit_engine.adjusted import constants
-from rfit_engine.adjusted.averaging import group_grams
 from rfit_engine.adjusted.basis import BasisFunction, tabulate
 from rfit_engine.adjusted.constants import Recipe
+from rfit_engine.adjusted.cross_products import square_gram
+from rfit_engine.adjusted.dictionary import CELLS_AT_ONCE, Dictionary
 from rfit_engine.adjusted.modifiers import INDEX, PROGNOSIS
 from rfit_engine.adjusted.prior import NONE, Blocks, Candidates, covariate_odds
 from rfit_engine.adjusted.spike_and_slab import LEAST_START
-from rfit_engine.adjusted.terms import Terms, term_values
-from rfit_engine.arrays import F32, F64, I32, I64, Flags
-from rfit_engine.kernels.jit import kernel
+from rfit_engine.adjusted.term_sums import TermValues, with_padding
+from rfit_engine.adjusted.terms import TERM_SCALE, Terms
+from rfit_engine.arrays import F32, F64, I32, Flags
 
 MOST_COLUMNS = 30
 MOST_FUNCTIONS = 400
@@ -26,17 +27,7 @@ PRODUCT_HANDICAP = 8.0  # in chi-square, when columns are ranked: there are far 
 TERMS_GROWTH, MOST_TERMS_GROWTH = 0.25, 2.5  # the list grows as this power of the trial, up to this factor
 MOST_IN_BLOCKS = 150  # terms, in all blocks together
 SMALL_BLOCK = 24  # a larger one passes only if the trial shows some sign of it
-CELLS_AT_ONCE = 4_000_000
 LINE_BONUS = 2.0  # lines are cheap to put in, so even unpromising ones matter
-
-
-class Dictionary(NamedTuple):
-    """What smooth terms are made from."""
-
-    functions: list[BasisFunction]
-    x: F32  # (n, columns) the covariates, and any that modifiers.py adds
-    relevance: F64  # (covariates,) see `Candidates`
-    rows: I64  # the patients that the screening looks at
 
 
 class Shortlist(NamedTuple):
@@ -46,9 +37,11 @@ class Shortlist(NamedTuple):
 
 
 class _Patients(NamedTuple):
-    x: F32
-    target: F64  # with a weighted mean of 0 and a variance of 1
-    weight: F64
+    """Padded: see `TermValues`."""
+
+    n: int
+    target: F32  # with a weighted mean of 0 and a variance of 1
+    weight: F32
 
 
 class _Pool(NamedTuple):
@@ -76,7 +69,7 @@ def screen(
     dictionary: Dictionary, target: F64, weight: F64, recipe: Recipe, product_limit: float
 ) -> Shortlist:
     rows, relevance = dictionary.rows, dictionary.relevance
-    patients = _Patients(dictionary.x[rows], target[rows], weight[rows])
+    patients = _Patients(len(rows), with_padding(target[rows]), with_padding(weight[rows]))
     strongest, ranking = _strongest_functions(dictionary, patients)
     blocks = _blocks(dictionary, ranking)
     pooled = sorted({*strongest, *(member for block in blocks for member in block.members)})
@@ -93,7 +86,8 @@ def screen(
 
     growth = np.clip((len(target) / constants.TYPICAL_TRIAL) ** TERMS_GROWTH, 1, MOST_TERMS_GROWTH)
     n_terms = int(recipe.n_terms * growth)
-    selection = _forward_selection(pool, patients, relevance, recipe, n_terms * 2 // 3)
+    values = TermValues(dictionary.values_of(pooled), pool.terms.factors, pool.terms.limits)
+    selection = _forward_selection(pool, values, patients, relevance, recipe, n_terms * 2 // 3)
     most_promising = np.argsort(-(selection.promise + LINE_BONUS * pool.is_line), kind="stable")[:n_terms]
     blocks = [block for block in blocks if _is_promising(selection.chi_squares[block.members])]
     kept = np.array(sorted({*most_promising, *(member for block in blocks for member in block.members)}))
@@ -110,14 +104,15 @@ def screen(
 
 def _strongest_functions(dictionary: Dictionary, patients: _Patients) -> tuple[list[int], list[int]]:
     """The functions of the columns that go most closely with the target, and those columns, best first."""
-    functions, (x, target, weight) = dictionary.functions, patients
-    at_once, parts = max(CELLS_AT_ONCE // len(x), 1), [np.zeros(0)]
+    functions, (n, target, weight) = dictionary.functions, patients
+    at_once, parts = max(CELLS_AT_ONCE // n, 1), [np.zeros(0)]
     for start in range(0, len(functions), at_once):
-        values = _values_of(functions[start : start + at_once], x)
-        squares = np.maximum(weighted_sums(values * values, weight), 1e-30)
-        parts.append(weighted_sums(values, weight * target) ** 2 / squares)
+        values = TermValues.alone(dictionary.values_of(range(len(functions))[start : start + at_once]))
+        parts.append(values.sums(weight * target) ** 2 / np.maximum(values.squares(weight), 1e-30))
     column = np.array([function.covariate for function in functions], np.int64)
-    head_start = 2 * np.log(np.append(dictionary.relevance, np.full(x.shape[1], dictionary.relevance.max())))
+    head_start = 2 * np.log(
+        np.append(dictionary.relevance, np.full(dictionary.x.shape[1], dictionary.relevance.max()))
+    )
     strength = np.concatenate(parts) + head_start[column]
     best_first = np.argsort(-strength, kind="stable")
     columns = list(dict.fromkeys(column[best_first].tolist()))[:MOST_COLUMNS]
@@ -126,19 +121,14 @@ def _strongest_functions(dictionary: Dictionary, patients: _Patients) -> tuple[l
     # A pure interaction shows in neither column alone.
     factors = [f for f in np.sort(strongest).tolist() if functions[f].multiplies]
     if factors:
-        values, one_group = _values_of([functions[f] for f in factors], x), np.zeros(len(x), np.int32)
-        products = group_grams(values, (weight * target).astype(np.float32), one_group, 1)[0]
-        squares = weighted_sums(values * values, weight) + 1e-30
+        values = TermValues.alone(dictionary.values_of(factors))
+        products = TERM_SCALE**2 * square_gram(values.functions[1:], weight * target)
+        squares = values.squares(weight) + 1e-30
         chi_squares = products**2 * weight.sum() / np.outer(squares, squares)  # were the factors independent
         chi_squares[column[factors][:, None] == column[factors]] = 0
         strength[factors] = np.maximum(strength[factors], chi_squares.max(axis=1) - PRODUCT_HANDICAP)
     ranked = strongest[np.argsort(-strength[strongest], kind="stable")]
     return strongest.tolist(), list(dict.fromkeys(column[ranked].tolist()))
-
-
-def _values_of(functions: list[BasisFunction], x: F32) -> F32:
-    alone = np.array([(f, 0) for f in range(1, len(functions) + 1)], np.int32)
-    return term_values(Terms.of(tabulate(functions), alone), x)
 
 
 def _blocks(dictionary: Dictionary, ranking: list[int]) -> list[_Block]:
@@ -219,7 +209,7 @@ def _pairs(numbered: list[tuple[int, BasisFunction]]) -> list[tuple[int, int]]:
 
 
 def _forward_selection(
-    pool: _Pool, patients: _Patients, relevance: F64, recipe: Recipe, most: int
+    pool: _Pool, values: TermValues, patients: _Patients, relevance: F64, recipe: Recipe, most: int
 ) -> _Selection:
     """Add the likeliest term while one is likely.
 
@@ -231,13 +221,13 @@ def _forward_selection(
 
     and if q is made of term c, <t, q> = (<t, c> - the sum of <t, q_i> <c, q_i> over earlier q's) / sqrt<c', c'>.
     """
-    x, target, weight = patients
-    values, next_covariate = term_values(pool.terms, x), covariate_odds(recipe, len(relevance))
-    squares = weighted_sums(values * values, weight)  # <t', t'>
-    products = weighted_sums(values, weight * target)  # <t', y>
-    variances = squares / weight.sum()
+    n, target, weight = patients
+    next_covariate = covariate_odds(recipe, len(relevance))
+    squares = values.squares(weight)  # <t', t'>
+    products = values.sums(weight * target)  # <t', y>
+    variances = squares / weight.sum(dtype=np.float64)
     least_squares = 1e-5 * squares + 1e-9  # below this, a term repeats those chosen
-    unexplained = float((weight * target**2).sum())
+    unexplained = float((weight * target**2).sum(dtype=np.float64))
     least_unexplained = 1e-7 * unexplained + 1e-30
     promise, in_use = np.full(len(squares), -np.inf), np.zeros(len(relevance) + 1, np.bool_)
     in_use[NONE] = True
@@ -248,7 +238,7 @@ def _forward_selection(
         in_use[pool.covariates[chosen]] = True
         length = np.sqrt(squares[chosen])
         along_earlier = sum(earlier * earlier[chosen] for earlier in projections)
-        projection = (weighted_sums(values, weight * values[:, chosen]) - along_earlier) / length
+        projection = (values.sums(weight * values.of_term(chosen)) - along_earlier) / length
         target_along = products[chosen] / length  # <q, y>
         projections.append(projection)
         products = products - projection * target_along
@@ -256,7 +246,7 @@ def _forward_selection(
         unexplained = max(unexplained - target_along**2, least_unexplained)
 
         is_new = squares > least_squares
-        chi_squares = len(target) / unexplained * products**2 / np.maximum(squares, least_squares)
+        chi_squares = n / unexplained * products**2 / np.maximum(squares, least_squares)
         entry_odds = np.where(in_use, 1, np.append(relevance, 1) * next_covariate[in_use.sum() - 1])
         odds = pool.odds * entry_odds[pool.covariates].prod(axis=1)
         odds[pool.is_complex] *= recipe.second_complex
@@ -265,13 +255,3 @@ def _forward_selection(
         promise = np.maximum(promise, log_odds - max(log_odds[chosen], 0))
         if log_odds[chosen] < LEAST_START or len(projections) >= most:
             return _Selection(promise, np.where(is_new, chi_squares, np.nan), variances)
-
-
-@kernel
-def weighted_sums(values: F32, weight: F64) -> F64:
-    """weight @ values, without BLAS, whose last digits depend on the machine and its threads."""
-    sums = np.zeros(values.shape[1])
-    for i in range(len(values)):
-        for j in range(len(sums)):
-            sums[j] += weight[i] * values[i, j]
-    return sums

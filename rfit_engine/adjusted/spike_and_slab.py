@@ -24,22 +24,24 @@ from rfit_engine.kernels.exponential import LOG2_E, exp2
 from rfit_engine.kernels.jit import allocating_step, step
 from rfit_engine.kernels.lanes import WIDTH, lane, load, sqrt
 from rfit_engine.kernels.random import draw_uniform
+from rfit_engine.kernels.rows import add_multiple
 
 LEAST_NOISE = 1e-7  # as a share of the target's sum of squares: float32 data hold no more
 LEAST_START = 1.0  # the greedy start takes terms while their log posterior odds are above this
 FEWEST_DENSE, DENSE_SHARE, DENSE_Z, DENSE_DISCOUNT = 5, 0.15, 2.5, 0.1  # see `_hand_over_to_ridge`
+LARGE = 1e100  # a product is turned into its logarithm before it could overflow
 OUTSTANDING = 30.0  # a chi-square
 COVARIATES, COMPLEX_TERMS = 0, 1  # the places in `Chain.in_use`
 
 
 class Chain(NamedTuple):
-    a: F64  # (terms + 1, terms + 1)
+    a: F64  # (terms + 1, terms + 1 padded with zeros to a multiple of WIDTH)
     v: F64  # (terms,)
     r: F64  # (terms,)
     discount: F64  # (terms,) of the prior odds of a slab on top of a ridge
     uses: I32  # (p,) how many included terms use each covariate
     in_use: I32  # how many covariates, and how many complex terms
-    scratch: F64  # (terms + 1,)
+    scratch: F64  # one row of `a`
     n: float
     least_squares: float
 
@@ -49,7 +51,9 @@ def posterior_mean(gram: F64, n: float, terms: Candidates, prior: Prior, stream:
     """The coefficients, from the cross-products of [X y] over n patients. It overwrites `gram`."""
     n_terms = len(terms.odds)
     outcome = n_terms  # its row and column
-    means = gram[0] / gram[0, 0]
+    means = np.empty(n_terms + 1)
+    for j in range(n_terms + 1):
+        means[j] = gram[0, j] / gram[0, 0]
     chain = Chain(
         gram,
         np.zeros(n_terms),
@@ -57,7 +61,7 @@ def posterior_mean(gram: F64, n: float, terms: Candidates, prior: Prior, stream:
         np.ones(n_terms),
         np.zeros(len(terms.relevance), np.int32),
         np.zeros(2, np.int32),
-        np.empty(n_terms + 1),
+        np.empty((1, gram.shape[1])),
         n,
         gram[outcome, outcome] * LEAST_NOISE + 1e-30,
     )
@@ -174,7 +178,7 @@ def _draw_ridge(chain: Chain, blocks: Blocks, block: int, prior: Prior, uniform:
         if chain.r[j] > 0:
             _raise_variance(chain, j, -chain.r[j])
             chain.r[j] = 0
-    log_chances, work = np.zeros(WIDTH), np.empty((size + 1, size + 1))
+    log_chances, work = np.zeros(WIDTH), np.zeros((size + 1, (size // WIDTH + 1) * WIDTH))
     for k in range(1, WIDTH):
         r = prior.ridge[VARIANCES, k] / blocks.variance[block]
         log_prior_odds = np.log(blocks.odds[block] * prior.ridge[PRIOR_ODDS, k])
@@ -194,19 +198,21 @@ def _log_ridge_likelihood(chain: Chain, members: I32, r: float, prior: Prior, wo
     """
     size, outcome = len(members), len(chain.v)
     for row in range(size):
-        for column in range(row, size):
+        for column in range(size):
             work[row, column] = chain.a[members[row], members[column]]
         work[row, size] = chain.a[members[row], outcome]
     before = max(chain.a[outcome, outcome], chain.least_squares)
+    for column in range(size):
+        work[size, column] = work[column, size]
     work[size, size] = before
-    log_determinant = 0.0
+    log_determinant, determinant = 0.0, 1.0
     for j in range(size):
         growth = 1 + r * max(work[j, j], 0.0)
-        log_determinant += np.log(growth)
+        determinant *= growth
+        if j == size - 1 or determinant > LARGE:
+            log_determinant, determinant = log_determinant + np.log(determinant), 1.0
         for row in range(j + 1, size + 1):
-            factor, source, target = r / growth * work[j, row], work[j, row:], work[row, row:]
-            for column in range(len(target)):
-                target[column] -= factor * source[column]
+            add_multiple(work, row, -r / growth * work[j, row], work, j, size + 1)
     after = max(work[size, size], chain.least_squares)
     return float(
         0.5 * prior.likelihood_power * (chain.n - 1) * np.log(before / after) - 0.5 * log_determinant
@@ -279,9 +285,7 @@ def _raise_variance(chain: Chain, j: int, rise: float) -> None:
 def _subtract_outer_product(chain: Chain, j: int, factor: float) -> None:
     """A -= factor A_j A_j'."""
     a, column = chain.a, chain.scratch
-    for k in range(len(column)):
-        column[k] = a[j, k]
-    for row in range(len(column)):
-        scaled = factor * column[row]
-        for k in range(len(column)):
-            a[row, k] -= scaled * column[k]
+    for k in range(a.shape[1]):
+        column[0, k] = a[j, k]
+    for row in range(len(a)):
+        add_multiple(a, row, -factor * column[0, row], column, 0, len(a))

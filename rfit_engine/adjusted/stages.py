@@ -12,6 +12,7 @@ from rfit_engine.header import Header
 from rfit_engine.methods import Effort, Training
 from rfit_engine.options import ResolvedOptions
 from rfit_engine.resampling import Scheme, draw_resamples
+from rfit_engine.splitting.bins import Bins
 from rfit_engine.splitting.node import Sample
 
 ESTIMATES_AT_ONCE = 1_000_000
@@ -22,6 +23,7 @@ class AdjustedStages:
     def prepare(sample: Sample, training: Training, header: Header, effort: Effort) -> Arrays:
         learners, fitted = preparation.prepare(sample, training, header, effort)
         arrays = {"response": training.response, "weight_in_arm": training.weight_in_arm}
+        arrays |= prefixed("bins", learners[0].bins._asdict())
         for number, learner in enumerate(learners):
             arrays |= prefixed(numbered("learner", number), learner.to_arrays())
         return arrays | prefixed("model", fitted.to_arrays())
@@ -33,9 +35,10 @@ class AdjustedStages:
         counts = draw_resamples(sample.group, treated, options.seed, trees, Scheme(constants.PARTS))
         n_arms = len(plan["model.shifts"])
         arrays: Arrays = {}
+        bins = Bins(**section("bins", plan))
         recipe = constants.EFFECT.for_arms(n_arms)
         for number in range(1 if n_arms == 2 else n_arms):
-            learner = Learner.from_arrays(sample, section(numbered("learner", number), plan))
+            learner = Learner.from_arrays(sample, bins, section(numbered("learner", number), plan))
             resamples = learner.learn(counts, recipe, options, trees.start)
             arrays |= prefixed(numbered("effect", number), resamples.to_arrays())
         return arrays

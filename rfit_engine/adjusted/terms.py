@@ -25,8 +25,9 @@ class Terms(NamedTuple):
 
     def subset(self, kept: Flags | I64) -> "Terms":
         """Without the basis functions that those terms do not need. Row 0 stays the constant."""
-        used = np.union1d([0], self.factors[kept])
-        factors = np.searchsorted(used, self.factors[kept]).astype(np.int32)
+        used = np.zeros(len(self.basis.covariate), np.bool_)
+        used[0] = used[self.factors[kept]] = True
+        factors = (np.cumsum(used, dtype=np.int32) - 1)[self.factors[kept]]
         return Terms(BasisTable._make(column[used] for column in self.basis), factors, self.limits[kept])
 
     def to_arrays(self) -> Arrays:
@@ -37,30 +38,21 @@ class Terms(NamedTuple):
         return cls(BasisTable(**section("basis", arrays)), arrays["factors"], arrays["limits"])
 
 
-def term_values(terms: Terms, x: F32) -> F32:
-    """(patients, terms)."""
-    values = np.empty((len(x), len(terms.factors)), np.float32)
-    _fill_terms(terms, x, values, False)
-    return values
-
-
 def values_by_term(terms: Terms, x: F32) -> F32:
     """(terms, patients)."""
-    values = np.empty((len(terms.factors), len(x)), np.float32)
-    _fill_terms(terms, x, values, True)
+    values, size = np.empty((len(terms.factors), len(x)), np.float32), min(len(x), PATIENTS_IN_BLOCK)
+    scratch = np.empty((len(terms.basis.covariate) + 2, size), np.float32)
+    _fill_terms(terms, x, scratch, np.empty(size, np.uint32), values)
     return values
 
 
 @kernel
-def _fill_terms(terms: Terms, x: F32, result: F32, by_term: bool) -> None:
+def _fill_terms(terms: Terms, x: F32, scratch: F32, below: U32, result: F32) -> None:
     """A block of patients at a time, so that every inner loop runs along patients, in vector registers."""
     basis, factors, limits = terms
-    size = min(len(x), PATIENTS_IN_BLOCK)
-    functions = np.empty((len(basis.covariate), size), np.float32)
-    column, share, below = np.empty(size, np.float32), np.empty(size, np.float32), np.empty(size, np.uint32)
-    products = np.empty(size, np.float32)
+    functions, column, share = scratch[2:], scratch[0], scratch[1]
     for start in range(0, len(x), PATIENTS_IN_BLOCK):
-        n = min(len(x) - start, size)
+        n = min(len(x) - start, PATIENTS_IN_BLOCK)
         for f in range(len(functions)):
             if not _same_knots(basis, f):
                 for i in range(n):
@@ -72,12 +64,9 @@ def _fill_terms(terms: Terms, x: F32, result: F32, by_term: bool) -> None:
                 own[i] = low + share[i] * (high - low) if column[i] == column[i] else if_missing
         for t in range(len(factors)):
             first, second, limit = functions[factors[t, 0]], functions[factors[t, 1]], limits[t]
-            row = result[t, start : start + n] if by_term else products[:n]
+            row = result[t, start : start + n]
             for i in range(n):
                 row[i] = np.float32(TERM_SCALE) * min(max(first[i] * second[i], -limit), limit)
-            if not by_term:
-                for i in range(n):
-                    result[start + i, t] = row[i]
 
 
 @step

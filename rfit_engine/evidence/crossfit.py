@@ -1,11 +1,14 @@
 """Predict every patient from a model that was fitted without them, pilots and screening included."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from rfit_engine.arrays import F64, I64, U8
-from rfit_engine.cores import available_cores, in_threads
+from rfit_engine import model_file
+from rfit_engine.arrays import F64, I32, I64, U8
+from rfit_engine.cores import in_threads, threads_for
+from rfit_engine.encoding.spec import Frozen
 from rfit_engine.encoding.trial import Trial
 from rfit_engine.families.family import Family
 from rfit_engine.fitting import fit_for_outcomes
@@ -13,7 +16,7 @@ from rfit_engine.model import Model
 from rfit_engine.options import Options, ResolvedOptions
 
 FOLDS = 5
-TREES = {"adjusted": 48, "classic": 200}  # effects settle long before standard errors do
+TREES = {"adjusted": 16, "classic": 200}  # effects settle long before standard errors do
 FEWEST_PATIENTS = 50
 
 
@@ -46,30 +49,61 @@ class CrossFit(NamedTuple):
         return pair, CrossFit(folds, expected[1] - expected[0], score, expected, self.family)
 
 
-def cross_fit(trial: Trial, options: ResolvedOptions, n_jobs: int | None) -> CrossFit:
+class FoldModels(NamedTuple):
+    """Fitted without one fold. Only the default method has a prognosis good enough to adjust with."""
+
+    model: Model
+    adjusting: Model  # the same one, if it is of the default method
+
+    def to_bytes(self) -> bytes:
+        models = self[:1] if self.adjusting is self.model else self
+        files = {str(place): np.frombuffer(model.to_bytes(), np.uint8) for place, model in enumerate(models)}
+        return model_file.dump("fold", Frozen(), files)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        _, files = model_file.load("fold", Frozen, data)
+        models = [Model.from_bytes(files[place].tobytes()) for place in sorted(files)]
+        return cls(models[0], models[-1])
+
+
+def n_folds(trial: Trial, options: ResolvedOptions) -> int:
+    fold_of = _fold_of(trial, options)
+    parts = (trial.subset(fold_of != fold) for fold in range(FOLDS))
+    return FOLDS if len(fold_of) >= FEWEST_PATIENTS and all(map(_can_be_fitted, parts)) else 0
+
+
+def fit_without(fold: int, trial: Trial, options: ResolvedOptions) -> FoldModels:
+    others = trial.subset(_fold_of(trial, options) != fold)
+    model = fit_for_outcomes(others, _smaller(options))
+    if options.method == "adjusted":
+        return FoldModels(model, model)
+    return FoldModels(model, fit_for_outcomes(others, Options(n_trees=TREES["adjusted"], seed=options.seed)))
+
+
+def cross_fit(
+    trial: Trial, options: ResolvedOptions, n_jobs: int | None, fitted: Mapping[int, FoldModels] | None = None
+) -> CrossFit:
+    """Those folds that have been `fitted` elsewhere are not fitted again."""
     n = len(trial.y)
     prediction = np.zeros(n)
     expected = np.array(
         [np.full(n, trial.y[trial.treated == arm].mean()) for arm in np.unique(trial.treated)]
     )
-    fold_of = trial.groups(FOLDS, options.seed + 1)
-    divisible = n >= FEWEST_PATIENTS and all(
-        _can_be_fitted(trial.subset(fold_of != fold)) for fold in range(FOLDS)
-    )
+    fold_of = _fold_of(trial, options)
 
-    def fit_without(fold: int) -> Fold:
-        rows, others = np.flatnonzero(fold_of == fold), trial.subset(fold_of != fold)
-        model = fit_for_outcomes(others, _smaller(options))
-        # Only the default method has a prognosis good enough to adjust with.
-        default = Options(n_trees=TREES["adjusted"], seed=options.seed)
-        adjusting = model if options.method == "adjusted" else fit_for_outcomes(others, default)
+    def predict(fold: int) -> Fold:
+        rows = np.flatnonzero(fold_of == fold)
+        model, adjusting = (fitted or {}).get(fold) or fit_without(fold, trial, options)
         expected[:, rows] = adjusting.outcomes_by_arm(trial.x[rows])
         prediction[rows] = (
             expected[1, rows] - expected[0, rows] if adjusting is model else model.ite(trial.x[rows])
         )
         return Fold(rows, model, adjusting)
 
-    folds = in_threads(fit_without, range(FOLDS if divisible else 0), n_jobs or available_cores())
+    n_threads = threads_for(n, n_jobs)
+    n_threads += n_threads > 1 and FOLDS % n_threads == 1  # or the last fold would run alone
+    folds = in_threads(predict, range(n_folds(trial, options)), n_threads)
     family = (
         folds[-1].adjusting.family if folds and folds[-1].adjusting else trial.description.outcome_family()
     )
@@ -94,6 +128,10 @@ def doubly_robust_scores(y: F64, treated: U8, expected: F64, propensity: F64) ->
     treatment_residual = treated - propensity
     correction = outcome_residual * treatment_residual / (propensity * (1 - propensity))
     return np.asarray(expected[1] - expected[0] + correction)
+
+
+def _fold_of(trial: Trial, options: ResolvedOptions) -> I32:
+    return trial.groups(FOLDS, options.seed + 1)
 
 
 def _can_be_fitted(trial: Trial) -> bool:

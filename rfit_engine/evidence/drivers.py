@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from rfit_engine.cores import in_threads
 from rfit_engine.encoding.covariates import Numeric
 from rfit_engine.encoding.trial import Trial
 from rfit_engine.evidence.crossfit import CrossFit
@@ -12,40 +11,46 @@ from rfit_engine.model import Model
 from rfit_engine.resampling import shuffled
 
 PREDICTIONS = 600_000  # in all: bounds the time on long and on wide trials
+ENOUGH_SHUFFLED = 10_000  # patients times shuffles
 CELLS = 300_000_000
-MOST_SHUFFLES = 5
+MOST_SHUFFLES = 3
+PREDICTIONS_AT_ONCE = 4000
 PATIENTS_AVERAGED = 150
 GRID = np.linspace(0.025, 0.975, 12)
 
 
-def importance(trial: Trial, fit: CrossFit, n_threads: int = 1) -> list[Importance]:
+def importance(trial: Trial, fit: CrossFit) -> list[Importance]:
     """The score has the true effect as its mean, so a rise in the squared distance to it is a rise in error.
 
     It is measured on held-out patients, where splits on noise or on prognosis alone earn nothing.
     """
     n, p = len(trial.y), len(trial.covariates)
     budget = max(min(PREDICTIONS // p, CELLS // p**2), 50)
-    shuffles = int(np.clip(budget // n, 1, MOST_SHUFFLES))
+    shuffles = int(np.clip(min(budget, ENOUGH_SHUFFLED) // n, 1, MOST_SHUFFLES))
+    variance = trial.y.var()
     rise, measured = np.zeros((p, n), np.float32), np.full(n, not fit.folds)
 
-    def measure_fold(number: int) -> None:
-        all_rows, model, _ = fit.folds[number]
+    for number, (all_rows, model, _) in enumerate(fit.folds):
         rows = all_rows[shuffled(len(all_rows), number)[: budget // len(fit.folds)]]
         measured[rows] = True
         x, score = np.tile(trial.x[rows], (shuffles, 1)), fit.score[rows]
         donors = np.concatenate([np.roll(rows, 1 + k * len(rows) // shuffles) for k in range(shuffles)])
-        for j in range(p):
-            own, x[:, j] = x[:, j].copy(), trial.x[donors, j]
-            moved = model.ite(x).reshape(shuffles, -1)
-            x[:, j] = own
-            change = ((score - moved) ** 2).mean(axis=0) - (score - fit.prediction[rows]) ** 2
-            rise[j, rows] = change / trial.y.var()  # in these units a float32 holds it
+        at_once = max(PREDICTIONS_AT_ONCE // len(x), 1)
+        for start in range(0, p, at_once):
+            covariates = range(start, min(start + at_once, p))
+            copies = np.tile(x, (len(covariates), 1, 1))
+            for copy, j in zip(copies, covariates, strict=True):
+                copy[:, j] = trial.x[donors, j]
+            moved = model.ite(np.concatenate(copies)).reshape(len(covariates), shuffles, -1)
+            change = ((score - moved) ** 2).mean(axis=1) - (score - fit.prediction[rows]) ** 2
+            rise[covariates.start : covariates.stop, rows] = (
+                change / variance
+            )  # in these units a float32 holds it
 
-    in_threads(measure_fold, range(len(fit.folds)), n_threads)
     results = []
     for covariate, values in zip(trial.covariates, rise, strict=True):
         mean = mean_of(values.astype(np.float64), trial.design.weight, measured).effect(trial.design.cluster)
-        value, se = mean.estimate * trial.y.var(), mean.se * trial.y.var()
+        value, se = mean.estimate * variance, mean.se * variance
         results.append(Importance(covariate=covariate.name, value=value, se=se))
     return sorted(results, key=lambda one: -one.value)
 
@@ -61,11 +66,15 @@ def partial_dependence(trial: Trial, model: Model, name: str) -> Dependence:
     elif not isinstance(covariate, Numeric):
         grid = [(code, covariate.levels[code]) for code in covariate.commonest(observed, len(GRID))]
 
+    if not grid:
+        return Dependence(covariate=name, points=[])
     rows = shuffled(len(column), 0)[:PATIENTS_AVERAGED]
-    x, points = trial.x[rows], []
-    for code, value in grid:
-        x[:, j] = code
-        points.append(
-            DependencePoint(value=value, effect=effect_of(*model.mean_effect(x, trial.design.weight[rows])))
+    sets = np.tile(trial.x[rows], (len(grid), 1, 1))
+    sets[:, :, j] = [[code] for code, _ in grid]
+    points = [
+        DependencePoint(value=value, effect=effect_of(mean, se))
+        for (_, value), mean, se in zip(
+            grid, *model.mean_effects(sets, trial.design.weight[rows]), strict=True
         )
+    ]
     return Dependence(covariate=name, points=points)

@@ -16,7 +16,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import logsumexp
 
 from rfit_engine.arrays import F64, I32
 from rfit_engine.evidence.patterns import Patterns
@@ -60,10 +59,13 @@ def scan(scores: Scores, patterns: Iterable[Patterns], unit: I32, seed: int) -> 
     for kind, own in contributions.items():
         prior = np.concatenate(priors[kind])
         each = _log_bayes_factors(signs @ np.hstack(own), SPARSE_VARIANCE)
-        log_factors.append(logsumexp(each, axis=1, b=PRIOR[kind] * prior / prior.sum()))
+        largest = each.max(axis=1)
+        log_factors.append(
+            largest + np.log(np.exp(each - largest[:, None]) @ (PRIOR[kind] * prior / prior.sum()))
+        )
     if "rank" in contributions:
         log_factors.append(np.log(DENSE_PRIOR) + _log_dense_factor(np.hstack(contributions["rank"]), signs))
-    statistic = logsumexp(log_factors, axis=0)
+    statistic = np.logaddexp.reduce(log_factors)
     return float(np.mean(statistic >= statistic[0] - 1e-9))
 
 

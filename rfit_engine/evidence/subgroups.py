@@ -14,6 +14,7 @@ from rfit_engine.growing.forest import LEAF, starts
 from rfit_engine.growing.grower import grow_forest
 from rfit_engine.growing.traversal import leaves_of
 from rfit_engine.resampling import random_signs, shuffled
+from rfit_engine.splitting.bins import bins_of
 from rfit_engine.splitting.node import Rules, Sample
 
 MOST_DEPTH = 3
@@ -79,7 +80,8 @@ def _divide(
     sample = Sample(trial.x[rows], n_levels, arm, np.zeros(len(rows), np.int32), weight.astype(np.float32))
     rules = Rules(len(n_levels), 4 * min_arm, min_arm, 1, 25.0, False, 0.0, Q_PER_LEVEL)
     outcomes = np.ascontiguousarray(scores * (arm - 0.5), np.float32)
-    stumps = grow_forest(sample, outcomes, np.ones((len(scores), 1), np.uint8), rules, seed, 0)
+    bins = bins_of(sample.x, n_levels)
+    stumps = grow_forest(sample, outcomes, np.ones((len(scores), 1), np.uint8), rules, seed, 0, bins=bins)
     if stumps.covariate[0] == LEAF:
         return None
 

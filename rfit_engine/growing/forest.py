@@ -39,6 +39,13 @@ class Forest(NamedTuple):
         )
 
     @classmethod
+    def roots(cls, trees: int, most_levels: int) -> Self:
+        """Trees with no split and no effect."""
+        forest = cls(*map(np.zeros_like, cls.allocate(trees, trees, most_levels)))
+        forest.n_nodes[:], forest.covariate[:] = 1, LEAF
+        return forest._replace(level_sets=forest.level_sets[:0])
+
+    @classmethod
     def join(cls, forests: list[Self]) -> Self:
         return cls(*(np.concatenate(parts) for parts in zip(*forests, strict=True)))
 
@@ -91,6 +98,8 @@ class Forest(NamedTuple):
         for _ in range(DEEPEST):
             children = child_of[level[self.covariate[level] != LEAF]]
             level = np.concatenate([children, children + 1])
+            if not len(level):
+                break
         require(len(level) == 0)
 
 

@@ -4,14 +4,24 @@ import numpy as np
 
 from rfit_engine.arrays import F32, F64, I64, U8
 from rfit_engine.growing.forest import LEAF, Forest
-from rfit_engine.growing.patients import LEAST_VARIANCE, Resample, Span, draw_patients, load_node, partition
+from rfit_engine.growing.patients import (
+    LEAST_VARIANCE,
+    Resample,
+    Span,
+    draw_patients,
+    load_node,
+    note_leaf,
+    partition,
+)
 from rfit_engine.kernels.jit import kernel, step
 from rfit_engine.kernels.random import SPLITTING, start_stream
+from rfit_engine.splitting.bins import Bins
 from rfit_engine.splitting.node import Node, Rules, Sample, Split, Workspace, new_workspace
 from rfit_engine.splitting.nominal import rank_levels
-from rfit_engine.splitting.search import best_split
+from rfit_engine.splitting.search import best_split, no_split
 
 NODES_PER_CALL = 200_000
+NOT_DRAWN = 255  # in place of a leaf: a tree of depth 7 has 255 nodes
 
 
 def grow_forest(
@@ -22,24 +32,31 @@ def grow_forest(
     seed: int,
     first_tree: int,
     head_start: F64 | None = None,
+    bins: Bins | None = None,
+    leaves: U8 | None = None,
 ) -> Forest:
     """One tree for each row of `counts` (trees, K), on the outcomes y: (trees, n), or (1, n) for all.
 
-    Each covariate's `head_start` is added to its Q.
+    Each covariate's `head_start` is added to its Q. Given `bins`, SSS searches those. `leaves`, (trees, n), is
+    filled with the leaf that each patient reaches, counted from its root.
     """
-    work = new_workspace(sample, rules)
+    work = new_workspace(sample, rules, bins)
     if head_start is not None:
         work.head_start[:] = head_start
+    leaves = np.empty((len(counts), 0), np.uint8) if leaves is None else leaves
+    leaves[:] = NOT_DRAWN
     most_nodes = min(len(sample.arm) + 1, 2 ** (rules.max_depth + 1))
-    room = Forest.allocate(len(counts), NODES_PER_CALL + most_nodes, int(sample.n_levels.max()))
+    n_nodes = min(NODES_PER_CALL + most_nodes, len(counts) * most_nodes)
+    room = Forest.allocate(len(counts), n_nodes, int(sample.n_levels.max()))
     parts, done = [], 0
     while done < len(counts):
+        own_y = y[min(done, len(y) - 1) :]
         grown = _grow_trees(
-            sample, y[min(done, len(y) - 1) :], counts[done:], rules, seed, first_tree + done, work, room
+            sample, own_y, counts[done:], leaves[done:], rules, seed, first_tree + done, work, room
         )
         parts.append(room.head(grown))
         done += grown
-    return Forest.join(parts)
+    return parts[0] if len(parts) == 1 else Forest.join(parts)
 
 
 @kernel
@@ -47,6 +64,7 @@ def _grow_trees(
     sample: Sample,
     y: F32,
     counts: U8,
+    leaves: U8,
     rules: Rules,
     seed: int,
     first_tree: int,
@@ -62,7 +80,7 @@ def _grow_trees(
         start_stream(work.stream, seed, first_tree + tree, SPLITTING)
         for covariate in range(len(sample.n_levels)):
             work.covariates[covariate] = covariate
-        resample = Resample(order, spare, copies, y[min(tree, len(y) - 1)])
+        resample = Resample(order, spare, copies, y[min(tree, len(y) - 1)], leaves[tree])
         _push(pending, 0, 0, 0, draw_patients(sample, resample, counts[tree]))
         n_nodes, n_sets = _grow_tree(sample, resample, rules, work, pending, room, root, first_set)
         room.n_nodes[tree], room.n_sets[tree] = n_nodes, n_sets
@@ -88,10 +106,9 @@ def _grow_tree(
         node, at = load_node(sample, resample, span, work, rules.most_searched), root + index
         forest.effect[at], forest.control[at] = node.mean1 - node.mean0, node.mean0
         forest.covariate[at], forest.cut[at], forest.missing_left[at], forest.left[at] = LEAF, 0, 0, 0
-        if not _may_split(node, depth, rules):
-            continue
-        split = best_split(sample, work, node, rules)
+        split = best_split(sample, work, node, rules) if _may_split(node, depth, rules) else no_split()
         if split.q <= 0:
+            note_leaf(resample, span, index)
             continue
 
         forest.covariate[at], forest.cut[at], forest.left[at] = split.covariate, split.cut, n_nodes
@@ -106,6 +123,7 @@ def _grow_tree(
         middle1 = span.start1 + partition(sample, resample, treated, forest, at, first_set)
         if not (span.start0 < middle0 < span.stop0 and span.start1 < middle1 < span.stop1):
             forest.covariate[at] = LEAF  # float32 sums over a huge node misjudged who is missing
+            note_leaf(resample, span, index)
             continue
         depth = depth + 1 if depth == 0 or split.q >= rules.min_q else rules.max_depth
         _push(pending, n_pending, n_nodes + 1, depth, Span(middle0, span.stop0, middle1, span.stop1))

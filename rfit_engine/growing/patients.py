@@ -19,6 +19,7 @@ class Resample(NamedTuple):
     spare: U32  # (n,)
     copies: U8  # (n,) how often each patient of the trial was drawn
     y: F32  # (n,)
+    leaf: U8  # (n,) or empty, if nobody asks
 
 
 class Span(NamedTuple):
@@ -83,6 +84,14 @@ def _centre(w: F32, wy: F32, scale: float, mean: float) -> None:
     for i in range(len(w)):
         w[i] *= np.float32(scale)
         wy[i] = w[i] * (wy[i] - np.float32(mean))
+
+
+@step
+def note_leaf(resample: Resample, span: Span, leaf: int) -> None:
+    if len(resample.leaf):
+        for start, stop in ((span.start0, span.stop0), (span.start1, span.stop1)):
+            for row in resample.order[start:stop]:
+                resample.leaf[row] = leaf
 
 
 @step

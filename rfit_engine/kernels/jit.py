@@ -14,6 +14,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.cgutils import unpack_tuple
+
+from rfit_engine.kernels.linking import compile_for_linking
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,12 +41,28 @@ def step(function: Function) -> Function:
 
     It may not allocate, which spares it numba's reference counting.
     """
-    return cast(Function, _numba.njit(_nrt=False, forceinline=True, **_INTERNAL)(function))
+    return cast(Function, compile_for_linking(function, _nrt=False, forceinline=True, **_INTERNAL))
 
 
 def allocating_step(function: Function) -> Function:
     """Compile a part of a kernel that makes arrays of its own."""
-    return cast(Function, _numba.njit(_nrt=True, **_INTERNAL)(function))
+    return cast(Function, compile_for_linking(function, _nrt=True, **_INTERNAL))
+
+
+def either(first: Callable[..., Any], second: Callable[..., Any], first_if_none: str) -> Callable[..., Any]:
+    """A step that is one of two, by the type of a field of its first argument. The other is not compiled."""
+
+    def call_the_chosen(typing: Any, *given: Any) -> Any:
+        is_none = given[0][given[0].fields.index(first_if_none)] == _numba.types.none
+        function = _numba.typeof(first if is_none else second)
+        signature = function.get_call_type(typing, tuple(given), {})
+
+        def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            return context.get_function(function, signature)(builder, unpack_tuple(builder, values[0]))
+
+        return signature.return_type(_numba.types.StarArgTuple.from_types(signature.args)), lower
+
+    return cast(Callable[..., Any], _numba.extending.intrinsic(call_the_chosen))
 
 
 @functools.cache

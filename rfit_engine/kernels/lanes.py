@@ -146,7 +146,20 @@ def lane(_: Any, values: Any, index: Any) -> Any:
     return types.float32(values, types.intp), lambda _, builder, __, given: builder.extract_element(*given)
 
 
-def _address(context: Any, builder: Any, kind: Any, matrix: Any, row: Any, column: Any) -> Any:
+@intrinsic
+def sum_of_lanes(_: Any, values: Any) -> Any:
+    """Half is added to half until one is left: the same order on every processor."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        for half in (4, 2, 1):
+            moved = builder.shuffle_vector(value, value, _INTS([(k + half) % WIDTH for k in range(WIDTH)]))
+            value = builder.fadd(value, moved)
+        return builder.extract_element(value, _INT(0))
+
+    return types.float32(values), _lowered(emit)
+
+
+def address_of(context: Any, builder: Any, kind: Any, matrix: Any, row: Any, column: Any) -> Any:
     array = context.make_array(kind)(context, builder, matrix)
     return cgutils.get_item_pointer(context, builder, kind, array, [row, column])
 
@@ -156,21 +169,21 @@ def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     """`matrix[row, column : column + WIDTH]` of a C-ordered float32 matrix."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, matrix, *values)
+        address = address_of(context, builder, matrix, *values)
         return builder.load(builder.bitcast(address, _FLOATS.as_pointer()), align=4)
 
     return _lanes(matrix, types.intp, types.intp), lower
 
 
 @intrinsic
-def store(_: Any, matrix: Any, row: Any, values: Any) -> Any:
-    """`matrix[row, :WIDTH] = values`."""
+def store(_: Any, matrix: Any, row: Any, column: Any, values: Any) -> Any:
+    """`matrix[row, column : column + WIDTH] = values`."""
 
     def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        address = _address(context, builder, matrix, given[0], given[1], context.get_constant(types.intp, 0))
-        builder.store(given[2], builder.bitcast(address, _FLOATS.as_pointer()), align=4)
+        address = address_of(context, builder, matrix, *given[:3])
+        builder.store(given[3], builder.bitcast(address, _FLOATS.as_pointer()), align=4)
 
-    return types.none(matrix, types.intp, values), lower
+    return types.none(matrix, types.intp, types.intp, values), lower
 
 
 @intrinsic
@@ -180,7 +193,7 @@ def gather(_: Any, matrix: Any, row: Any, columns: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         values = _FLOATS(ir.Undefined)
         for index, column in enumerate(cgutils.unpack_tuple(builder, given[2])):
-            value = builder.load(_address(context, builder, matrix, given[0], given[1], column))
+            value = builder.load(address_of(context, builder, matrix, given[0], given[1], column))
             values = builder.insert_element(values, value, _INT(index))
         return values
 
@@ -192,7 +205,7 @@ def prefetch(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     """Ask for `matrix[row, column]` to be brought into the cache, without waiting for it."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = builder.bitcast(_address(context, builder, matrix, *values), cgutils.voidptr_t)
+        address = builder.bitcast(address_of(context, builder, matrix, *values), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [address, _INT(0), _INT(3), _INT(1)])  # to read, into every level, as data

@@ -8,7 +8,7 @@ from rfit_engine.kernels.jit import step
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 # Purposes, which keep the streams of one tree apart.
-DEALING, RESAMPLING, SPLITTING, AVERAGING = 0, 1, 2, 3
+DEALING, RESAMPLING, SPLITTING, AVERAGING, FLIPPING = range(5)
 
 
 @step
@@ -28,7 +28,7 @@ def start_stream(stream: U64, seed: int, tree: int, purpose: int) -> None:
 
 @step
 def draw_below(stream: U64, bound: int) -> int:
-    """A uniform whole number in [0, bound), for a bound under 2^32."""
+    """A uniform whole number in [0, bound), for a bound up to 2^32."""
     stream[0] += GOLDEN
     return int(np.int64(((_mix(stream[0]) >> np.uint64(32)) * np.uint64(bound)) >> np.uint64(32)))
 

@@ -21,13 +21,16 @@ def cut_bounds(work: Workspace, node: Node, rules: Rules) -> tuple[Lanes, Lanes]
 
 
 @step
-def _arm_bounds(work: Workspace, start: int, stop: int, n: float, rules: Rules) -> tuple[Lanes, Lanes]:
-    """The k-th smallest and k-th largest value of one arm, where k is `min_arm`.
+def thinning(n: float, rules: Rules) -> int:
+    """A cut leaves about this many times `min_arm` of an arm of n patients: about 1% of a large one."""
+    return max(int(n / (PERCENT * rules.min_arm) + 0.5), rules.leaf_multiple)
 
-    A large arm is thinned to about 100 k patients, which puts the bounds near its 1% and 99% quantiles.
-    """
+
+@step
+def _arm_bounds(work: Workspace, start: int, stop: int, n: float, rules: Rules) -> tuple[Lanes, Lanes]:
+    """The k-th smallest and k-th largest value of one arm, where k is `min_arm`, once the arm is thinned."""
     picks, size, i, k = work.picks, 0, start, rules.min_arm
-    stride = max(int(n / (PERCENT * k) + 0.5), rules.leaf_multiple)
+    stride = thinning(n, rules)
     while i < stop and size + k + 2 < len(picks):
         copies = min(work.copies[np.uint64(i)], k)
         for copy in range(3):  # whatever the count, since a loop of varying length is mispredicted
@@ -45,12 +48,12 @@ def _kth_smallest(work: Workspace, size: int, k: int, sign: float) -> Lanes:
     for j in range(size):
         five, rest = _insert(five, sign * load(work.x, work.picks[j], 0))
         if k > KEPT:
-            store(work.rest, j, rest)
+            store(work.rest, j, 0, rest)
     while k > KEPT:
         five, k = none, k - KEPT
         for j in range(size):
             five, rest = _insert(five, load(work.rest, j, 0))
-            store(work.rest, j, rest)
+            store(work.rest, j, 0, rest)
     return five[k - 1]
 
 

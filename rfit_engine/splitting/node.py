@@ -1,11 +1,16 @@
 """What the split search reads and writes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rfit_engine.arrays import F32, F64, I32, I64, U8, U32, U64
 from rfit_engine.kernels.lanes import WIDTH
+from rfit_engine.kernels.rows import CELL
+from rfit_engine.splitting.bins import Bins
+
+TABLE_COLUMNS = 10 * WIDTH  # eight are used: a power of two would crowd a few sets of the cache
+CACHE_LINE = 16  # float32 values
 
 
 class Sample(NamedTuple):
@@ -52,6 +57,15 @@ class Split(NamedTuple):
     missing_left: bool
 
 
+class Histogram(NamedTuple):
+    """A node's sums in each bin of the candidate covariates: see by_bin.py."""
+
+    bins: Bins
+    cells: F32  # (2 arms, bins, WIDTH x CELL)
+    table: F32  # (bins, TABLE_COLUMNS)
+    in_use: I64  # how many bins, and the place of the first lane among the candidates
+
+
 class Workspace(NamedTuple):
     """Scratch arrays, made once a batch."""
 
@@ -63,7 +77,7 @@ class Workspace(NamedTuple):
     exp_x: F32  # (n, WIDTH)
     picks: U32  # the rows that the bounds of a cut are sought in, once for each time drawn
     rest: F32  # (picks, WIDTH)
-    cuts: F32  # (1, WIDTH)
+    cuts: F32  # (2, WIDTH)
     covariates: I64  # (p + WIDTH,) the candidates come first
     head_start: F64  # (p,) added to each covariate's Q
     level_sums: F64  # (levels, 4)
@@ -71,11 +85,20 @@ class Workspace(NamedTuple):
     level_order: I64  # (levels,)
     level_rank: F32  # (levels,) NaN for a level that the node lacks
     stream: U64  # (1,)
+    histogram: Any  # a `Histogram`, or None where the search goes patient by patient
 
 
-def new_workspace(sample: Sample, rules: Rules) -> Workspace:
+def new_workspace(sample: Sample, rules: Rules, bins: Bins | None = None) -> Workspace:
     n, levels = min(len(sample.arm), 2 * rules.most_searched), int(sample.n_levels.max())
     thinned = min(300 * rules.min_arm, 4 * n) + rules.min_arm + 3
+    histogram = None
+    if bins and not rules.greedy:
+        most = bins.values.shape[1]
+        cells, table = (
+            _lane_rows(2 * most, WIDTH * CELL).reshape(2, most, -1),
+            _lane_rows(most, TABLE_COLUMNS),
+        )
+        histogram = Histogram(bins, cells, table, np.zeros(2, np.int64))
     return Workspace(
         rows=np.empty(n, np.uint32),
         copies=np.empty(n, np.uint8),
@@ -85,7 +108,7 @@ def new_workspace(sample: Sample, rules: Rules) -> Workspace:
         exp_x=_lane_rows(n),
         picks=np.empty(thinned, np.uint32),
         rest=_lane_rows(thinned),
-        cuts=_lane_rows(1),
+        cuts=_lane_rows(2),
         covariates=np.zeros(len(sample.n_levels) + WIDTH, np.int64),
         head_start=np.zeros(len(sample.n_levels)),
         level_sums=np.empty((levels, 4)),
@@ -93,11 +116,12 @@ def new_workspace(sample: Sample, rules: Rules) -> Workspace:
         level_order=np.empty(levels, np.int64),
         level_rank=np.empty(levels, np.float32),
         stream=np.zeros(1, np.uint64),
+        histogram=histogram,
     )
 
 
-def _lane_rows(n: int) -> F32:
-    """(n, WIDTH), aligned so that no row straddles a cache line."""
-    flat = np.empty((n + 1) * WIDTH, np.float32)
-    skip = -(flat.ctypes.data // flat.itemsize) % WIDTH
-    return flat[skip : skip + n * WIDTH].reshape(n, WIDTH)
+def _lane_rows(n: int, columns: int = WIDTH) -> F32:
+    """Aligned, so that no lanes straddle a cache line."""
+    flat = np.empty(n * columns + CACHE_LINE, np.float32)
+    skip = -(flat.ctypes.data // flat.itemsize) % CACHE_LINE
+    return flat[skip : skip + n * columns].reshape(n, columns)

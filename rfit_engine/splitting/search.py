@@ -3,38 +3,27 @@
 import numpy as np
 
 from rfit_engine.kernels.jit import step
-from rfit_engine.kernels.lanes import (
-    WIDTH,
-    Lanes,
-    Mask,
-    any_lane,
-    fill,
-    gather,
-    lane,
-    load,
-    prefetch,
-    store,
-    where,
-)
+from rfit_engine.kernels.lanes import WIDTH, Lanes, Mask, any_lane, fill, lane, where
 from rfit_engine.kernels.random import draw_below
-from rfit_engine.splitting.bounds import cut_bounds
 from rfit_engine.splitting.greedy import greedy_cuts
 from rfit_engine.splitting.node import Node, Rules, Sample, Split, Workspace
-from rfit_engine.splitting.nominal import rank_levels
 from rfit_engine.splitting.sss import sss_cuts
-from rfit_engine.splitting.statistic import Sums, minus, plus, q_statistic
-from rfit_engine.splitting.sums import node_sums, sums_below
+from rfit_engine.splitting.statistic import Sums, minus, node_sums, plus, q_statistic
+from rfit_engine.splitting.views import by_view, cut_bounds, load_candidates, sums_below
 
-ROWS_AHEAD = 24  # a node's rows lie scattered, so the processor cannot guess the next ones
+
+@step
+def no_split() -> Split:
+    return Split(0.0, -1, 0.0, False)
 
 
 @step
 def best_split(sample: Sample, work: Workspace, node: Node, rules: Rules) -> Split:
     _draw_candidates(work, len(sample.n_levels), rules.mtry)
-    best = Split(0.0, -1, 0.0, False)
+    best = no_split()
     for first in range(0, rules.mtry, WIDTH):
         n_lanes = min(WIDTH, rules.mtry - first)
-        gaps = _load_candidates(sample, work, node, first, n_lanes, rules.mtry == len(sample.n_levels))
+        gaps = load_candidates(work, sample, node, first, n_lanes, rules.mtry == len(sample.n_levels))
         q, cut, missing_left = _search_lanes(work, node, rules, gaps)
         for j in range(n_lanes):
             covariate = work.covariates[first + j]
@@ -54,31 +43,15 @@ def _draw_candidates(work: Workspace, p: int, mtry: int) -> None:
 
 
 @step
-def _load_candidates(
-    sample: Sample, work: Workspace, node: Node, first: int, n_lanes: int, in_order: bool
-) -> Mask:
-    """Copy the candidates from `first` on into the lanes of `work.x`; return which have missing values."""
-    c = work.covariates[first:]
-    columns = (c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7])
-    for j in range(WIDTH):
-        work.cuts[0, j] = j
-    in_use = load(work.cuts, 0, 0) < n_lanes  # a spare lane is made constant, and so never delays the others
-    all_observed = in_use | ~in_use
-    for i in range(node.n_rows):
-        row, soon = work.rows[i], work.rows[np.uint64(min(i + ROWS_AHEAD, node.n_rows - 1))]
-        prefetch(sample.x, soon, columns[0])
-        prefetch(sample.x, soon, columns[1])
-        x = where(in_use, load(sample.x, row, first) if in_order else gather(sample.x, row, columns), 0)
-        all_observed = all_observed & (x == x)
-        store(work.x, i, x)
+def _cuts_by_the_rules(
+    work: Workspace, node: Node, observed: Sums, low: Lanes, high: Lanes, rules: Rules
+) -> Lanes:
+    if rules.greedy:
+        return greedy_cuts(work, node, observed, low, high)
+    return sss_cuts(work, node, observed, low, high, rules)
 
-    for j in range(n_lanes):
-        if sample.n_levels[c[j]] > 0:
-            rank_levels(sample, work, node, c[j])
-            for i in range(node.n_rows):
-                if work.x[i, j] == work.x[i, j]:
-                    work.x[i, j] = work.level_rank[int(work.x[i, j])]
-    return ~all_observed
+
+_best_cuts = by_view(_cuts_by_the_rules, sss_cuts)  # a greedy search never goes by bin
 
 
 @step
@@ -89,10 +62,7 @@ def _search_lanes(work: Workspace, node: Node, rules: Rules, gaps: Mask) -> tupl
     if not (any_lane(usable) or any_missing):
         return fill(0), fill(0), fill(0)
     observed = sums_below(work, node, fill(np.inf)) if any_missing else node_sums(node)
-    if rules.greedy:
-        cut = greedy_cuts(work, node, observed, low, high)
-    else:
-        cut = sss_cuts(work, node, observed, low, high, fill(rules.sigmoid_scale))
+    cut = _best_cuts(work, node, observed, low, high, rules)
 
     left = sums_below(work, node, cut)
     q = _exact_q(node, left, usable)

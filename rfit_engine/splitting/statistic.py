@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from rfit_engine.kernels.jit import step
-from rfit_engine.kernels.lanes import Lanes
+from rfit_engine.kernels.lanes import Lanes, fill
+from rfit_engine.splitting.node import Node
 
 # Keeps Q finite for a split that explains the outcome exactly, as it can with a binary one.
 LEAST_UNEXPLAINED_SHARE = 1e-4
@@ -43,3 +44,9 @@ def q_statistic(left: Sums, right: Sums, squares: Lanes) -> Lanes:
     unexplained = least + 0.5 * ((unexplained - least) + abs(unexplained - least))  # the larger of the two
     n = (left.n0 + left.n1) + (right.n0 + right.n1)
     return did * did * (n - 4) / (unexplained * ((per_0l + per_1l) + (per_0r + per_1r)))
+
+
+@step
+def node_sums(node: Node) -> Sums:
+    """Over all patients. Outcomes are centred within each arm, so they sum to zero."""
+    return Sums(fill(node.n0), fill(0), fill(node.n1), fill(0))

@@ -9,14 +9,16 @@ import pytest
 from rfit_engine import RFIT
 from rfit_engine.adjusted import constants
 from rfit_engine.adjusted.averaging import Trees, average_models
-from rfit_engine.adjusted.basis import basis_of, bends_of, tabulate
+from rfit_engine.adjusted.basis import basis_of, tabulate
+from rfit_engine.adjusted.cross_products import leaf_sums, resample_grams, square_gram
+from rfit_engine.adjusted.dictionary import Dictionary, bends_of, function_values
 from rfit_engine.adjusted.ensemble import Ensemble
 from rfit_engine.adjusted.learner import Anchor, Learner, Problem
 from rfit_engine.adjusted.modifiers import Index
 from rfit_engine.adjusted.prior import NONE, Blocks, Candidates, Prior
-from rfit_engine.adjusted.screening import Dictionary
 from rfit_engine.adjusted.spike_and_slab import posterior_mean
-from rfit_engine.adjusted.terms import TERM_SCALE, Terms, term_values
+from rfit_engine.adjusted.term_sums import TermValues, with_padding
+from rfit_engine.adjusted.terms import TERM_SCALE, Terms, values_by_term
 from rfit_engine.encoding.design import Design
 from rfit_engine.families.continuous import Continuous
 from rfit_engine.families.family import Definition, Working
@@ -26,6 +28,7 @@ from rfit_engine.growing.pruning import prune
 from rfit_engine.growing.traversal import tree_estimates
 from rfit_engine.options import Options, ResolvedOptions
 from rfit_engine.resampling import Scheme, deal_groups, draw_resamples
+from rfit_engine.splitting.bins import bins_of
 from rfit_engine.splitting.node import Rules, Sample
 from rfit_engine.variance import Jackknife
 from tests.engine.trials import step_trial, trial_of
@@ -59,7 +62,7 @@ def three_slopes():
     x = rng.normal(size=(400, 3)) @ [[1, 0.7, 0], [0, 0.7, 0], [0, 0, 1]]
     y = 1 + x @ [0.12, 0.05, 0.08] + rng.normal(size=400)
     table = np.column_stack([np.ones(400), x, y])
-    return x, y, table.T @ table
+    return x, y, np.pad(table.T @ table, ((0, 0), (0, 3)))
 
 
 def test_the_gibbs_sampler_finds_the_posterior_mean_of_exact_enumeration():
@@ -102,11 +105,17 @@ def posed(weight):
         y / treatment_residual,
         Sample(x, np.zeros(2, np.int32), arm, deal_groups(arm, 30, 0), np.ones(n, np.float32)),
     )
-    lines = Dictionary([basis_of(x, j, 0)[0] for j in range(2)], x, np.ones(2), np.arange(n))
+    lines = Dictionary.of([basis_of(x, j, 0)[0] for j in range(2)], x, 2, np.arange(n))
     problem = Problem(
         target, weight * treatment_residual**2, treatment_residual, Anchor(np.ones(n), target), False
     )
-    return problem, sample, *Learner.pose(problem, sample, Design.simple(arm), lines, constants.EFFECT)
+    return (
+        problem,
+        sample,
+        *Learner.pose(
+            problem, sample, bins_of(x, sample.n_levels), Design.simple(arm), lines, constants.EFFECT
+        ),
+    )
 
 
 def test_whatever_the_precisions_each_resample_has_the_mean_of_its_anchor():
@@ -121,21 +130,30 @@ def test_whatever_the_precisions_each_resample_has_the_mean_of_its_anchor():
 
 def test_with_every_term_in_the_fit_is_weighted_least_squares_on_terms_and_leaves():
     problem, sample, learner, _, units = posed(np.random.default_rng(0).uniform(0.5, 2, 600))
-    counts, x = draw_resamples(sample.group, sample.arm, 0, range(2), Scheme(3)), sample.x
-    y = (problem.target * problem.treatment_residual).astype(np.float32)
-    forest = grow_forest(sample, y[None], counts, Rules(2, 20, 5, 2, 10.0, False), 0, 0)
+    counts, x = draw_resamples(sample.group, sample.arm, 0, range(1), Scheme(3)).repeat(2, axis=0), sample.x
+    y = (np.array([problem.target, problem.target - 3 * x[:, 0]]) * problem.treatment_residual).astype(
+        np.float32
+    )
+    reached, drawn = np.empty((2, 600), np.uint8), counts[0, sample.group] == 1
+    forest = grow_forest(
+        sample, y, counts, Rules(2, 20, 5, 2, 10.0, False), 0, 0, bins=learner.bins, leaves=reached
+    )
     leaves = tree_estimates(forest, sample.n_levels, x)[0]
 
-    smooth = learner.regression.smooth._replace(odds=learner.regression.smooth.odds + 1e12, blocks=NO_BLOCKS)
-    eager = learner.regression._replace(smooth=smooth, cut_odds=np.full(2, 1e12))
-    both = Trees(forest, np.array([[0, 1]]), starts(forest.n_nodes), starts(forest.n_sets))
-    _, fitted = average_models(sample, eager, both, counts[:1], prior_of([1e4], 1, np.ones(3)), 0, 0)
+    table, weight, grams, smooth, _ = learner.regression
+    grams, n_smooth = resample_grams(grams, counts), len(smooth.odds)
+    smooth = smooth._replace(odds=smooth.odds + 1e12, blocks=NO_BLOCKS)
+    eager = learner.regression._replace(grams=grams, smooth=smooth, cut_odds=np.full(2, 1e12))
+    sums = leaf_sums(table, n_smooth + 1, weight, grams, forest.n_nodes, reached)
+    places = (starts(forest.n_nodes).reshape(2, 1), forest.n_nodes.reshape(2, 1), reached.reshape(2, 1, -1))
+    both = Trees(*places, forest.covariate, forest.left, forest.effect, sums)
+    _, fitted = average_models(eager, both, prior_of([1e4], 1, np.ones(3)), 0, 0)
 
-    design = np.hstack([eager.table[:, :-1], *(tree[:, None] == np.unique(tree) for tree in leaves)])
+    design = np.hstack([table[:, :n_smooth], *(tree[:, None] == np.unique(tree) for tree in leaves)])
     root = np.sqrt(problem.precision * counts[0, sample.group])
     beta = np.linalg.lstsq(design * root[:, None], problem.target * root, rcond=1e-7)[0]
     assert design.shape[1] > 10
-    np.testing.assert_allclose(units.real(fitted[0]), design @ beta, atol=5e-3)
+    np.testing.assert_allclose(units.real(fitted[0])[drawn], (design @ beta)[drawn], atol=5e-3)
 
     rounded = forest._replace(
         effect=np.where(np.abs(forest.effect) < 0.4, 0, forest.effect).astype(np.float32)
@@ -159,7 +177,32 @@ def test_terms_are_products_of_interpolated_tables():
         )
     factors = np.array(list(itertools.combinations(range(len(columns)), 2)), np.int32)
     expected = TERM_SCALE * np.array(columns)[factors].prod(axis=1).T
-    np.testing.assert_allclose(term_values(Terms.of(tabulate(functions), factors), x), expected, atol=1e-4)
+    terms = Terms.of(tabulate(functions), factors)
+    np.testing.assert_allclose(values_by_term(terms, x).T, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("n", [7, 1100])
+def test_sums_of_terms_and_their_cross_products_are_those_of_matrix_products(n):
+    rng = np.random.default_rng(n)
+    x, weight = rng.normal(size=(n, 2)).astype(np.float32), rng.random(n)
+    functions = basis_of(x, 0, 0) + basis_of(x, 1, 0)
+    factors = np.array(list(itertools.product(range(len(functions) + 1), range(3))), np.int32)
+    terms = Terms.of(tabulate(functions), factors, product_limit=1.5)
+    values = values_by_term(terms, x)
+    on_the_fly = TermValues(function_values(functions, x), terms.factors, terms.limits)
+    np.testing.assert_allclose(on_the_fly.sums(with_padding(weight)), values @ weight, atol=1e-3)
+    np.testing.assert_allclose(on_the_fly.squares(with_padding(weight)), values**2 @ weight, atol=1e-3)
+    np.testing.assert_allclose(on_the_fly.of_term(20)[:n], values[20], atol=1e-6)
+    np.testing.assert_allclose(square_gram(values, weight), (values * weight) @ values.T, atol=1e-4)
+
+
+def test_a_dictionary_too_large_to_keep_gives_the_same_values():
+    x = np.random.default_rng(0).normal(size=(100, 3)).astype(np.float32)
+    whole = Dictionary.of([one for j in range(3) for one in basis_of(x, j, 0)], x, 3, np.arange(0, 100, 2))
+    places = [0, 3, 4, 5, 20]
+    np.testing.assert_array_equal(
+        whole._replace(known=whole.known[:5]).values_of(places), whole.values_of(places)
+    )
 
 
 def test_the_jackknife_over_subsamples_gives_the_variance_of_a_mean():
@@ -181,7 +224,7 @@ def test_a_skewed_covariate_offers_its_logarithm_and_bends_hold_no_line():
     assert [correlation(f) > 0.995 for f in basis_of(x, 0, 0) if f.kind == "logarithm"] == [True]
     assert "logarithm" not in [function.kind for function in basis_of(x, 1, 0)]
     weight = np.exp(z)
-    for bend in bends_of(x, 1, weight):
+    for bend in bends_of(basis_of(x, 1, 0), x, weight):
         covariance = np.cov(np.interp(z, bend.knots, bend.values), z, aweights=weight)
         assert abs(covariance[0, 1]) < 0.1 * np.sqrt(covariance.diagonal().prod())
 

@@ -10,8 +10,8 @@ from rfit_engine.options import ResolvedOptions
 from rfit_engine.splitting import sss
 from rfit_engine.splitting.bounds import cut_bounds
 from rfit_engine.splitting.node import Node, Sample, new_workspace
-from rfit_engine.splitting.statistic import minus, q_statistic
-from rfit_engine.splitting.sums import node_sums, sums_below
+from rfit_engine.splitting.statistic import minus, node_sums, q_statistic
+from rfit_engine.splitting.views import sums_below
 from tests.engine import reference
 
 
@@ -81,7 +81,7 @@ def test_the_vector_exponential_is_accurate():
     @numba.njit
     def apply(values):
         for row in range(len(values)):
-            store(values, row, exp2(load(values, row, 0)))
+            store(values, row, 0, exp2(load(values, row, 0)))
 
     values = np.linspace(-119, 119, 800, dtype=np.float32).reshape(-1, WIDTH)
     expected = np.exp2(values.astype(float))
@@ -166,8 +166,8 @@ def test_the_range_of_cuts_counts_copies_and_ignores_gaps(min_arm):
 @numba.njit
 def kernel_bounds(work, node, rules, bounds):
     low, high = cut_bounds(work, node, rules)
-    store(bounds, 0, low)
-    store(bounds, 1, high)
+    store(bounds, 0, 0, low)
+    store(bounds, 1, 0, high)
 
 
 def test_every_way_down_a_tree_reaches_the_leaf_of_a_plain_descent():

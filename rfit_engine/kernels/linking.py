@@ -1,0 +1,52 @@
+"""Compile a part of a kernel no further than the kernel needs.
+
+numba optimises every function and turns it into machine code, and does both again for each caller that inlines
+it. Only kernels are ever called, so their parts can stop at LLVM's intermediate form. That halves the first
+compilation. It leans on numba's internals, so any version but the one that the tests ran on compiles as usual.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core import codegen, compiler, types
+
+TESTED_NUMBA = "0.68."
+
+
+def compile_for_linking(function: Callable[..., Any], **options: Any) -> Any:
+    """As `numba.njit`, for a function that only compiled code calls."""
+    if not numba.__version__.startswith(TESTED_NUMBA):
+        return numba.njit(**options)(function)
+    dispatcher = numba.njit(pipeline_class=_Compiler, **options)(function)
+    template_for = dispatcher.get_call_template
+
+    def template_for_plain_types(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+        """Or the function would be compiled once more for every constant that it is called with."""
+        return template_for(tuple(map(types.unliteral, arguments)), keywords)
+
+    dispatcher.get_call_template = template_for_plain_types
+    return dispatcher
+
+
+class _Library(codegen.JITCodeLibrary):
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Compiler(compiler.Compiler):
+    def compile_extra(self, func: Callable[..., Any]) -> Any:
+        state: Any = self.state
+        state.flags.no_compile = True
+        state.library = _Library(state.targetctx.codegen(), func.__qualname__)  # type: ignore[no-untyped-call]
+        result = super().compile_extra(func)  # type: ignore[no-untyped-call]
+        # Callers find the function by its entry point, which must be a built-in of its own, but is never run.
+        entry_point = object().__dir__
+        state.targetctx.insert_user_function(entry_point, result.fndesc, [state.library])
+        return result._replace(entry_point=entry_point)

@@ -1,0 +1,88 @@
+"""Sort each covariate's values into bins, once, so that a node can be searched through its sums in each bin."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rfit_engine.arrays import F32, I32, I64, U16
+from rfit_engine.kernels.jit import kernel, step
+
+MISSING = 0  # the bin
+PATIENTS_IN_A_BIN = 40
+FEWEST_BINS, MOST_BINS = 48, 256
+LOWEST, MIDDLE, HIGHEST = 0, 1, 2  # the places in `Bins.values`
+
+
+class Bins(NamedTuple):
+    """After that of the missing values, the bins are in order. A nominal covariate's hold the ranks of its levels."""
+
+    of_patients: U16  # (n, p)
+    n_bins: I64  # (p,)
+    values: F32  # (3, bins, p padded as `Sample.x` is) the lowest, median and highest value in each, or NaN
+
+
+def bins_of(x: F32, n_levels: I32) -> Bins:
+    wanted = int(np.clip(len(x) // PATIENTS_IN_A_BIN, FEWEST_BINS, MOST_BINS))
+    bins = Bins(
+        np.empty((len(x), len(n_levels)), np.uint16),
+        np.empty(len(n_levels), np.int64),
+        np.full((3, 1 + max(wanted, int(n_levels.max())), x.shape[1]), np.nan, np.float32),
+    )
+    for j, levels in enumerate(n_levels.tolist()):
+        column = x[:, j].copy()
+        starts = np.empty(max(wanted, levels) + 1, np.int64)
+        ordered = np.arange(levels, dtype=np.float32) if levels else np.sort(column)  # NaN last
+        _fill_bins(column, ordered, max(wanted, levels), starts, bins, j)
+    return bins
+
+
+@kernel
+def _fill_bins(column: F32, ordered: F32, wanted: int, starts: I64, bins: Bins, j: int) -> None:
+    n_observed = len(ordered)
+    while n_observed and ordered[n_observed - 1] != ordered[n_observed - 1]:
+        n_observed -= 1
+    n_bins = _divide(ordered[:n_observed], wanted, starts)
+    bins.n_bins[j] = 1 + n_bins
+    for b in range(n_bins):
+        first, last = starts[b], starts[b + 1] - 1
+        for place, at in ((LOWEST, first), (MIDDLE, (first + last) // 2), (HIGHEST, last)):
+            bins.values[place, 1 + b, j] = ordered[at]
+    lowest = bins.values[LOWEST, :, j]
+    for i in range(len(column)):
+        b, left = MISSING, n_bins + 1  # a search by halves, without branches; NaN is above no value
+        while left > 1:
+            half = left // 2
+            b += half * (column[i] >= lowest[np.uint64(b + half)])
+            left -= half
+        bins.of_patients[i, j] = b
+
+
+@step
+def _divide(ordered: F32, wanted: int, starts: I64) -> int:
+    """Into bins of about equal size; return how many, and leave where each starts, and the last ends.
+
+    A common value counts as no more than a bin's worth, and so leaves the other bins to the other values.
+    """
+    n, n_values, total, start = len(ordered), 0, 0.0, 0
+    while start < n:
+        stop = _end_of_run(ordered, start)
+        n_values, total, start = n_values + 1, total + min(stop - start, n / wanted), stop
+    n_bins, passed, last_share, start = 0, 0.0, -1, 0
+    while start < n:
+        stop = _end_of_run(ordered, start)
+        size = min(stop - start, n / wanted)
+        share = int((passed + size / 2) / total * wanted)
+        if n_values <= wanted or share > last_share:
+            starts[n_bins] = start
+            n_bins += 1
+        passed, last_share, start = passed + size, share, stop
+    starts[n_bins] = n
+    return n_bins
+
+
+@step
+def _end_of_run(ordered: F32, start: int) -> int:
+    stop = start + 1
+    while stop < len(ordered) and ordered[stop] == ordered[start]:
+        stop += 1
+    return stop

@@ -1,0 +1,20 @@
+"""The search sees a node either patient by patient or bin by bin. Which it is, is settled when it is compiled."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rfit_engine.kernels.jit import either
+from rfit_engine.splitting import bounds, by_bin, by_patient
+
+
+def by_view(on_patients: Callable[..., Any], on_bins: Callable[..., Any]) -> Callable[..., Any]:
+    """Of two steps whose first argument is the `Workspace`."""
+    return either(on_patients, on_bins, first_if_none="histogram")
+
+
+load_candidates = by_view(by_patient.load_candidates, by_bin.load_candidates)
+cut_bounds = by_view(bounds.cut_bounds, by_bin.cut_bounds)
+sums_below = by_view(by_patient.sums_below, by_bin.sums_below)
+moments = by_view(by_patient.moments, by_bin.moments)
+store_exponentials = by_view(by_patient.store_exponentials, by_bin.store_exponentials)
+smooth_sums = by_view(by_patient.smooth_sums, by_bin.smooth_sums)
