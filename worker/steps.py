@@ -4,17 +4,20 @@ A step's output depends on the fit alone, so running it twice writes the same fi
 """
 
 import functools
+from contextlib import suppress
 from typing import Any
 
 import polars as pl
 
 from app.store.evidence import findings_of
-from app.store.files import Files, dataset_key, model_key, step_key
+from app.store.evidence_steps import fold_of, fold_steps_of
+from app.store.files import Files, MissingFileError, dataset_key, model_key, step_key
 from app.store.fits import Claim
 from app.store.rows import ModelRow, StepKind
 from rfit_engine import (
     Batch,
     Model,
+    ModelFileError,
     Options,
     Plan,
     TrialDescription,
@@ -25,11 +28,12 @@ from rfit_engine import (
     summarise,
 )
 from rfit_engine.cores import available_cores
+from rfit_engine.evidence.crossfit import FoldModels, fit_without, n_folds
 from rfit_engine.methods import Effort
 from rfit_engine.model_file import is_outdated
 from rfit_engine.validation import Setting, reread_second_trial, validate
 
-# No other step of the fit can run beside its first and its last, and its evidence is one step.
+# No other step of the fit can run beside its first and its last, or beside the end of its evidence.
 WHILE_OTHERS_WAIT = Effort(min(available_cores(), 4))
 
 
@@ -63,14 +67,17 @@ class StepRunner:
                 files.put(model_key(row.id), model.to_bytes())
                 # A fit that an earlier release queued has only now been given a family.
                 return findings_of(model) | {"description": model.description.model_dump(mode="json")}
+            case StepKind.FOLD:
+                model = Model.from_bytes(files.get(model_key(row.id)))
+                trial = model.own_trial(self._table_of(row))
+                if n_folds(trial, model.options):
+                    fold = fit_without(fold_of(step.number), trial, model.options)
+                    files.put(step_key(row.id, step.number), fold.to_bytes())
             case StepKind.EVIDENCE:
                 model = Model.from_bytes(files.get(model_key(row.id)))
+                trial, folds = model.own_trial(self._table_of(row)), self._folds_of(row, step.number)
                 return findings_of(
-                    model.with_summary(
-                        summarise(
-                            model, model.own_trial(self._table_of(row)), n_jobs=WHILE_OTHERS_WAIT.n_threads
-                        )
-                    )
+                    model.with_summary(summarise(model, trial, WHILE_OTHERS_WAIT.n_threads, folds=folds))
                 )
             case StepKind.VALIDATE:
                 assert claim.validation
@@ -103,6 +110,14 @@ class StepRunner:
         content = self._files.get(step_key(row.id, number))
         batch = Batch.from_bytes(content)
         return grow(plan, batch.trees.start, batch.trees.stop) if is_outdated("batch", content) else batch
+
+    def _folds_of(self, row: ModelRow, evidence_number: int) -> dict[int, FoldModels]:
+        """Evidence that an earlier release queued has no folds, and may find other steps' files in their place."""
+        folds = {}
+        for number in fold_steps_of(row.description, evidence_number):
+            with suppress(MissingFileError, ModelFileError):
+                folds[fold_of(number)] = FoldModels.from_bytes(self._files.get(step_key(row.id, number)))
+        return folds
 
     def _table_of(self, row: ModelRow) -> pl.DataFrame:
         assert row.dataset_id is not None  # only an imported model has none, and it has no steps

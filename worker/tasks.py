@@ -10,7 +10,7 @@ from sqlalchemy.exc import DBAPIError, OperationalError
 
 from app.store.connections import Store
 from app.store.files import DamagedFileError, MissingFileError, StorageError
-from app.store.fits import FITTING, LONG, Claim
+from app.store.fits import BESIDE_FITS, FITTING, Claim
 from app.store.repeater import Repeater
 from app.store.rows import StepKind
 from rfit_engine import InputError, ModelFileError
@@ -30,9 +30,9 @@ log = structlog.get_logger()
 
 
 def work(store: Store, should_stop: Callable[[], bool] = lambda: False) -> None:
-    """Evidence, like a validation, is one long step, so it runs in a thread while this one goes on with fits.
+    """The steps of evidence and of validations can be long, so they run in a thread while this one goes on with fits.
 
-    It begins when no fit is waiting, or when it has itself waited too long.
+    One begins when no fit is waiting, or when it has itself waited too long.
     """
     runner, fits = StepRunner(store.files), store.fits
     fits.release_expired()
@@ -41,7 +41,7 @@ def work(store: Store, should_stop: Callable[[], bool] = lambda: False) -> None:
     with ThreadPoolExecutor(1, "evidence") as thread:
 
         def begin_evidence() -> Future[None] | None:
-            if (claim := fits.claim(LONG)) is None:
+            if (claim := fits.claim(BESIDE_FITS)) is None:
                 return None
             begun = thread.submit(_attempt, store, runner, claim)
             if fits.next_waiting():
@@ -52,7 +52,7 @@ def work(store: Store, should_stop: Callable[[], bool] = lambda: False) -> None:
             if evidence and evidence.done():
                 evidence.result()
                 evidence = None
-            if not evidence and fits.has_overdue_evidence():
+            if not evidence and fits.any_is_overdue():
                 evidence = begin_evidence()
             if claim := fits.claim():
                 # Each process that finds work wakes one more, until all are busy or none is needed.

@@ -36,4 +36,5 @@ def abandon_evidence(session: Session, model: ModelRow) -> None:
     """For a locked model whose dataset is going. A step under way finds its claim gone."""
     if model.status is Status.READY and model.heterogeneity_p_value is None:
         model.evidence_error = DATASET_DELETED
-        session.execute(delete(StepRow).filter_by(model_id=model.id, kind=StepKind.EVIDENCE))
+        steps = delete(StepRow).filter_by(model_id=model.id)
+        session.execute(steps.where(StepRow.kind.in_((StepKind.FOLD, StepKind.EVIDENCE))))

@@ -5,7 +5,7 @@ All that is temporary lies under steps/, named after the id of its owner.
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -107,9 +107,11 @@ class Files:
             entries = self._objects.list("steps").collect()
         return {_owner_of(entry["path"]) for entry in entries if entry["last_modified"] < moment}
 
-    def delete_steps(self, model_id: str) -> None:
+    def delete_steps(self, model_id: str, but: Iterable[int] = ()) -> None:
+        """`but` spares those steps' files, and the drafts that may be about to become them."""
+        spared = {step_key(model_id, number) for number in but}
         for key in self.step_keys():
-            if key.startswith(f"steps/{model_id}."):
+            if _owner_of(key) == model_id and key not in spared and not (spared and key.endswith(".draft")):
                 self.delete(key)
 
 

@@ -13,6 +13,7 @@ from sqlalchemy import delete, func, select, update
 from sqlalchemy.orm import Session
 
 from app.store.database import Database
+from app.store.evidence_steps import add_evidence_steps, fold_steps_in_use, open_evidence_after_its_folds
 from app.store.files import Files, model_key
 from app.store.rows import UNFINISHED, ModelRow, Status, StepKind, StepRow, StepState, ValidationRow, now
 
@@ -24,7 +25,7 @@ WORKER_PATIENCE = timedelta(seconds=5)  # an idle worker takes a step far sooner
 RETRY_PAUSE = timedelta(seconds=2)
 WORKER_LOST = "its worker stopped answering, perhaps killed for lack of memory"
 FITTING = (StepKind.PREPARE, StepKind.GROW, StepKind.ASSEMBLE)
-LONG = (StepKind.EVIDENCE, StepKind.VALIDATE)  # each is one step, which a worker runs beside fits
+BESIDE_FITS = (StepKind.FOLD, StepKind.EVIDENCE, StepKind.VALIDATE)  # a worker runs these in a second thread
 FIRST_VALIDATION_STEP = 2**32
 
 
@@ -78,8 +79,11 @@ class Fits:
             waiting = select(StepRow.model_id).filter_by(state=StepState.WAITING)
             return session.scalar(waiting.where(StepRow.kind.in_(kinds)).order_by(StepRow.turn).limit(1))
 
-    def has_overdue_evidence(self) -> bool:
-        overdue = select(StepRow.model_id).filter_by(state=StepState.WAITING).where(StepRow.kind.in_(LONG))
+    def any_is_overdue(self) -> bool:
+        """Whether any evidence or validation has let fits go first for too long."""
+        overdue = (
+            select(StepRow.model_id).filter_by(state=StepState.WAITING).where(StepRow.kind.in_(BESIDE_FITS))
+        )
         with self._database.read() as session:
             return (
                 session.scalar(overdue.where(StepRow.turn < now() - EVIDENCE_PATIENCE).limit(1)) is not None
@@ -186,11 +190,14 @@ class Fits:
         """Remove the files that a fit no longer needs, if it has ended or been deleted."""
         with self._database.read() as session:
             status = session.scalar(select(ModelRow.status).filter_by(id=model_id))
+            folds = fold_steps_in_use(session, model_id)
         if status in UNFINISHED:
             return
         if status is not Status.READY:
             self._files.delete(model_key(model_id))
-        self._files.delete_steps(model_id)  # last, since they lead the sweep to what a crash here leaves
+        self._files.delete_steps(
+            model_id, but=folds
+        )  # last, since they lead the sweep to what a crash here leaves
 
 
 def _still_held(session: Session, claim: Claim) -> Claim | None:
@@ -218,19 +225,16 @@ def _advance(session: Session, held: Claim) -> None:
     model, done = held.model, held.step
     if held.validation:
         held.validation.status, held.validation.finished_at = Status.READY, now()
-    if done.kind in LONG:
-        session.delete(done)
+    if done.kind in BESIDE_FITS:
+        _remove(session, done)
         return
     steps = select(StepRow.kind, StepRow.state, func.count()).filter_by(model_id=model.id)
     counts = session.execute(steps.group_by(StepRow.kind, StepRow.state)).all()
     model.progress = sum(n for _, state, n in counts if state is StepState.DONE) / sum(n for *_, n in counts)
     kinds_left = {kind for kind, state, _ in counts if state is not StepState.DONE}
     if not kinds_left:
-        trees = {"first_tree": done.first_tree, "stop_tree": done.stop_tree}
-        evidence = StepRow(model_id=model.id, number=done.number + 1, kind=StepKind.EVIDENCE, **trees)
-        evidence.state, evidence.turn = StepState.WAITING, now()
         _end(session, model, Status.READY)
-        session.add(evidence)
+        add_evidence_steps(session, model, done)
         return
     current = next(kind for kind in StepKind if kind in kinds_left)
     blocked = update(StepRow).filter_by(model_id=model.id, kind=current, state=StepState.BLOCKED)
@@ -244,9 +248,15 @@ def _give_up(session: Session, held: Claim, error: str) -> None:
         return
     if validation := held.validation:
         validation.status, validation.error, validation.finished_at = Status.FAILED, error, now()
-    else:
+    elif held.step.kind is StepKind.EVIDENCE:  # it fits any fold that failed
         held.model.evidence_error = error
-    session.delete(held.step)
+    _remove(session, held.step)
+
+
+def _remove(session: Session, step: StepRow) -> None:
+    session.delete(step)
+    if step.kind is StepKind.FOLD:
+        open_evidence_after_its_folds(session, step.model_id)
 
 
 def _end(session: Session, model: ModelRow, status: Status, error: str | None = None) -> None:

@@ -41,7 +41,8 @@ class StepKind(StrEnum):
     PREPARE = "prepare"
     GROW = "grow"
     ASSEMBLE = "assemble"
-    EVIDENCE = "evidence"  # added when the model is ready
+    FOLD = "fold"  # of a large trial's evidence
+    EVIDENCE = "evidence"  # added, with any folds, when the model is ready
     VALIDATE = "validate"  # one for each validation of a ready model
 
 

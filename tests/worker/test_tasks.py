@@ -19,8 +19,9 @@ from app.predictions.patients import TrialPatients
 from app.reports.logic import await_summary
 from app.reports.schemas import Pending
 from app.settings import Settings
-from app.store import fits
+from app.store import evidence_steps, fits
 from app.store.connections import Store
+from app.store.evidence import stored_summary
 from app.store.files import dataset_key, model_key, step_key
 from app.store.migrate import upgrade
 from app.store.rows import ModelRow, StepKind, ValidationRow
@@ -29,7 +30,8 @@ from app.validations.schemas import ValidationRequest
 from app.web.bodies import TableBody
 from app.web.problems import ApiError
 from app.web.resources import fetch
-from rfit_engine import Model, assemble, grow, model_file, prepare, read_trial
+from rfit_engine import Model, assemble, grow, model_file, prepare, read_trial, summarise
+from rfit_engine.evidence import crossfit
 from rfit_engine.fitting import TreeRange
 from rfit_engine.header import Header
 from tests.e2e.trials import REQUEST, the_trial
@@ -192,6 +194,41 @@ def test_deleting_the_dataset_ends_the_wait_for_evidence_under_way(store):
     assert not store.fits.finish(claim, findings)
     with pytest.raises(ApiError, match=r"410.*dataset was deleted"):
         summary(store, model)
+
+
+@pytest.mark.parametrize("lost", [None, "file", "worker"])
+def test_folds_shared_among_workers_give_the_summary_of_one_process(store, monkeypatch, lost):
+    monkeypatch.setattr(evidence_steps, "FEWEST_PATIENTS_SHARED", 0)
+    model = ready_without_evidence(store)
+    claims = [store.fits.claim(fits.BESIDE_FITS) for _ in range(6)]
+    assert [claim and claim.step.kind for claim in claims] == ["fold"] * 5 + [None]
+    for claim in claims[1:5] if lost == "worker" else claims[:5]:
+        assert store.fits.finish(claim, StepRunner(store.files).run(claim))
+    assert len(store.files.step_keys()) == (4 if lost == "worker" else 5)
+    if lost == "file":
+        store.files.delete(store.files.step_keys()[0])
+    if lost == "worker":
+        store.fits.fail(claims[0], "It kept dying.")
+
+    refitted = []
+    fit_without = crossfit.fit_without
+    monkeypatch.setattr(crossfit, "fit_without", lambda *given: refitted.append(given) or fit_without(*given))
+    work(store)
+    assert len(refitted) == (1 if lost else 0)
+    assert store.files.step_keys() == [] and store.fits.next_waiting() is None
+    fitted = Model.from_bytes(store.files.get(model_key(model.id)))
+    assert stored_summary(store.database, model.id) == summarise(fitted, fitted.own_trial(the_trial()))
+
+
+def test_deleting_the_dataset_takes_the_folds_and_their_files(store, monkeypatch):
+    monkeypatch.setattr(evidence_steps, "FEWEST_PATIENTS_SHARED", 0)
+    model, runner = ready_without_evidence(store), StepRunner(store.files)
+    first, second = (store.fits.claim(fits.BESIDE_FITS) for _ in range(2))
+    store.fits.finish(first, runner.run(first))
+    delete_dataset(store, LOCAL_USER, model.dataset_id)
+    store.files.put(step_key(model.id, second.step.number), b"from a worker that was under way")
+    assert not store.fits.finish(second)
+    assert store.files.step_keys() == [] and store.fits.next_waiting() is None
 
 
 def test_a_model_deleted_before_its_evidence_leaves_no_step_and_no_file(store, tmp_path):

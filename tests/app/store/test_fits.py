@@ -32,7 +32,7 @@ def fits(database, files):
 
 
 def queue(database, n_batches):
-    row = ModelRow(id=new_id(), dataset_id="d", description={}, options={}, warnings=[])
+    row = ModelRow(id=new_id(), dataset_id="d", description={"n_patients": 100}, options={}, warnings=[])
     with database.write() as session:
         session.add(row)
         session.flush()
