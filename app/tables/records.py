@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from app.limits import Limits
+from app.tables.long_json import parse_in_pieces
 from app.tables.scanning import measure_json
 from app.tables.table import RawTable
 from rfit_engine import InputError
@@ -25,10 +26,15 @@ def looks_like_json(content: bytes) -> bool:
 
 
 def parse_json(content: bytes, limits: Limits) -> list[Any]:
-    """Every document in UTF-8 text: one, or one a line. Python sees each object, so other threads run."""
+    """Every document in UTF-8 text: one, or one a line."""
     extent = measure_json(content)
     limits.check_json_depth(extent.depth)
     limits.check_json_size(extent.n_containers, extent.n_commas)
+    return parse_in_pieces(content, lambda part: _parse(part, limits)) or _parse(content, limits)
+
+
+def _parse(content: bytes, limits: Limits) -> list[Any]:
+    """Python sees each object, so other threads run."""
     has_surrogates = b"\\ud" in content or b"\\uD" in content
     decoder = json.JSONDecoder(object_pairs_hook=_checked_object if has_surrogates else _object)
     documents: list[Any] = []

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rfit_engine.kernels.jit import kernel
 
 CELL_MARK, RECORD_MARK = 0x1F, 0x1E  # ASCII's own separators, which text never holds
-TAB, LF, CR, SPACE, QUOTE, COMMA, BACKSLASH = b'\t\n\r ",\\'
+TAB, LF, CR, SPACE, QUOTE, COMMA, COLON, BACKSLASH = b'\t\n\r ",:\\'
 OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT = b"[]{}"
 
 Bytes = NDArray[np.uint8]
@@ -112,6 +112,7 @@ class JsonExtent(NamedTuple):
     depth: int
     n_containers: int
     n_commas: int
+    n_colons: int
 
 
 def measure_json(content: bytes) -> JsonExtent:
@@ -119,8 +120,8 @@ def measure_json(content: bytes) -> JsonExtent:
 
 
 @kernel
-def _measure(data: Bytes) -> tuple[int, int, int]:
-    depth = deepest = n_containers = n_commas = 0
+def _measure(data: Bytes) -> tuple[int, int, int, int]:
+    depth = deepest = n_containers = n_commas = n_colons = 0
     in_text = escaped = False
     for byte in data:
         if in_text:
@@ -129,12 +130,14 @@ def _measure(data: Bytes) -> tuple[int, int, int]:
             in_text = True
         elif byte == COMMA:
             n_commas += 1
+        elif byte == COLON:
+            n_colons += 1
         elif byte in (OPEN_LIST, OPEN_OBJECT):
             depth, n_containers = depth + 1, n_containers + 1
             deepest = max(depth, deepest)
         elif byte in (CLOSE_LIST, CLOSE_OBJECT):
             depth -= 1
-    return deepest, n_containers, n_commas
+    return deepest, n_containers, n_commas, n_colons
 
 
 def warm_up_reader() -> None:

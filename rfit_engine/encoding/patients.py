@@ -39,9 +39,7 @@ def encode_patients(patients: Patients, covariates: list[Covariate], spec: Trial
     else:
         field = "patients"
         cells = [_values_of(name, patients, names) for name in names]
-        fields = {name for patient in patients if id_name not in patient for name in patient}
-        spellings = [id_name, *sorted(match_name(id_name, fields))]
-        ids = [next((patient[name] for name in spellings if name in patient), None) for patient in patients]
+        ids = _ids_of(id_name, patients)
     rows = np.arange(1, len(ids) + 1)
     columns = [Column(*pair, rows, field) for pair in zip(names, cells, strict=True)]
     said: list[str] = []
@@ -89,6 +87,15 @@ def _values_of(name: str, patients: Sequence[Mapping[str, Any]], taken: Collecti
                 spelling = find_column(name, patient, "patients", row=row, taken=taken)
             values.append(patient[spelling])
         return values
+
+
+def _ids_of(name: str, patients: Sequence[Mapping[str, Any]]) -> list[Any]:
+    other_spellings = sorted(match_name(name, set().union(*(one for one in patients if name not in one))))
+    if not other_spellings:
+        return [patient.get(name) for patient in patients]
+    return [
+        next((one[field] for field in (name, *other_spellings) if field in one), None) for one in patients
+    ]
 
 
 def plain_ids(ids: list[Any]) -> list[Any]:
