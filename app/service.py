@@ -9,6 +9,7 @@ from app.keys.keyring import Keyring
 from app.predictions.cache import ModelCache
 from app.predictions.lookups import SharedLookups
 from app.predictions.patients import TrialPatients
+from app.predictions.together import SharedPredictions
 from app.settings import Settings
 from app.store.connections import Store
 from app.store.files import model_key
@@ -25,6 +26,7 @@ class Service:
         self.trail = Trail(self.store.database)
         self.models = ModelCache(settings.model_cache_bytes, self._load_model)
         self.model_states: SharedLookups[ModelState] = SharedLookups()
+        self.predictions = SharedPredictions()
         self.patients = TrialPatients(self.store, settings.model_cache_bytes // 4, self.models)
         # The sweep also sends a new fit's first message, so no request waits for the broker.
         self.sweeper = Repeater("sweep", settings.sweep_seconds, self._sweep)

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -15,8 +16,8 @@ from rfit_engine.arrays import F32, F64, I32, Arrays
 from rfit_engine.choice import choose, favours, find_pair
 from rfit_engine.classic import Classic
 from rfit_engine.cores import available_cores, in_threads
-from rfit_engine.encoding.covariates import LARGEST_ENCODED, PatientWarnings, level_counts
-from rfit_engine.encoding.patients import Patients, encode_patients, plain_ids
+from rfit_engine.encoding.covariates import LARGEST_ENCODED, level_counts
+from rfit_engine.encoding.patients import EncodedPatients, Patients, encode_patients, plain_ids
 from rfit_engine.encoding.reading import reread_trial
 from rfit_engine.encoding.spec import Cells
 from rfit_engine.encoding.trial import Trial
@@ -43,7 +44,7 @@ ESTIMATORS: dict[tuple[str, int], type[Estimator]] = {
 
 # Patients x trees, which bounds the memory of any request. A forest too large for the cache is read
 # from memory once a block, so it gets larger blocks.
-ESTIMATES_AT_ONCE, LARGE_BLOCK_FACTOR, LARGE_MODEL_BYTES = 1_000_000, 5, 16_000_000
+ESTIMATES_AT_ONCE, LARGE_BLOCK_FACTOR, LARGE_MODEL_BYTES = 500_000, 10, 16_000_000
 MOST_THREADS = 4
 MOST_EXPLAINED = 4000  # patients x covariates
 ENOUGH_TREES = {"adjusted": 400, "classic": 1000}
@@ -107,7 +108,7 @@ class Model:
             else self.description.spec.contrast_in_words(*self.pair)
         )
 
-    @property
+    @cached_property
     def nbytes(self) -> int:
         """About what it takes in memory: its arrays, and the jackknife's float32 copy of the counts."""
         return sum(array.nbytes for array in self.arrays.values()) + 4 * self._estimator.counts.size
@@ -126,9 +127,25 @@ class Model:
             raise ModelFileError(INVALID_ARRAYS) from None
 
     def predict(self, patients: Patients, level: float = 0.95, threshold: float = 0.0) -> Predictions:
-        x, ids, warnings, said = encode_patients(patients, self.header.covariates, self.description.spec)
-        fields = self._estimate(x, None, level, threshold, warnings)
-        return Predictions(id=ids, estimate_kind=NEW_PATIENTS, reading_warnings=said, **fields)
+        return self.predict_each([self.encode(patients)], level, threshold)[0]
+
+    def encode(self, patients: Patients) -> EncodedPatients:
+        return encode_patients(patients, self.header.covariates, self.description.spec)
+
+    def predict_each(
+        self, requests: Sequence[EncodedPatients], level: float, threshold: float
+    ) -> list[Predictions]:
+        """As `predict` for each by itself, at little more than the cost of one."""
+        x = requests[0].x if len(requests) == 1 else np.concatenate([request.x for request in requests])
+        fields, answers, start = self._estimate(x, None, level, threshold), [], 0
+        for _, ids, warnings, said in requests:
+            own = {name: values[start : start + len(ids)] for name, values in fields.items()}
+            notes = [warnings.get(position, []) for position in range(len(ids))]
+            answers.append(
+                Predictions(id=ids, warnings=notes, estimate_kind=NEW_PATIENTS, reading_warnings=said, **own)
+            )
+            start += len(ids)
+        return answers
 
     def own_trial(self, frame: pl.DataFrame) -> Trial:
         """The trial that the model was fitted on, from its table."""
@@ -145,10 +162,13 @@ class Model:
         self.check_is_own(trial)
         group = trial.groups(self.options.n_groups, self.options.seed)[rows]
         ids = [None] * len(group) if trial.ids is None else plain_ids(trial.ids[rows].to_list())
-        fields = self._estimate(
-            np.ascontiguousarray(trial.x[rows]), group, level, threshold, PatientWarnings(list)
+        fields = self._estimate(np.ascontiguousarray(trial.x[rows]), group, level, threshold)
+        warnings = [
+            [TOO_FEW_OUT_OF_BAG] if rare else [] for rare in rarely_left_out(self._estimator.counts)[group]
+        ]
+        return Predictions(
+            id=ids, row=trial.rows[rows].tolist(), warnings=warnings, estimate_kind=OUT_OF_BAG, **fields
         )
-        return Predictions(id=ids, row=trial.rows[rows].tolist(), estimate_kind=OUT_OF_BAG, **fields)
 
     def explain(self, patients: Patients) -> list[Explanation]:
         names = self.description.spec.covariates
@@ -156,7 +176,7 @@ class Model:
             raise InputError(
                 f"This model explains at most {most} patients at a time. Send fewer.", field="explain"
             )
-        x = encode_patients(patients, self.header.covariates, self.description.spec).x
+        x = self.encode(patients).x
         return [explain(row, self.arrays["reference"], names, self.ite) for row in x]
 
     def outcomes(self, x: F32) -> F64:
@@ -193,22 +213,11 @@ class Model:
         scale, sign = self.header.outcome_scale, -1 if self.header.arms_reversed else 1
         return sign * scale * moments.mean, scale * np.sqrt(estimator.jackknife.variance(moments))
 
-    def _estimate(
-        self, x: F32, group: I32 | None, level: float, threshold: float, warnings: PatientWarnings
-    ) -> dict[str, Any]:
+    def _estimate(self, x: F32, group: I32 | None, level: float, threshold: float) -> dict[str, Any]:
         numbers, comparison = self._numbers(x, group, level)
         choice = choose(comparison, self.description.spec, self.family, level)._asdict() if comparison else {}
-        if group is not None:
-            for position in np.flatnonzero(rarely_left_out(self._estimator.counts)[group]).tolist():
-                warnings[position].append(TOO_FEW_OUT_OF_BAG)
-        return (
-            numbers
-            | choice
-            | {
-                "favours": favours(numbers["ci_low"], numbers["ci_high"], self.description.spec, threshold),
-                "warnings": [warnings.get(position, []) for position in range(len(x))],
-            }
-        )
+        favoured = favours(numbers["ci_low"], numbers["ci_high"], self.description.spec, threshold)
+        return numbers | choice | {"favours": favoured}
 
     def numbers(self, x: F32, group: I32 | None = None, level: float = 0.95) -> dict[str, F64]:
         """The numbers of a prediction for encoded patients; out of bag, given their groups."""

@@ -114,6 +114,8 @@ class Predictions:
         return f"{self.estimate_kind}\n{self.to_polars()}"
 
     def slice(self, start: int, stop: int) -> "Predictions":
+        if (start, stop) == (0, len(self)):
+            return self
         return dataclasses.replace(
             self, **{name: cells[start:stop] for name, cells in self._columns().items()}
         )
@@ -122,8 +124,10 @@ class Predictions:
         columns = self._columns()
         for name in NUMBERS:
             columns[name] = columns[name].tolist()
-        for name in OPTIONAL_NUMBERS:
-            columns[name] = np.where(np.isnan(columns[name]), np.array(None), columns[name]).tolist()
+        optional = np.array([columns[name] for name in OPTIONAL_NUMBERS])
+        columns |= zip(
+            OPTIONAL_NUMBERS, np.where(np.isnan(optional), np.array(None), optional).tolist(), strict=True
+        )
         return [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
 
     def to_polars(self) -> pl.DataFrame:

@@ -1,5 +1,6 @@
 """The API under uvicorn."""
 
+import gc
 import socket
 
 import structlog
@@ -47,6 +48,11 @@ class ApiServer(uvicorn.Server):
             timeout_graceful_shutdown=settings.shutdown_seconds,
         )
         super().__init__(config)
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        gc.collect()
+        gc.freeze()  # what is loaded by now stays, and each full collection would look through it again
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         STOPPING.set()

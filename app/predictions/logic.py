@@ -1,10 +1,10 @@
 """Ask a fitted model about new patients, or about the trial's own."""
 
-import re
 from functools import partial
 from typing import Any, NamedTuple
 
 import polars as pl
+from fastapi.concurrency import run_in_threadpool
 
 from app.audit.events import Action, Subject, alias_used
 from app.predictions.output import Details, Heading
@@ -20,7 +20,7 @@ from rfit_engine import Model, Predictions
 
 MOST_COMPARED = 100  # patients in a request for similar ones, each of whom is compared with the whole trial
 QUICK_BYTES, QUICK_PATIENTS, QUICK_MODEL_BYTES = 8000, 4, 20_000_000
-MORE_THAN_EFFECTS = re.compile(rb"explain|similar|\\u00[67]")  # the last could spell either
+
 
 Patients = list[dict[str, Any]] | pl.DataFrame
 
@@ -31,31 +31,46 @@ class Result(NamedTuple):
     details: Details
 
 
-async def ready_to_predict(service: Service, caller: Caller, name: str) -> ReadyModel:
+async def _ready_to_predict(service: Service, caller: Caller, name: str) -> ReadyModel:
     """The database is asked even about a cached model: another API may have deleted it, or moved its alias."""
     query = partial(model_state, service.store.database, caller, name)
     return if_ready(caller, await service.model_states.answer((caller.project, name), query))
 
 
-def is_quick(service: Service, ready: ReadyModel, body: TableBody) -> bool:
-    """Whether the answer takes a few milliseconds at most and waits for nothing. A thread would then cost more."""
-    if (
-        not body.is_json
-        or len(body.content) > QUICK_BYTES
-        or body.fields
-        or MORE_THAN_EFFECTS.search(body.content)
-    ):
-        return False
+async def predict(service: Service, caller: Caller, name: str, body: TableBody, as_csv: bool) -> Result:
+    """What takes a few milliseconds at most, and waits for nothing, stays on the event loop: a thread costs more."""
+    ready = await _ready_to_predict(service, caller, name)
+    request = _read_json(service, body) if body.is_json and len(body.content) <= QUICK_BYTES else None
     model = service.models.cached(ready.id)
-    return (
-        model is not None
-        and model.nbytes < QUICK_MODEL_BYTES
-        and body.content.count(b"{") <= QUICK_PATIENTS + 1
+    if not (request and model and _is_quick(request, model)):
+        return await run_in_threadpool(
+            _predict_in_a_thread, service, caller, name, ready, request or body, as_csv
+        )
+    model = model.between(request.treated, request.control)
+    patients = model.encode(request.patients)
+    predictions = await service.predictions.predict(
+        ready.id, model, patients, request.level, request.threshold
     )
+    heading = Heading.of(
+        ready.id, model, predictions, request.level, len(predictions), (), ready.heterogeneity_p_value
+    )
+    result = Result(heading, predictions, {})
+    service.trail.record_soon(caller, Action.PREDICT, **_subject(name, result))
+    return result
 
 
-def predict(
-    service: Service, caller: Caller, name: str, ready: ReadyModel, body: TableBody, as_csv: bool
+def _is_quick(request: PredictRequest, model: Model) -> bool:
+    wants_details = request.explain or request.similar
+    return not wants_details and len(request.patients) <= QUICK_PATIENTS and model.nbytes < QUICK_MODEL_BYTES
+
+
+def _predict_in_a_thread(
+    service: Service,
+    caller: Caller,
+    name: str,
+    ready: ReadyModel,
+    body: PredictRequest | TableBody,
+    as_csv: bool,
 ) -> Result:
     model_id, p_value = ready
     model = service.models.get(model_id)
@@ -90,10 +105,17 @@ def predict(
     return result
 
 
-def _read(service: Service, model: Model, body: TableBody) -> tuple[PredictSettings, Patients, list[str]]:
-    if body.is_json:
-        request = body.json(PredictRequest, PredictSettings, service.limits)
-        service.limits.check_batch(len(request.patients), "patients")
+def _read_json(service: Service, body: TableBody) -> PredictRequest:
+    request = body.json(PredictRequest, PredictSettings, service.limits)
+    service.limits.check_batch(len(request.patients), "patients")
+    return request
+
+
+def _read(
+    service: Service, model: Model, body: PredictRequest | TableBody
+) -> tuple[PredictSettings, Patients, list[str]]:
+    if isinstance(body, PredictRequest) or body.is_json:
+        request = body if isinstance(body, PredictRequest) else _read_json(service, body)
         return request, request.patients, []
     settings = body.settings(FileSettings)
     table = read_patients(body.content, model, settings, service.limits)

@@ -1,9 +1,10 @@
 """/v1/models/{id}/predict and /effects"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
+from pydantic import BaseModel
 
 from app.keys.gate import Admitted
 from app.predictions import logic
@@ -12,13 +13,11 @@ from app.predictions.schemas import (
     Answer,
     Effects,
     EffectsQuery,
-    IntervalSettings,
+    FileSettings,
     PredictRequest,
-    WantedDetails,
 )
 from app.service import Running
 from app.swagger import examples, sections
-from app.tables import ReadOptions
 from app.web.bodies import ReceivedTable, table_body_docs
 from app.web.problems import documented
 from app.web.schemas import ModelId
@@ -38,41 +37,35 @@ router = APIRouter(
     },
 )
 
-# Declared by hand: as a parameter, Swagger UI would send its default along with the JSON body's `level`.
-LEVEL_OF_A_FILE = {
-    "name": "level",
-    "in": "query",
-    "description": "The confidence level, when the patients come as a file. By default 0.95.",
-    "schema": {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1},
-}
-CHOICES_FOR_A_FILE = [
-    {
-        "name": name,
-        "in": "query",
-        "description": IntervalSettings.model_fields[name].description,
-        "schema": schema,
-    }
-    for name, schema in {
-        "threshold": {"type": "number", "minimum": 0},
-        "treated": {"type": "string"},
-        "control": {"type": "string"},
-    }.items()
-]
-OPTIONS_OF_A_FILE = [
-    {"name": name, "in": "query", "description": schema["description"], "schema": schema["anyOf"][0]}
-    for name, schema in ReadOptions.model_json_schema()["properties"].items()
-]
-DETAILS_FOR_A_FILE = [
-    {"name": name, "in": "query", "description": schema["description"], "schema": {"type": schema["type"]}}
-    for name, schema in WantedDetails.model_json_schema()["properties"].items()
-]
+
+def _in_the_query(settings: type[BaseModel]) -> list[dict[str, Any]]:
+    """Without their defaults: Swagger UI would send those along with a JSON body that has its own."""
+    parameters = []
+    for name, field in settings.model_json_schema()["properties"].items():
+        *_, schema = (
+            kind for kind in field.get("anyOf", [field]) if kind["type"] != "null"
+        )  # an arm is text here
+        default = "" if field.get("default") in (None, False) else f" By default {field['default']}."
+        parameters.append(
+            {
+                "name": name,
+                "in": "query",
+                "description": field["description"] + default,
+                "schema": {
+                    key: value
+                    for key, value in schema.items()
+                    if key not in ("default", "description", "title")
+                },
+            }
+        )
+    return parameters
 
 
 @router.post(
     "/predict",
     response_model=Answer,
     openapi_extra=table_body_docs(PredictRequest, examples.new_patients())
-    | {"parameters": [LEVEL_OF_A_FILE, *CHOICES_FOR_A_FILE, *DETAILS_FOR_A_FILE, *OPTIONS_OF_A_FILE]},
+    | {"parameters": _in_the_query(FileSettings)},
 )
 async def predict_for_new_patients(
     service: Running, caller: Admitted, model_id: ModelId, body: ReceivedTable, request: Request
@@ -82,12 +75,10 @@ async def predict_for_new_patients(
     For patients who were in the trial, use `/effects`: here their own outcomes would shape their estimates.
     """
     as_csv = prefers_csv(request.headers.get("accept", ""))
-    ready = await logic.ready_to_predict(service, caller, model_id)
-
-    def respond() -> Response:
-        return answer(logic.predict(service, caller, model_id, ready, body, as_csv), as_csv)
-
-    return respond() if logic.is_quick(service, ready, body) else await run_in_threadpool(respond)
+    result = await logic.predict(service, caller, model_id, body, as_csv)
+    if len(result.predictions) <= logic.QUICK_PATIENTS:
+        return answer(result, as_csv)
+    return await run_in_threadpool(answer, result, as_csv)
 
 
 @router.get("/effects", response_model=Effects)

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 from sqlalchemy import Select, bindparam, func, select
 from sqlalchemy.exc import IntegrityError, SQLAlchemyError
@@ -59,7 +59,7 @@ def model_state(database: Database, caller: Caller, name: str) -> ModelState:
         state = connection.execute(_MODEL_STATE, _naming(caller, ModelRow, name)).first()
     if state is None:
         raise not_found(ModelRow, name)
-    return state._tuple()
+    return cast(ModelState, tuple(state))
 
 
 def if_ready(caller: Caller, state: ModelState) -> ReadyModel:
