@@ -103,7 +103,7 @@ def _start_greedily(chain: Chain, terms: Candidates, prior: Prior) -> None:
                         best, best_log_odds = j, log_odds
         if best == 0:
             return
-        _set_variance(chain, terms, best, prior.slab[VARIANCES, WIDTH - 1])
+        _set_variance(chain, terms, best, np.float64(prior.slab[VARIANCES, WIDTH - 1]))
 
 
 @step
@@ -126,7 +126,7 @@ def _draw_variance(chain: Chain, terms: Candidates, j: int, prior: Prior, unifor
     for k in range(WIDTH - 1, 0, -1):
         left -= lane(chances, k)
         if left < 0:
-            return float(prior.slab[VARIANCES, k])
+            return np.float64(prior.slab[VARIANCES, k])
     return 0.0
 
 
