@@ -1,6 +1,5 @@
 import json
 
-import pytest
 from playwright.sync_api import expect
 
 IN_PAGE_ORDER = [
@@ -56,7 +55,6 @@ def try_it_out(page, name, prepare=lambda block: None):
     return answer.value
 
 
-@pytest.mark.slow
 def test_every_example_succeeds_from_top_to_bottom_with_no_internet(sqlite_service, page):
     requested = []
     page.on("request", lambda request: requested.append(request.url))

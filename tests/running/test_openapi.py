@@ -4,8 +4,6 @@ import json
 import os
 from pathlib import Path
 
-import pytest
-
 from app.swagger.examples import FIT, VALIDATION, new_patients, uploads
 from tests.e2e.trials import body_of, fit, summary_of
 from tests.support.checkout import run
@@ -73,7 +71,6 @@ def successes(before, after):
     }
 
 
-@pytest.mark.slow
 def test_no_request_gets_a_500_or_an_answer_that_the_document_does_not_describe(postgres, tmp_path):
     # PostgreSQL, since it refuses text and numbers that SQLite takes.
     with Stack(tmp_path, postgres.new_database(), SETTINGS) as stack:
