@@ -42,6 +42,10 @@ def assert_holds_all_that_was_frozen(client, release):
     assert_same(answer["predictions"], frozen["predictions"])
     assert_same(body_of(client.get(f"{model}/effects?limit=10"))["predictions"], frozen["effects"])
     assert body_of(client.get(f"{model}/summary"))["verdict"] == frozen["verdict"]
+    if validation := frozen.get("validation"):
+        route = f"{model}/validations/{validation['id']}"
+        assert body_of(client.get(route))["verdict"] == validation["verdict"]
+        assert "<svg" in client.get(f"{route}/report").text
     assert body_of(client.get("/v1/audit", params={"dataset_id": frozen["dataset_id"]}))["items"]
     assert fit(client, frozen["dataset_id"], **FIT)["n_patients"] == body_of(client.get(model))["n_patients"]
     problem_of(client.get(model, headers={"Authorization": ""}), 401)

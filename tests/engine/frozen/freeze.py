@@ -22,6 +22,8 @@ CASES = {
     "count": ((pl.col("y") / 2).exp().floor(), {"exposure": "years"}),
     "amount": (pl.col("y").exp().round(2), {}),
     "score": (pl.col("y").round().clip(-1, 3), {}),
+    "competing": ((pl.col("y") / 2).exp().round(3), {"event": "status", "competing": 2, "horizon": 2.0}),
+    "arms": (pl.col("y") > 1, {"treatment": "dose", "control": 0, "arms": [1, 2]}),
 }
 
 
@@ -41,7 +43,9 @@ def frozen_trial(name):
         y=pl.col("y") + 2 * pl.col("arm") * (site == "B"),
     )
     y, fields = CASES[name]
-    return trial.with_columns(y=y, event=ROW % 4 > 0, years=1 + ROW % 3), {
+    return trial.with_columns(
+        y=y, event=ROW % 4 > 0, years=1 + ROW % 3, status=ROW % 5 % 3, dose=pl.col("arm") * (1 + ROW // 7 % 2)
+    ), {
         "covariates": [*COVARIATES, "site"],
         **fields,
     }

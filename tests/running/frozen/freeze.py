@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tests.e2e.trials import body_of, fit, summary_of
+from tests.e2e.trials import ask_to_validate, body_of, fit, summary_of
 from tests.support.checkout import run
 from tests.support.example import TRIAL
 from tests.support.process import RFIT
@@ -38,17 +38,22 @@ PATIENTS = [
 
 def record(client):
     """Fill a service, and note what it answers."""
-    table = "".join(TRIAL.read_text().splitlines(keepends=True)[: N_PATIENTS + 1])
-    dataset = body_of(client.post("/v1/datasets", content=table), 201)
+    header, *rows = TRIAL.read_text().splitlines(keepends=True)
+    dataset, others = (
+        body_of(client.post("/v1/datasets", content="".join([header, *part])), 201)
+        for part in (rows[:N_PATIENTS], rows[N_PATIENTS : 2 * N_PATIENTS])
+    )
     model = fit(client, dataset["id"], **FIT)
     summary = summary_of(client, model)
     body_of(client.put(f"/v1/aliases/{ALIAS}", json={"model_id": model["id"]}))
+    validation = body_of(ask_to_validate(client, model, others["id"]), 202)
     predicted = body_of(client.post(f"/v1/models/{ALIAS}/predict", json={"patients": PATIENTS}))
     return {
         "dataset_id": dataset["id"],
         "model_id": model["id"],
         "alias": ALIAS,
         "verdict": summary["verdict"],
+        "validation": {name: validation[name] for name in ("id", "verdict")},
         "patients": PATIENTS,
         "predictions": predicted["predictions"],
         "effects": body_of(client.get(f"/v1/models/{ALIAS}/effects?limit=10"))["predictions"],
