@@ -43,7 +43,7 @@ def assert_holds_all_that_was_frozen(client, release):
     assert_same(body_of(client.get(f"{model}/effects?limit=10"))["predictions"], frozen["effects"])
     assert body_of(client.get(f"{model}/summary"))["verdict"] == frozen["verdict"]
     if validation := frozen.get("validation"):
-        route = f"{model}/validations/{validation['id']}"
+        route = f"/v1/validations/{validation['id']}"
         assert body_of(client.get(route))["verdict"] == validation["verdict"]
         assert "<svg" in client.get(f"{route}/report").text
     assert body_of(client.get("/v1/audit", params={"dataset_id": frozen["dataset_id"]}))["items"]
