@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from app.store.evidence import findings_of
-from app.store.evidence_steps import fold_of, fold_steps_of
+from app.store.evidence_steps import fold_of_step, fold_steps_of
 from app.store.files import Files, MissingFileError, dataset_key, model_key, step_key
 from app.store.fits import Claim
 from app.store.rows import ModelRow, StepKind
@@ -71,7 +71,7 @@ class StepRunner:
                 model = Model.from_bytes(files.get(model_key(row.id)))
                 trial = model.own_trial(self._table_of(row))
                 if n_folds(trial, model.options):
-                    fold = fit_without(fold_of(step.number), trial, model.options)
+                    fold = fit_without(fold_of_step(step.number), trial, model.options)
                     files.put(step_key(row.id, step.number), fold.to_bytes())
             case StepKind.EVIDENCE:
                 model = Model.from_bytes(files.get(model_key(row.id)))
@@ -116,7 +116,7 @@ class StepRunner:
         folds = {}
         for number in fold_steps_of(row.description, evidence_number):
             with suppress(MissingFileError, ModelFileError):
-                folds[fold_of(number)] = FoldModels.from_bytes(self._files.get(step_key(row.id, number)))
+                folds[fold_of_step(number)] = FoldModels.from_bytes(self._files.get(step_key(row.id, number)))
         return folds
 
     def _table_of(self, row: ModelRow) -> pl.DataFrame:

@@ -1,5 +1,6 @@
 """Ask a fitted model about new patients, or about the trial's own."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -51,12 +52,7 @@ async def predict(service: Service, caller: Caller, name: str, body: TableBody, 
     predictions = await service.predictions.predict(
         ready.id, model, patients, request.level, request.threshold
     )
-    heading = Heading.of(
-        ready.id, model, predictions, request.level, len(predictions), (), ready.heterogeneity_p_value
-    )
-    result = Result(heading, predictions, {})
-    service.trail.record_soon(caller, Action.PREDICT, **_subject(name, result))
-    return result
+    return _audited(service, caller, name, _result_of(ready, model, predictions, request.level, ()))
 
 
 def _is_quick(request: PredictRequest, model: Model) -> bool:
@@ -72,7 +68,7 @@ def _predict_in_a_thread(
     body: PredictRequest | TableBody,
     as_csv: bool,
 ) -> Result:
-    model_id, p_value = ready
+    model_id = ready.id
     model = service.models.get(model_id)
     settings, patients, warnings = _read(service, model, body)
     model = model.between(settings.treated, settings.control)
@@ -88,10 +84,9 @@ def _predict_in_a_thread(
         )
 
     predictions = model.predict(patients, level=settings.level, threshold=settings.threshold)
-    heading = Heading.of(model_id, model, predictions, settings.level, len(predictions), warnings, p_value)
-    result = Result(
-        heading, predictions, {"explanation": model.explain(patients)} if settings.explain else {}
-    )
+    result = _result_of(ready, model, predictions, settings.level, warnings)
+    if settings.explain:
+        result.details["explanation"] = model.explain(patients)
     if settings.similar:
         if len(patients) > MOST_COMPARED:
             detail = f"Similar patients are found for at most {MOST_COMPARED} patients at a time. Send fewer."
@@ -101,6 +96,19 @@ def _predict_in_a_thread(
             patients, settings.similar
         )
         service.trail.record_now(caller, Action.READ_SIMILAR, **_subject(name, result, row.dataset_id))
+    return _audited(service, caller, name, result)
+
+
+def _result_of(
+    ready: ReadyModel, model: Model, predictions: Predictions, level: float, warnings: Sequence[str]
+) -> Result:
+    model_id, p_value = ready
+    return Result(
+        Heading.of(model_id, model, predictions, level, len(predictions), warnings, p_value), predictions, {}
+    )
+
+
+def _audited(service: Service, caller: Caller, name: str, result: Result) -> Result:
     service.trail.record_soon(caller, Action.PREDICT, **_subject(name, result))
     return result
 

@@ -42,9 +42,8 @@ def _in_the_query(settings: type[BaseModel]) -> list[dict[str, Any]]:
     """Without their defaults: Swagger UI would send those along with a JSON body that has its own."""
     parameters = []
     for name, field in settings.model_json_schema()["properties"].items():
-        *_, schema = (
-            kind for kind in field.get("anyOf", [field]) if kind["type"] != "null"
-        )  # an arm is text here
+        # Of several types the last is text, which is all that a query can hold.
+        *_, schema = (kind for kind in field.get("anyOf", [field]) if kind["type"] != "null")
         default = "" if field.get("default") in (None, False) else f" By default {field['default']}."
         parameters.append(
             {

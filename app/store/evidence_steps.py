@@ -24,7 +24,7 @@ def add_evidence_steps(session: Session, model: ModelRow, assembly: StepRow) -> 
         session.add(step)
 
 
-def fold_of(step_number: int) -> int:
+def fold_of_step(step_number: int) -> int:
     return step_number % FOLDS
 
 

@@ -195,9 +195,8 @@ class Fits:
             return
         if status is not Status.READY:
             self._files.delete(model_key(model_id))
-        self._files.delete_steps(
-            model_id, but=folds
-        )  # last, since they lead the sweep to what a crash here leaves
+        # Last, since they lead the sweep to what a crash here leaves.
+        self._files.delete_steps(model_id, but=folds)
 
 
 def _still_held(session: Session, claim: Claim) -> Claim | None:

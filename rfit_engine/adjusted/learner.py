@@ -8,6 +8,7 @@ The same learner finds a plain mean E[target | x] when the treatment residual is
 "effect" of the arm on (T - 1/2) target is that mean. It knows nothing of the kind of outcome.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -154,9 +155,8 @@ class Learner:
     ) -> Resamples:
         """One estimate of f for each row of `counts`. `first` numbers the first one's random stream."""
         most = max(min(FITS_AT_ONCE // len(self.treatment_residual), RESAMPLES_AT_ONCE), 1)
-        at_once = -(
-            -len(counts) // (n_threads * -(-len(counts) // (n_threads * most)))
-        )  # as many for each thread
+        calls_a_thread = math.ceil(len(counts) / (n_threads * most))
+        at_once = math.ceil(len(counts) / (n_threads * calls_a_thread))
 
         def learn_from(start: int) -> Arrays:
             return self._learn_some(
@@ -182,9 +182,8 @@ class Learner:
         target, width = table[:, len(smooth.odds)].copy(), len(smooth.odds) + 1
         head_start = 2 * np.log(smooth.relevance)  # Q is twice a log likelihood ratio
         forests, sums, leaves = [], [], np.empty((recipe.n_trees, len(counts), n), np.uint8)
-        fitted = np.zeros(
-            (1, n), np.float32
-        )  # a step is best found on the target itself: a slope would hide most of it
+        # The first tree sees the target itself: a slope would hide most of a step.
+        fitted = np.zeros((1, n), np.float32)
         for number, own_leaves in enumerate(leaves, 1):
             residuals = np.subtract(target, fitted, out=fitted)
             residuals *= self.treatment_residual
@@ -203,7 +202,8 @@ class Learner:
             )
             sums.append(leaf_sums(table, width, weight, grams, forests[-1].n_nodes, own_leaves))
             trees = _side_by_side(forests, leaves[:number], sums)
-            sweeps = prior.sweeps if number == recipe.n_trees else 1  # earlier fits only guide the next tree
+            # Earlier fits only guide the next tree.
+            sweeps = prior.sweeps if number == recipe.n_trees else 1
             coefficients, fitted = average_models(
                 regression, trees, prior._replace(sweeps=sweeps), options.seed, first
             )

@@ -102,7 +102,8 @@ def cross_fit(
         return Fold(rows, model, adjusting)
 
     n_threads = threads_for(n, n_jobs)
-    n_threads += n_threads > 1 and FOLDS % n_threads == 1  # or the last fold would run alone
+    if n_jobs is None and n_threads > 1 and FOLDS % n_threads == 1:
+        n_threads += 1  # or the last fold would run alone
     folds = in_threads(predict, range(n_folds(trial, options)), n_threads)
     family = (
         folds[-1].adjusting.family if folds and folds[-1].adjusting else trial.description.outcome_family()

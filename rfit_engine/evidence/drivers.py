@@ -43,9 +43,7 @@ def importance(trial: Trial, fit: CrossFit) -> list[Importance]:
                 copy[:, j] = trial.x[donors, j]
             moved = model.ite(np.concatenate(copies)).reshape(len(covariates), shuffles, -1)
             change = ((score - moved) ** 2).mean(axis=1) - (score - fit.prediction[rows]) ** 2
-            rise[covariates.start : covariates.stop, rows] = (
-                change / variance
-            )  # in these units a float32 holds it
+            rise[start : covariates.stop, rows] = change / variance  # in these units a float32 holds it
 
     results = []
     for covariate, values in zip(trial.covariates, rise, strict=True):

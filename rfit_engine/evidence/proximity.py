@@ -13,7 +13,7 @@ from rfit_engine.encoding.trial import Trial
 from rfit_engine.growing.grower import grow_forest
 from rfit_engine.growing.traversal import leaves_of
 from rfit_engine.resampling import BOOTSTRAP, draw_resamples
-from rfit_engine.splitting.bins import bins_of
+from rfit_engine.splitting.bins import MOST_BINS, bins_of
 from rfit_engine.splitting.node import Rules, Sample
 
 N_TREES, DEPTH = 200, 10
@@ -46,7 +46,7 @@ class Neighbours:
         counts = draw_resamples(group, arm, seed, range(N_TREES), BOOTSTRAP)
         rules = Rules(max(len(self._n_levels) // 2, 1), 20, 5, DEPTH, 10.0, False)
         self._forest = grow_forest(
-            sample, y[None], counts, rules, seed, 0, bins=bins_of(trial.x, self._n_levels)
+            sample, y[None], counts, rules, seed, 0, bins=bins_of(trial.x, self._n_levels, fewest=MOST_BINS)
         )
         parts = (trial.x[start : start + PATIENTS_AT_ONCE] for start in range(0, len(y), PATIENTS_AT_ONCE))
         self._leaves = np.hstack(

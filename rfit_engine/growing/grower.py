@@ -43,6 +43,7 @@ def grow_forest(
     work = new_workspace(sample, rules, bins)
     if head_start is not None:
         work.head_start[:] = head_start
+    assert leaves is None or 2 ** (rules.max_depth + 1) - 1 <= NOT_DRAWN
     leaves = np.empty((len(counts), 0), np.uint8) if leaves is None else leaves
     leaves[:] = NOT_DRAWN
     most_nodes = min(len(sample.arm) + 1, 2 ** (rules.max_depth + 1))

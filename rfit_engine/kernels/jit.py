@@ -49,7 +49,7 @@ def allocating_step(function: Function) -> Function:
     return cast(Function, compile_for_linking(function, _nrt=True, **_INTERNAL))
 
 
-def either(first: Callable[..., Any], second: Callable[..., Any], first_if_none: str) -> Callable[..., Any]:
+def either(first: Function, second: Function, first_if_none: str) -> Function:
     """A step that is one of two, by the type of a field of its first argument. The other is not compiled."""
 
     def call_the_chosen(typing: Any, *given: Any) -> Any:
@@ -62,7 +62,7 @@ def either(first: Callable[..., Any], second: Callable[..., Any], first_if_none:
 
         return signature.return_type(_numba.types.StarArgTuple.from_types(signature.args)), lower
 
-    return cast(Callable[..., Any], _numba.extending.intrinsic(call_the_chosen))
+    return cast(Function, _numba.extending.intrinsic(call_the_chosen))
 
 
 @functools.cache

@@ -8,8 +8,10 @@ from rfit_engine.arrays import F32, I32, I64, U16
 from rfit_engine.kernels.jit import kernel, step
 
 MISSING = 0  # the bin
-PATIENTS_IN_A_BIN = 40
-FEWEST_BINS, MOST_BINS = 48, 256
+PATIENTS_IN_A_BIN = 30
+FEWEST_BINS, MOST_BINS = 56, 256
+TAIL = 0.08  # of the patients, at each end, where the bins get ever smaller
+MOST_NARROWING, FEWEST_IN_A_BIN = 8.0, 4.0
 LOWEST, MIDDLE, HIGHEST = 0, 1, 2  # the places in `Bins.values`
 
 
@@ -21,8 +23,8 @@ class Bins(NamedTuple):
     values: F32  # (3, bins, p padded as `Sample.x` is) the lowest, median and highest value in each, or NaN
 
 
-def bins_of(x: F32, n_levels: I32) -> Bins:
-    wanted = int(np.clip(len(x) // PATIENTS_IN_A_BIN, FEWEST_BINS, MOST_BINS))
+def bins_of(x: F32, n_levels: I32, fewest: int = FEWEST_BINS) -> Bins:
+    wanted = int(np.clip(len(x) // PATIENTS_IN_A_BIN, fewest, MOST_BINS))
     bins = Bins(
         np.empty((len(x), len(n_levels)), np.uint16),
         np.empty(len(n_levels), np.int64),
@@ -59,18 +61,15 @@ def _fill_bins(column: F32, ordered: F32, wanted: int, starts: I64, bins: Bins, 
 
 @step
 def _divide(ordered: F32, wanted: int, starts: I64) -> int:
-    """Into bins of about equal size; return how many, and leave where each starts, and the last ends.
-
-    A common value counts as no more than a bin's worth, and so leaves the other bins to the other values.
-    """
+    """Return the number of bins, and leave where each starts, and where the last one ends."""
     n, n_values, total, start = len(ordered), 0, 0.0, 0
     while start < n:
         stop = _end_of_run(ordered, start)
-        n_values, total, start = n_values + 1, total + min(stop - start, n / wanted), stop
+        n_values, total, start = n_values + 1, total + _room_for(start, stop, n, wanted), stop
     n_bins, passed, last_share, start = 0, 0.0, -1, 0
     while start < n:
         stop = _end_of_run(ordered, start)
-        size = min(stop - start, n / wanted)
+        size = _room_for(start, stop, n, wanted)
         share = int((passed + size / 2) / total * wanted)
         if n_values <= wanted or share > last_share:
             starts[n_bins] = start
@@ -78,6 +77,17 @@ def _divide(ordered: F32, wanted: int, starts: I64) -> int:
         passed, last_share, start = passed + size, share, stop
     starts[n_bins] = n
     return n_bins
+
+
+@step
+def _room_for(start: int, stop: int, n: int, wanted: int) -> float:
+    """How much of the bins the patients of one value take up.
+
+    Those in a tail take more, so that a small subgroup there stands out. A common value takes one bin at most.
+    """
+    usual, from_the_end = n / wanted, min(start, n - stop) + 1
+    narrowing = min(TAIL * n / from_the_end, min(MOST_NARROWING, usual / FEWEST_IN_A_BIN))
+    return min((stop - start) * max(narrowing, 1.0), usual)
 
 
 @step

@@ -47,11 +47,11 @@ def load_candidates(
             _put_in_order_of_rank(work, j, sample.n_levels[c[j]])
     medians, columns = bins.values[MIDDLE], (c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7])
     for b in range(size):
-        for arm, column in ((0, N0), (1, N1)):
+        for arm, n_at, s_at, drawn_at in ((0, N0, S0, DRAWN0), (1, N1, S1, DRAWN1)):
             n, s, drawn, _ = load_cells(cells[arm], b, 0)
-            store(table, b, column, n)
-            store(table, b, column + S0, s)
-            store(table, b, column + DRAWN0, where(in_use, drawn, 0))
+            store(table, b, n_at, n)
+            store(table, b, s_at, s)
+            store(table, b, drawn_at, where(in_use, drawn, 0))
         store(table, b, X, load(medians, b, first) if in_order else gather(medians, b, columns))
     return load(table, MISSING, DRAWN0) + load(table, MISSING, DRAWN1) > 0
 

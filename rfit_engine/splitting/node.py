@@ -73,11 +73,11 @@ class Workspace(NamedTuple):
     copies: U8  # (n,) how often each was drawn
     w: F32  # (n,) their weights
     wy: F32  # (n,) weight times outcome, centred within the arm
-    x: F32  # (n, WIDTH) the candidate covariates
+    x: F32  # (n, WIDTH) the candidate covariates; in a search by bin, what each patient adds to a sum
     exp_x: F32  # (n, WIDTH)
     picks: U32  # the rows that the bounds of a cut are sought in, once for each time drawn
     rest: F32  # (picks, WIDTH)
-    cuts: F32  # (2, WIDTH)
+    cuts: F32  # (2, WIDTH) in which lanes are put together one by one
     covariates: I64  # (p + WIDTH,) the candidates come first
     head_start: F64  # (p,) added to each covariate's Q
     level_sums: F64  # (levels, 4)

@@ -9,7 +9,7 @@ from rfit_engine.splitting.greedy import greedy_cuts
 from rfit_engine.splitting.node import Node, Rules, Sample, Split, Workspace
 from rfit_engine.splitting.sss import sss_cuts
 from rfit_engine.splitting.statistic import Sums, minus, node_sums, plus, q_statistic
-from rfit_engine.splitting.views import by_view, cut_bounds, load_candidates, sums_below
+from rfit_engine.splitting.views import by_view, cut_bounds, load_candidates, refined, sums_below
 
 
 @step
@@ -31,7 +31,7 @@ def best_split(sample: Sample, work: Workspace, node: Node, rules: Rules) -> Spl
             fair_q += work.head_start[covariate]
             if lane(q, j) > 0 and fair_q > best.q:
                 best = Split(fair_q, covariate, np.float64(lane(cut, j)), lane(missing_left, j) > 0)
-    return best
+    return refined(work, sample, node, best, rules)
 
 
 @step

@@ -9,6 +9,7 @@ import pytest
 from benchmarks.accuracy import estimators
 from benchmarks.accuracy.scenarios import REPORTED
 from benchmarks.accuracy.scoring import score
+from rfit_engine import RFIT
 from tests.engine.trials import model_of, step_trial
 
 SCENARIOS = {scenario.name: scenario for scenario in REPORTED}
@@ -80,3 +81,15 @@ def test_an_outcome_without_noise_is_fitted_closely(outcome):
     answer = model_of(frame).predict(frame)
     assert np.median(np.abs(answer.ite - truth[:, 0])) < 0.02
     assert np.isfinite(answer.ci_low).all()
+
+
+def test_a_small_subgroup_in_a_tail_gets_most_of_its_effect_and_an_interval_that_holds_it():
+    estimates, holds = [], []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        x, new, arm = rng.normal(size=(1500, 4)), rng.normal(size=(20_000, 4)), np.arange(1500) % 2
+        y = 8 * arm * (x[:, 0] > 2.2) + x[:, 3] + rng.normal(size=1500)
+        answer = RFIT(seed=seed).fit(x, arm, y).predict(new[new[:, 0] > 2.2])
+        estimates.append(answer.ite.mean())
+        holds.append(np.mean((answer.ci_low < 8) & (answer.ci_high > 8)))
+    assert np.mean(estimates) > 5.5 and np.mean(holds) > 0.9

@@ -35,7 +35,8 @@ def test_every_value_lies_in_its_bin_and_a_common_value_leaves_the_bins_to_the_o
             )
     assert (bins.n_bins - 1)[[0, 1, 3, 4]].tolist() == [FEWEST_BINS, 30, 1, 0]
     assert bins.n_bins[2] > 0.75 * FEWEST_BINS
-    assert np.ptp(np.bincount(bins.of_patients[:, 0])[1:]) <= 1
+    sizes = np.bincount(bins.of_patients[:, 0])[1:]
+    assert np.ptp(sizes[15:-15]) <= 1 and max(sizes[0], sizes[-1]) < sizes[20] / 3
 
 
 @pytest.mark.parametrize("mtry", [11, 6])
@@ -54,19 +55,18 @@ def test_with_a_bin_for_each_value_the_tree_is_the_same(seed, mtry):
     )
 
 
-@pytest.mark.parametrize("n", [400, 12_000])
-def test_a_sharp_step_is_cut_within_a_fraction_of_a_bin(n):
-    misses = []
+@pytest.mark.parametrize(
+    ("n", "lowest", "highest"), [(400, 0.2, 0.8), (12_000, 0.2, 0.8), (1500, 0.965, 0.975)]
+)
+def test_a_sharp_step_is_cut_within_a_few_patients_even_in_a_tail(n, lowest, highest):
+    misplaced = []
     for seed in range(20):
         rng = np.random.default_rng(seed)
-        x, arm, step = rng.random((n, 1)), rng.integers(0, 2, n), rng.uniform(0.2, 0.8)
+        x, arm, step = rng.random((n, 1)), rng.integers(0, 2, n), rng.uniform(lowest, highest)
         y = (arm - 0.5) * (x[:, 0] > step) + 0.05 * rng.normal(size=n)
-        cuts = [
-            trees(sample_of(x, arm), y, way, max_depth=1, sigmoid_scale=25).cut[0] for way in (False, True)
-        ]
-        misses.append(np.abs(np.array(cuts) - step))
-    by_patient, by_bin = np.mean(misses, axis=0)
-    assert by_bin < by_patient + 0.1 / FEWEST_BINS
+        cut = trees(sample_of(x, arm), y, True, max_depth=1, sigmoid_scale=25).cut[0]
+        misplaced.append(((x > step) != (x > cut)).sum())
+    assert np.mean(misplaced) < 1 + n / 10_000
 
 
 @pytest.mark.parametrize("n", [300, 5000])
