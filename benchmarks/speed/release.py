@@ -14,10 +14,11 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.common import print_table
 from benchmarks.speed.measuring import BATCH, timed, trial_table
-from benchmarks.speed.server import Client, serve
+from benchmarks.speed.server import Client, Server, serve
 from benchmarks.speed.service import CLIENTS, latencies
 
 SIZES, N_COVARIATES = (500, 5000, 50_000), 12
+REPEATS = {500: 9, 5000: 5, 50_000: 1}
 HERE = Path(__file__).resolve().parents[2]
 # It uses only what every release has.
 FIT = """
@@ -37,7 +38,7 @@ print(json.dumps([seconds(path) for path in sys.argv[1:]]))
 
 
 def in_the_library(source: Path, folder: Path, cache: str) -> dict[str, float]:
-    runs = [SIZES[0], *(n for n in SIZES for _ in range(3 if n < 50_000 else 1))]
+    runs = [SIZES[0], *(n for n in SIZES for _ in range(REPEATS[n]))]
     command = [sys.executable, "-P", "-c", FIT, *(str(folder / f"{n}.parquet") for n in runs)]
     printed = subprocess.check_output(
         command, env=os.environ | {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": cache}
@@ -57,16 +58,21 @@ def in_the_service(source: Path, cache: str) -> dict[str, float]:
     with serve(PYTHONPATH=str(source), PYTHONSAFEPATH="1", NUMBA_CACHE_DIR=cache) as server:
         path = f"/v1/models/{server.fit(server.upload(trial_table(SIZES[1], N_COVARIATES)))[1]}/predict"
         latencies(server, path, bodies)
-        with ThreadPoolExecutor(CLIENTS) as pool:
-            singly, _ = timed(
-                lambda: list(pool.map(functools.partial(latencies, server, path), [bodies] * CLIENTS))
-            )
+        seconds = {
+            f"1,000 single patients, {clients} at a time": thousand_singly(server, path, bodies, clients)
+            for clients in (1, 8, CLIENTS)
+        }
         batch = f'{{"patients":{patients.write_json()}}}'.encode()
         at_once, _ = timed(lambda: Client(server.port).send(path, batch), repeats=3)
-    return {
-        f"1,000 single patients, from {CLIENTS} clients": 1000 * singly / (CLIENTS * len(bodies)),
-        f"{BATCH:,} patients as JSON": at_once,
-    }
+    return seconds | {f"{BATCH:,} patients as JSON": at_once}
+
+
+def thousand_singly(server: Server, path: str, bodies: list[bytes], clients: int) -> float:
+    with ThreadPoolExecutor(clients) as pool:
+        seconds, _ = timed(
+            lambda: list(pool.map(functools.partial(latencies, server, path), [bodies] * clients)), repeats=3
+        )
+    return 1000 * seconds / (clients * len(bodies))
 
 
 def main(other: Path) -> None:

@@ -85,7 +85,7 @@ def test_an_outcome_without_noise_is_fitted_closely(outcome):
 
 def test_a_small_subgroup_in_a_tail_gets_most_of_its_effect_and_an_interval_that_holds_it():
     estimates, holds = [], []
-    for seed in range(8):
+    for seed in range(20):
         rng = np.random.default_rng(seed)
         x, new, arm = rng.normal(size=(1500, 4)), rng.normal(size=(20_000, 4)), np.arange(1500) % 2
         y = 8 * arm * (x[:, 0] > 2.2) + x[:, 3] + rng.normal(size=1500)
