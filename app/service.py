@@ -39,9 +39,9 @@ class Service:
         return Model.from_bytes(self.store.files.get(model_key(model_id)))
 
 
-async def _service_of(request: Request) -> Service:  # async, to spare a trip to the thread pool
+async def service_of(request: Request) -> Service:  # async, to spare a trip to the thread pool
     service: Service = request.app.state.service
     return service
 
 
-Running = Annotated[Service, Depends(_service_of)]
+Running = Annotated[Service, Depends(service_of)]

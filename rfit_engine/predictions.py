@@ -135,11 +135,10 @@ class Predictions:
         if len({type(one) for one in self.id if one is not None}) > 1:  # a common type would round them
             columns["id"] = [None if one is None else str(one) for one in self.id]
         columns |= {name: pl.Series(columns[name], nan_to_null=True) for name in OPTIONAL_NUMBERS}
+        columns["warnings"] = _as_lists(self.warnings)
         if self.arms is not None:
             columns |= _as_flat_columns(Choice(*(columns.pop(name) for name in Choice._fields)))
-        return pl.DataFrame(
-            columns, schema_overrides={"favours": pl.String, "warnings": pl.List(pl.String)}, strict=False
-        )
+        return pl.DataFrame(columns, schema_overrides={"favours": pl.String}, strict=False)
 
     def to_pandas(self) -> Any:
         import pandas  # not a dependency: whoever asks for it has it
@@ -157,6 +156,14 @@ class Predictions:
             *(() if self.arms is None else Choice._fields),
         )
         return {name: getattr(self, name) for name in names}
+
+
+def _as_lists(warnings: list[list[str]]) -> pl.Series:
+    """polars is slow to take in a list, and most are empty."""
+    has_any = np.fromiter(map(bool, warnings), np.bool_, len(warnings))
+    return pl.Series([[], *filter(None, warnings)], dtype=pl.List(pl.String)).gather(
+        has_any * np.cumsum(has_any)
+    )
 
 
 def _as_flat_columns(choice: Choice) -> dict[str, pl.Series]:

@@ -72,9 +72,9 @@ class Gate:
         raise ApiError(401, detail, headers=CHALLENGE)
 
 
-async def _caller_of(request: Request) -> Caller:  # async, to spare a trip to the thread pool
+async def caller_of(request: Request) -> Caller:  # async, to spare a trip to the thread pool
     caller: Caller = request.scope["caller"]
     return caller
 
 
-Admitted = Annotated[Caller, Depends(_caller_of)]
+Admitted = Annotated[Caller, Depends(caller_of)]

@@ -57,12 +57,23 @@ class Heading(BaseModel):
 def json_chunks(heading: Heading, predictions: Predictions, details: Details) -> Iterator[bytes]:
     yield to_json(heading).removesuffix(b"}") + b',"predictions":['
     for index, piece in enumerate(_pieces(predictions)):
+        if len(piece) == PATIENTS_PER_CHUNK and not details and _fits_a_frame(piece):
+            yield (b"," if index else b"") + piece.to_polars().write_json().encode()[1:-1]
+            continue
         records = piece.to_records()
         for name, values in details.items():
             for place, record in enumerate(records, index * PATIENTS_PER_CHUNK):
                 record[name] = values[place]
         yield (b"," if index else b"") + to_json(records, inf_nan_mode="null")[1:-1]
     yield b"]}"
+
+
+def _fits_a_frame(piece: Predictions) -> bool:
+    """polars writes JSON in half the time, but would flatten the arms and give the ids one type."""
+    kinds = set(map(type, piece.id)) - {type(None)}
+    return piece.arms is None and (
+        kinds <= {str} or (kinds == {int} and max(map(abs, filter(None, piece.id)), default=0) < 2**63)
+    )
 
 
 def csv_chunks(predictions: Predictions) -> Iterator[bytes]:

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel
 
-from app.keys.gate import Admitted
+from app.keys.gate import Admitted, caller_of
 from app.predictions import logic
 from app.predictions.answers import CSV, answer, prefers_csv
 from app.predictions.schemas import (
@@ -16,9 +16,9 @@ from app.predictions.schemas import (
     FileSettings,
     PredictRequest,
 )
-from app.service import Running
+from app.service import Running, service_of
 from app.swagger import examples, sections
-from app.web.bodies import ReceivedTable, table_body_docs
+from app.web.bodies import receive_table, table_body_docs
 from app.web.problems import documented
 from app.web.schemas import ModelId
 
@@ -66,13 +66,13 @@ def _in_the_query(settings: type[BaseModel]) -> list[dict[str, Any]]:
     openapi_extra=table_body_docs(PredictRequest, examples.new_patients())
     | {"parameters": _in_the_query(FileSettings)},
 )
-async def predict_for_new_patients(
-    service: Running, caller: Admitted, model_id: ModelId, body: ReceivedTable, request: Request
-) -> Response:
+async def predict_for_new_patients(model_id: ModelId, request: Request) -> Response:
     """Each patient's treatment effect, with its standard error and interval.
 
     For patients who were in the trial, use `/effects`: here their own outcomes would shape their estimates.
     """
+    # As dependencies, these three would take a tenth of the time of a request for one patient.
+    service, caller, body = await service_of(request), await caller_of(request), await receive_table(request)
     as_csv = prefers_csv(request.headers.get("accept", ""))
     result = await logic.predict(service, caller, model_id, body, as_csv)
     if len(result.predictions) <= logic.QUICK_PATIENTS:

@@ -50,7 +50,7 @@ class TableBody:
         return _validate(schema, self.fields)
 
 
-async def _receive_table(request: Request) -> TableBody:
+async def receive_table(request: Request) -> TableBody:
     fields = dict(request.query_params)
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     if media_type != "multipart/form-data":
@@ -68,7 +68,7 @@ async def _receive_table(request: Request) -> TableBody:
         return TableBody(await file.read(), False, fields, file.filename)
 
 
-ReceivedTable = Annotated[TableBody, Depends(_receive_table)]
+ReceivedTable = Annotated[TableBody, Depends(receive_table)]
 
 
 def table_body_docs(json_schema: type[BaseModel], examples: dict[str, Any]) -> dict[str, Any]:
