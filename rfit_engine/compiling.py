@@ -93,12 +93,11 @@ def _use_the_trees() -> None:
     """On two patients. Only the arguments' types matter."""
     arm, ones = np.arange(2, dtype=np.uint8), np.ones(2, np.float32)
     x, n_levels, group = np.zeros((2, WIDTH), np.float32), np.zeros(1, np.int32), deal_groups(arm, 1, 0)
-    counts, rules = draw_resamples(group, arm, 0, range(1), BOOTSTRAP), Rules(1, 20, 5, 1, 10.0, False)
+    counts, rules = np.ones((1, 1), np.uint8), Rules(1, 20, 5, 1, 10.0, False)
     sample, bins = Sample(x, n_levels, arm, group, ones), bins_of(x, n_levels)
     stump = grow_forest(sample, ones[None], counts, rules, 0, 0, bins=bins)
     resamples = Resamples(counts, np.ones((1, 1), np.float32), [stump])
     Ensemble(_intercept(), resamples, Units(0.0, 1.0), n_levels).mean(x)
-    TermValues.alone(with_padding(x)).sums(with_padding(x[0]))
 
 
 def _intercept() -> Terms:
@@ -121,3 +120,5 @@ def _use_the_regression() -> None:
     )
     prior = prior_of(constants.EFFECT, 2, 1, constants.WIDEST_SLAB, 1.0)
     average_models(Regression(table, weight, grams, intercept, np.ones(1)), trees, prior, 0, 0)
+    TermValues.alone(with_padding(x)).sums(with_padding(x[0]))
+    draw_resamples(np.zeros(2, np.int32), np.arange(2, dtype=np.uint8), 0, range(1), BOOTSTRAP)

@@ -6,6 +6,7 @@ FOLDER holds the other's source, as from `git worktree add FOLDER COMMIT`. Both 
 import functools
 import json
 import os
+import statistics
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +19,8 @@ from benchmarks.speed.server import Client, Server, serve
 from benchmarks.speed.service import CLIENTS, latencies
 
 SIZES, N_COVARIATES = (500, 5000, 50_000), 12
-REPEATS = {500: 9, 5000: 5, 50_000: 1}
+REPEATS = {500: 5, 5000: 3, 50_000: 1}
+ROUNDS = 3  # the two take turns, since a machine's speed drifts
 HERE = Path(__file__).resolve().parents[2]
 # It uses only what every release has.
 FIT = """
@@ -76,14 +78,17 @@ def thousand_singly(server: Server, path: str, bodies: list[bytes], clients: int
 
 
 def main(other: Path) -> None:
-    results = []
     with TemporaryDirectory() as scratch:
         for n in SIZES:
             trial_table(n, N_COVARIATES).write_parquet(Path(scratch, f"{n}.parquet"))
-        for number, source in enumerate((other.resolve(), HERE)):
+        results = []
+        for number, source in enumerate([other.resolve(), HERE] * ROUNDS):
             cache = f"{scratch}/kernels-{number}"
             results.append(in_the_library(source, Path(scratch), cache) | in_the_service(source, cache))
-    before, now = results
+    before, now = (
+        {name: statistics.median(one[name] for one in results[side::2]) for name in results[0]}
+        for side in (0, 1)
+    )
     rows = [
         [name, f"{before[name]:.3g} s", f"{now[name]:.3g} s", f"{before[name] / now[name]:.1f}"]
         for name in now

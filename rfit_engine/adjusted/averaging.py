@@ -11,7 +11,7 @@ from rfit_engine.adjusted.terms import TERM_SCALE
 from rfit_engine.arrays import F32, F64, I32, I64, U8, U32, U64
 from rfit_engine.growing.forest import LEAF
 from rfit_engine.growing.grower import NOT_DRAWN
-from rfit_engine.kernels.jit import allocating_step, kernel, step
+from rfit_engine.kernels.jit import allocating_step, large_kernel, step
 from rfit_engine.kernels.lanes import WIDTH, fill, load, sum_of_lanes
 from rfit_engine.kernels.random import AVERAGING, start_stream
 
@@ -72,7 +72,7 @@ def average_models(
     return coefficients[:, : len(regression.smooth.odds)].copy(), fitted
 
 
-@kernel
+@large_kernel
 def _average(
     regression: Regression,
     trees: Trees,

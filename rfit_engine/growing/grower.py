@@ -13,7 +13,7 @@ from rfit_engine.growing.patients import (
     note_leaf,
     partition,
 )
-from rfit_engine.kernels.jit import kernel, step
+from rfit_engine.kernels.jit import large_kernel, step
 from rfit_engine.kernels.random import SPLITTING, start_stream
 from rfit_engine.splitting.bins import Bins
 from rfit_engine.splitting.node import Node, Rules, Sample, Split, Workspace, new_workspace
@@ -60,7 +60,7 @@ def grow_forest(
     return parts[0] if len(parts) == 1 else Forest.join(parts)
 
 
-@kernel
+@large_kernel
 def _grow_trees(
     sample: Sample,
     y: F32,

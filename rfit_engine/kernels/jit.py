@@ -16,7 +16,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.cgutils import unpack_tuple
 
-from rfit_engine.kernels.linking import compile_for_linking
+from rfit_engine.kernels.linking import compile_for_linking, without_vectoriser
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,15 +25,20 @@ _ENGINE = Path(__file__).resolve().parents[1]
 _INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
     others_folder = _numba.config.CACHE_DIR
     _numba.config.CACHE_DIR = str(cache_folder())
     try:
-        compiler = _numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+        compiler = _numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
         return cast(Function, compiler(function))
     finally:
         _numba.config.CACHE_DIR = others_folder
+
+
+def large_kernel(function: Function) -> Function:
+    """A kernel whose busy loops are written in lanes. LLVM would take a second over the others, and gain nothing."""
+    return kernel(function, **without_vectoriser())
 
 
 def step(function: Function) -> Function:

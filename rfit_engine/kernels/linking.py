@@ -1,24 +1,24 @@
-"""Compile a part of a kernel no further than the kernel needs.
+"""Compile no further than is needed.
 
 numba optimises every function and turns it into machine code, and does both again for each caller that inlines
-it. Only kernels are ever called, so their parts can stop at LLVM's intermediate form. That halves the first
-compilation. It leans on numba's internals, so any version but the one that the tests ran on compiles as usual.
+it. Only kernels are ever called, so their parts can stop at LLVM's intermediate form. This leans on numba's
+internals, so any version but the one that the tests ran on compiles as usual.
 """
 
 from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core import codegen, compiler, types
+from numba.core import codegen, compiler, config, types
 
-TESTED_NUMBA = "0.68."
+IS_TESTED_NUMBA = numba.__version__.startswith("0.68.")
 
 
 def compile_for_linking(function: Callable[..., Any], **options: Any) -> Any:
     """As `numba.njit`, for a function that only compiled code calls."""
-    if not numba.__version__.startswith(TESTED_NUMBA):
+    if not IS_TESTED_NUMBA:
         return numba.njit(**options)(function)
-    dispatcher = numba.njit(pipeline_class=_Compiler, **options)(function)
+    dispatcher = numba.njit(pipeline_class=_LinkingCompiler, **options)(function)
     template_for = dispatcher.get_call_template
 
     def template_for_plain_types(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
@@ -27,6 +27,11 @@ def compile_for_linking(function: Callable[..., Any], **options: Any) -> Any:
 
     dispatcher.get_call_template = template_for_plain_types
     return dispatcher
+
+
+def without_vectoriser() -> dict[str, Any]:
+    """Options for `numba.njit` under which LLVM does not try to vectorise loops."""
+    return {"pipeline_class": _CompilerWithoutVectoriser} if IS_TESTED_NUMBA else {}
 
 
 class _Library(codegen.JITCodeLibrary):
@@ -40,7 +45,7 @@ class _Library(codegen.JITCodeLibrary):
         self._finalized = True
 
 
-class _Compiler(compiler.Compiler):
+class _LinkingCompiler(compiler.Compiler):
     def compile_extra(self, func: Callable[..., Any]) -> Any:
         state: Any = self.state
         state.flags.no_compile = True
@@ -50,3 +55,13 @@ class _Compiler(compiler.Compiler):
         entry_point = object().__dir__
         state.targetctx.insert_user_function(entry_point, result.fndesc, [state.library])
         return result._replace(entry_point=entry_point)
+
+
+class _CompilerWithoutVectoriser(compiler.Compiler):
+    def compile_extra(self, func: Callable[..., Any]) -> Any:
+        settings: Any = config  # numba compiles one function at a time, so no other thread sees the change
+        before, settings.LOOP_VECTORIZE = settings.LOOP_VECTORIZE, False
+        try:
+            return super().compile_extra(func)  # type: ignore[no-untyped-call]
+        finally:
+            settings.LOOP_VECTORIZE = before
