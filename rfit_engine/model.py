@@ -26,7 +26,7 @@ from rfit_engine.explanation import N_REFERENCE, Explanation, explain
 from rfit_engine.findings import Summary, heterogeneity_warning
 from rfit_engine.format1 import AdjustedFormat1, refit_warnings
 from rfit_engine.header import Header
-from rfit_engine.kernels.lanes import WIDTH
+from rfit_engine.kernels.rows import padded
 from rfit_engine.methods import FIRST_PAIR, Comparison, Estimate, Estimator, Pair
 from rfit_engine.options import DEFAULT_TREES
 from rfit_engine.predictions import Predictions, numbers_from
@@ -273,7 +273,7 @@ def _fit_warnings(header: Header, is_flat: bool) -> list[str]:
 
 
 def _check_reference(x: F32, n_levels: I32) -> None:
-    require(x.dtype == np.float32 and x.shape == (N_REFERENCE, -(-len(n_levels) // WIDTH) * WIDTH))
+    require(x.dtype == np.float32 and x.shape == (N_REFERENCE, padded(len(n_levels))))
     codes = x[:, : len(n_levels)][:, n_levels > 0]
     require(
         not (np.abs(x) > 2 * LARGEST_ENCODED).any()

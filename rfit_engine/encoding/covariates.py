@@ -16,7 +16,7 @@ from rfit_engine.cells.labels import MOST_LEVELS, means_missing, number_of, read
 from rfit_engine.encoding.columns import Column, LevelIndex, read_labels, read_levels, read_numbers
 from rfit_engine.encoding.spec import Frozen
 from rfit_engine.encoding.text import DATE_ADVICE, check_text
-from rfit_engine.kernels.lanes import WIDTH
+from rfit_engine.kernels.rows import padded
 from rfit_engine.wording import quote
 
 CELLS_AT_ONCE = 200_000
@@ -168,7 +168,7 @@ def _lower_median(numbers: F64) -> float:
 
 def encode(covariates: list[Covariate], columns: list[Column]) -> tuple[F32, PatientWarnings]:
     """The matrix that the kernels read (see `Sample.x`), and the warnings of each patient by position."""
-    x = np.zeros((len(columns[0].rows), -(-len(columns) // WIDTH) * WIDTH), np.float32)
+    x = np.zeros((len(columns[0].rows), padded(len(columns))), np.float32)
     warnings: PatientWarnings = defaultdict(list)
     numeric = [(j, covariate) for j, covariate in enumerate(covariates) if isinstance(covariate, Numeric)]
     at_once = max(CELLS_AT_ONCE // max(len(x), 1), 1)  # numpy's cost for each call outweighs one patient's
