@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfit_engine.adjusted.cross_products import place_in_gram
+from rfit_engine.adjusted.cross_products import ROWS_IN_CACHE, place_in_gram
 from rfit_engine.adjusted.prior import NONE, Candidates, Prior
 from rfit_engine.adjusted.spike_and_slab import posterior_mean
 from rfit_engine.adjusted.terms import TERM_SCALE
@@ -87,7 +87,8 @@ def _average(
     n_smooth = len(regression.smooth.odds)
     for b in range(len(fitted)):
         start_stream(stream, seed, first + b, AVERAGING)
-        columns, drawn = _list_columns(regression, trees, b), rows[: _list_drawn(trees.leaves[0, b], rows)]
+        columns = _list_columns(regression, trees, b)
+        drawn = rows[: _list_drawn(trees.leaves[0, b], 0, fitted.shape[1], rows)]
         gram = _cross_products(regression, trees, b, columns, drawn)
         beta = posterior_mean(gram, float(len(drawn)), columns.terms, prior, stream)
         for j in range(n_smooth):
@@ -97,7 +98,10 @@ def _average(
             if columns.left_child[j] != NONE:
                 beta[columns.left_child[j]] += beta[j]
                 beta[columns.left_child[j] + 1] += beta[j]
-        _fit_patients(regression.table, coefficients, trees, b, drawn, fitted[b])
+    for start in range(0, fitted.shape[1], ROWS_IN_CACHE):
+        for b in range(len(fitted)):
+            drawn = rows[: _list_drawn(trees.leaves[0, b], start, start + ROWS_IN_CACHE, rows)]
+            _fit_patients(regression.table, coefficients, trees, b, drawn, fitted[b])
 
 
 @allocating_step
@@ -149,9 +153,9 @@ def _extend(parent: I32, covariate: int, child: I32) -> None:
 
 
 @step
-def _list_drawn(leaf: U8, rows: U32) -> np.uint64:
+def _list_drawn(leaf: U8, start: int, stop: int, rows: U32) -> np.uint64:
     n_drawn = np.uint64(0)
-    for i in range(len(leaf)):
+    for i in range(np.uint64(start), np.uint64(min(stop, len(leaf)))):
         rows[n_drawn] = i
         n_drawn += np.uint64(leaf[i] != NOT_DRAWN)
     return n_drawn

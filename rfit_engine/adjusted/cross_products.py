@@ -13,6 +13,7 @@ from rfit_engine.kernels.jit import kernel, step
 from rfit_engine.kernels.rows import add_multiple, padded
 
 ROWS_COUNTED = 256  # to tell the largest leaf
+ROWS_IN_CACHE = 512  # every resample uses this many rows of the table before any goes on to the next
 
 
 def table_of(columns: F32, last: F32 | F64) -> F32:
@@ -83,30 +84,36 @@ def leaf_sums(table: F32, width: int, weight: F32, grams: F64, n_nodes: I32, lea
 
     Each tree has its resample's gram, and its row of `leaves`.
     """
-    sums, scratch = np.zeros((n_nodes.sum(), table.shape[1])), np.empty(len(table) + NOT_DRAWN + 1, np.uint32)
-    _fill_leaf_sums(table, width, weight, grams, n_nodes, leaves, scratch, sums)
+    sums, largest = np.zeros((n_nodes.sum(), table.shape[1])), np.empty(len(leaves), np.uint8)
+    scratch = np.empty(max(ROWS_IN_CACHE, NOT_DRAWN) + 1, np.uint32)
+    _fill_leaf_sums(table, width, weight, grams, n_nodes, leaves, largest, scratch, sums)
     return sums
 
 
 @kernel
 def _fill_leaf_sums(
-    table: F32, width: int, weight: F32, grams: F64, n_nodes: I32, leaves: U8, rows: U32, sums: F64
+    table: F32, width: int, weight: F32, grams: F64, n_nodes: I32, leaves: U8, largest: U8, rows: U32, sums: F64
 ) -> None:
     """The largest leaf is what the others leave of the total, which is the gram's column of the intercept."""
+    for tree in range(len(leaves)):
+        largest[tree] = _largest_leaf(leaves[tree], n_nodes[tree], rows)
+    for start in range(0, len(table), ROWS_IN_CACHE):
+        root = 0
+        for tree in range(len(leaves)):
+            leaf, skipped, n_rows = leaves[tree], largest[tree], np.uint64(0)
+            for i in range(np.uint64(start), np.uint64(min(start + ROWS_IN_CACHE, len(table)))):
+                rows[n_rows] = i
+                n_rows += np.uint64((leaf[i] != NOT_DRAWN) & (leaf[i] != skipped))
+            for i in rows[:n_rows]:
+                add_multiple(sums, root + leaf[i], np.float64(weight[i]), table, i, width)
+            root += n_nodes[tree]
     root = 0
     for tree in range(len(leaves)):
-        leaf = leaves[tree]
-        largest, n_rows = _largest_leaf(leaf, n_nodes[tree], rows), np.uint64(0)
-        for i in range(len(leaf)):
-            rows[n_rows] = i
-            n_rows += np.uint64((leaf[i] != NOT_DRAWN) & (leaf[i] != largest))
-        for i in rows[:n_rows]:
-            add_multiple(sums, root + leaf[i], np.float64(weight[i]), table, i, width)
         for j in range(width):
-            sums[root + largest, j] = grams[tree, place_in_gram(j, 0)] / TERM_SCALE
+            sums[root + largest[tree], j] = grams[tree, place_in_gram(j, 0)] / TERM_SCALE
         for node in range(n_nodes[tree]):
-            if node != largest:
-                add_multiple(sums, root + largest, -1.0, sums, root + node, width)
+            if node != largest[tree]:
+                add_multiple(sums, root + largest[tree], -1.0, sums, root + node, width)
         root += n_nodes[tree]
 
 
