@@ -92,7 +92,15 @@ def leaf_sums(table: F32, width: int, weight: F32, grams: F64, n_nodes: I32, lea
 
 @kernel
 def _fill_leaf_sums(
-    table: F32, width: int, weight: F32, grams: F64, n_nodes: I32, leaves: U8, largest: U8, rows: U32, sums: F64
+    table: F32,
+    width: int,
+    weight: F32,
+    grams: F64,
+    n_nodes: I32,
+    leaves: U8,
+    largest: U8,
+    rows: U32,
+    sums: F64,
 ) -> None:
     """The largest leaf is what the others leave of the total, which is the gram's column of the intercept."""
     for tree in range(len(leaves)):

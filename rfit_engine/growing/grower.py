@@ -120,8 +120,8 @@ def _grow_tree(
             n_sets += 1
 
         controls, treated = resample.order[span.start0 : span.stop0], resample.order[span.start1 : span.stop1]
-        middle0 = span.start0 + partition(sample, resample, controls, forest, at, first_set)
-        middle1 = span.start1 + partition(sample, resample, treated, forest, at, first_set)
+        middle0 = span.start0 + partition(sample, resample, controls, work, forest, at, first_set)
+        middle1 = span.start1 + partition(sample, resample, treated, work, forest, at, first_set)
         if not (span.start0 < middle0 < span.stop0 and span.start1 < middle1 < span.stop1):
             forest.covariate[at] = LEAF  # float32 sums over a huge node misjudged who is missing
             note_leaf(resample, span, index)

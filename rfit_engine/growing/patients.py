@@ -9,6 +9,7 @@ from rfit_engine.growing.forest import Forest
 from rfit_engine.growing.traversal import goes_left, is_below
 from rfit_engine.kernels.jit import step
 from rfit_engine.splitting.node import Node, Sample, Workspace
+from rfit_engine.splitting.views import value_of
 
 # Outcomes have variance 1 in the trial; a node with less than this holds nothing but rounding error.
 LEAST_VARIANCE = 1e-12
@@ -96,7 +97,13 @@ def note_leaf(resample: Resample, span: Span, leaf: int) -> None:
 
 @step
 def partition(
-    sample: Sample, resample: Resample, patients: U32, forest: Forest, node: int, first_set: int
+    sample: Sample,
+    resample: Resample,
+    patients: U32,
+    work: Workspace,
+    forest: Forest,
+    node: int,
+    first_set: int,
 ) -> int:
     """Move those who go left to the front, keeping their order; return how many they are."""
     covariate = np.uint32(forest.covariate[node])
@@ -108,7 +115,7 @@ def partition(
     n_left = n_right = np.uint64(0)
     for i in range(len(patients)):
         row = patients[i]
-        x = sample.x[row, covariate]
+        x = value_of(work, sample, row, covariate)
         left = goes_left(forest, node, first_set, True, x) if nominal else is_below(x, cut, missing_left)
         patients[n_left] = resample.spare[n_right] = row
         n_left += np.uint64(left)

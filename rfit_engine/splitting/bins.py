@@ -19,6 +19,7 @@ class Bins(NamedTuple):
     """After that of the missing values, the bins are in order. A nominal covariate's hold the ranks of its levels."""
 
     of_patients: U16  # (n, p)
+    columns: F32  # (p, n) the values again: one covariate's stay in the cache where the patients' rows do not
     n_bins: I64  # (p,)
     values: F32  # (3, bins, p padded as `Sample.x` is) the lowest, median and highest value in each, or NaN
 
@@ -27,11 +28,12 @@ def bins_of(x: F32, n_levels: I32, fewest: int = FEWEST_BINS) -> Bins:
     wanted = int(np.clip(len(x) // PATIENTS_IN_A_BIN, fewest, MOST_BINS))
     bins = Bins(
         np.empty((len(x), len(n_levels)), np.uint16),
+        np.ascontiguousarray(x[:, : len(n_levels)].T),
         np.empty(len(n_levels), np.int64),
         np.full((3, 1 + max(wanted, int(n_levels.max())), x.shape[1]), np.nan, np.float32),
     )
     for j, levels in enumerate(n_levels.tolist()):
-        column = x[:, j].copy()
+        column = bins.columns[j]
         starts = np.empty(max(wanted, levels) + 1, np.int64)
         ordered = np.arange(levels, dtype=np.float32) if levels else np.sort(column)  # NaN last
         _fill_bins(column, ordered, max(wanted, levels), starts, bins, j)

@@ -23,6 +23,12 @@ N_BINS, FIRST_CANDIDATE = 0, 1  # the places in `Histogram.in_use`
 
 
 @step
+def value_of(work: Workspace, sample: Sample, row: int, covariate: np.uint32) -> float:
+    value: float = work.histogram.bins.columns[covariate, row]
+    return value
+
+
+@step
 def load_candidates(
     work: Workspace, sample: Sample, node: Node, first: int, n_lanes: int, in_order: bool
 ) -> Mask:

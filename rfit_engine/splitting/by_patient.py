@@ -13,6 +13,12 @@ ROWS_AHEAD = 24  # a node's rows lie scattered, so the processor cannot guess th
 
 
 @step
+def value_of(work: Workspace, sample: Sample, row: int, covariate: np.uint32) -> float:
+    value: float = sample.x[row, covariate]
+    return value
+
+
+@step
 def load_candidates(
     work: Workspace, sample: Sample, node: Node, first: int, n_lanes: int, in_order: bool
 ) -> Mask:

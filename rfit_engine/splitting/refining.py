@@ -46,8 +46,8 @@ def refined(work: Workspace, sample: Sample, node: Node, split: Split, rules: Ru
         return split  # it lies between two values
     low, cut, high = np.float64(values[LOWEST, before]), split.cut, np.float64(values[HIGHEST, after])
 
-    controls = _set_aside(work, sample, split, low, high, 0, node.n_controls, 0)
-    treated = _set_aside(work, sample, split, low, high, node.n_controls, node.n_rows, controls.stop)
+    controls = _set_aside(work, split, low, high, 0, node.n_controls, 0)
+    treated = _set_aside(work, split, low, high, node.n_controls, node.n_rows, controls.stop)
     for _ in range(ROUNDS):
         for k in range(WIDTH):
             reach = (cut - low) / PRESENT if k < PRESENT else (high - cut) / (WIDTH - PRESENT)
@@ -68,12 +68,12 @@ def refined(work: Workspace, sample: Sample, node: Node, split: Split, rules: Ru
 
 @step
 def _set_aside(
-    work: Workspace, sample: Sample, split: Split, low: float, high: float, start: int, stop: int, first: int
+    work: Workspace, split: Split, low: float, high: float, start: int, stop: int, first: int
 ) -> _Arm:
     drawn = n = s = drawn_in_all = np.float32(0)
-    place = np.uint64(first)
+    column, place = work.histogram.bins.columns[split.covariate], np.uint64(first)
     for i in range(np.uint64(start), np.uint64(stop)):
-        x, copies = sample.x[work.rows[i], np.uint64(split.covariate)], np.float32(work.copies[i])
+        x, copies = column[work.rows[i]], np.float32(work.copies[i])
         is_left = np.float32((x < low) | ((x != x) & split.missing_left))
         drawn, n, s = drawn + is_left * copies, n + is_left * work.w[i], s + is_left * work.wy[i]
         drawn_in_all += copies

@@ -14,6 +14,7 @@ def by_view(on_patients: Step, on_bins: Step) -> Step:
     return either(on_patients, on_bins, first_if_none="histogram")
 
 
+value_of = by_view(by_patient.value_of, by_bin.value_of)
 load_candidates = by_view(by_patient.load_candidates, by_bin.load_candidates)
 cut_bounds = by_view(bounds.cut_bounds, by_bin.cut_bounds)
 sums_below = by_view(by_patient.sums_below, by_bin.sums_below)
