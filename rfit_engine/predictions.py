@@ -1,6 +1,7 @@
 """The answer for a number of patients."""
 
 import dataclasses
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -124,10 +125,8 @@ class Predictions:
         columns = self._columns()
         for name in NUMBERS:
             columns[name] = columns[name].tolist()
-        optional = np.array([columns[name] for name in OPTIONAL_NUMBERS])
-        columns |= zip(
-            OPTIONAL_NUMBERS, np.where(np.isnan(optional), np.array(None), optional).tolist(), strict=True
-        )
+        for name in OPTIONAL_NUMBERS:
+            columns[name] = [None if math.isnan(value) else value for value in columns[name].tolist()]
         return [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
 
     def to_polars(self) -> pl.DataFrame:

@@ -1,5 +1,6 @@
 """An API's short-lived copy of the keys. No number of requests, or of wrong keys, reads them more often."""
 
+import asyncio
 import math
 import time
 
@@ -18,7 +19,8 @@ class Keyring:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._holders: dict[str, Caller | None] = {}  # by digest; None once revoked or expired
-        self._read_at = -math.inf
+        self._read_at = self._reading_since = -math.inf
+        self._reading: asyncio.Task[None] | None = None
 
     async def never_had_a_key(self) -> bool:
         if not self._holders:
@@ -30,11 +32,18 @@ class Keyring:
         return self._holders.get(digest_of(key))
 
     async def _refresh(self) -> None:
-        started = time.monotonic()
-        if started - self._read_at >= TRUSTED_SECONDS:
-            holders = await run_in_threadpool(self._read)
-            if started > self._read_at:  # a slow read must not undo a later one
-                self._holders, self._read_at = holders, started
+        """Requests share a read that is under way, if it began recently enough to be trusted."""
+        arrived = time.monotonic()
+        if arrived - self._read_at < TRUSTED_SECONDS:
+            return
+        if not self._reading or self._reading.done() or arrived - self._reading_since >= TRUSTED_SECONDS:
+            self._reading, self._reading_since = asyncio.create_task(self._renew(arrived)), arrived
+        await asyncio.shield(self._reading)  # one client's leaving must not end it for the others
+
+    async def _renew(self, started: float) -> None:
+        holders = await run_in_threadpool(self._read)
+        if started > self._read_at:  # a slow read must not undo a later one
+            self._holders, self._read_at = holders, started
 
     def _read(self) -> dict[str, Caller | None]:
         with self._database.read() as session:

@@ -1,4 +1,3 @@
-import asyncio
 import threading
 import weakref
 from concurrent.futures import ThreadPoolExecutor
@@ -35,6 +34,7 @@ from rfit_engine.evidence import crossfit
 from rfit_engine.fitting import TreeRange
 from rfit_engine.header import Header
 from tests.e2e.trials import REQUEST, the_trial
+from tests.support.loops import run
 from tests.support.process import wait_until
 from worker.steps import StepRunner
 from worker.tasks import work
@@ -138,8 +138,7 @@ def ready_without_evidence(store):
 
 
 def summary(store, model):
-    with ThreadPoolExecutor(1) as thread:  # a browser test may have left an event loop in this one
-        return thread.submit(asyncio.run, await_summary(store, LOCAL_USER, model.id, 0)).result()
+    return run(await_summary(store, LOCAL_USER, model.id, 0))
 
 
 def test_a_fit_does_not_wait_for_the_evidence_that_the_only_worker_has_begun(store, monkeypatch):

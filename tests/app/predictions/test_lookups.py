@@ -1,8 +1,8 @@
 import asyncio
 import threading
-from concurrent.futures import ThreadPoolExecutor
 
 from app.predictions.lookups import SharedLookups
+from tests.support.loops import run
 
 
 def test_requests_share_a_query_but_never_one_that_began_before_them():
@@ -25,6 +25,5 @@ def test_requests_share_a_query_but_never_one_that_began_before_them():
         may_end.set()
         return await asyncio.gather(first, *later)
 
-    with ThreadPoolExecutor(1) as thread:  # a browser test may have left an event loop in this one
-        assert thread.submit(asyncio.run, requests()).result() == ["old", "new", "new", "new"]
+    assert run(requests()) == ["old", "new", "new", "new"]
     assert reads == ["old", "new"]

@@ -1,5 +1,4 @@
 import asyncio
-from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
 import pytest
@@ -7,6 +6,7 @@ import pytest
 from app.predictions.together import MOST_REQUESTS, SharedPredictions
 from rfit_engine import Model
 from tests.engine.trials import COVARIATES, model_of, step_trial
+from tests.support.loops import run
 
 
 @pytest.mark.parametrize("outcome", [pl.col("y"), pl.col("y") > 1])
@@ -31,8 +31,7 @@ def test_requests_share_a_call_and_each_gets_the_answer_that_it_would_get_alone(
         asyncio.get_running_loop().call_soon(leaving.cancel)
         return await asyncio.gather(*tasks)
 
-    with ThreadPoolExecutor(1) as thread:  # a browser test may have left an event loop in this one
-        answers = thread.submit(asyncio.run, at_once()).result()
+    answers = run(at_once())
     assert [answer.to_records() for answer in answers] == alone[1:]
     assert alone[7][0]["warnings"]
     assert sorted(calls) == [10, 90 - MOST_REQUESTS, MOST_REQUESTS]
