@@ -45,7 +45,8 @@ def assert_holds_all_that_was_frozen(client, release):
     if validation := frozen.get("validation"):
         route = f"/v1/validations/{validation['id']}"
         assert body_of(client.get(route))["verdict"] == validation["verdict"]
-        assert "<svg" in client.get(f"{route}/report").text
+        report = client.get(f"{route}/report").text
+        assert validation["verdict"] in report.lower() and '<img src="data:image/' in report
     assert body_of(client.get("/v1/audit", params={"dataset_id": frozen["dataset_id"]}))["items"]
     assert fit(client, frozen["dataset_id"], **FIT)["n_patients"] == body_of(client.get(model))["n_patients"]
     problem_of(client.get(model, headers={"Authorization": ""}), 401)
