@@ -14,12 +14,12 @@ from numba.core import event
 
 from rfit_engine.adjusted import constants
 from rfit_engine.adjusted.averaging import Regression, Trees, average_models
-from rfit_engine.adjusted.basis import tabulate
 from rfit_engine.adjusted.cross_products import group_grams, leaf_sums, resample_grams, table_of
 from rfit_engine.adjusted.ensemble import Ensemble, Resamples, Units
+from rfit_engine.adjusted.modifiers import Index
 from rfit_engine.adjusted.prior import NONE, Blocks, Candidates, prior_of
 from rfit_engine.adjusted.term_sums import TermValues, with_padding
-from rfit_engine.adjusted.terms import Terms, values_by_term
+from rfit_engine.adjusted.terms import values_by_term
 from rfit_engine.cores import available_cores
 from rfit_engine.growing.forest import Forest
 from rfit_engine.growing.grower import grow_forest
@@ -97,17 +97,13 @@ def _use_the_trees() -> None:
     sample, bins = Sample(x, n_levels, arm, group, ones), bins_of(x, n_levels)
     stump = grow_forest(sample, ones[None], counts, rules, 0, 0, bins=bins)
     resamples = Resamples(counts, np.ones((1, 1), np.float32), [stump])
-    Ensemble(_intercept(), resamples, Units(0.0, 1.0), n_levels).mean(x)
-
-
-def _intercept() -> Terms:
-    return Terms.of(tabulate([]), np.zeros((1, 2), np.int32))
+    Ensemble(Index.none().terms, resamples, Units(0.0, 1.0), n_levels).mean(x)
 
 
 def _use_the_regression() -> None:
     """On two patients, with an intercept and a tree of no split."""
     x, weight = np.zeros((2, WIDTH), np.float32), np.ones(2, np.float32)
-    table = table_of(values_by_term(_intercept(), x), np.arange(2.0))
+    table = table_of(values_by_term(Index.none().terms, x), np.arange(2.0))
     grams = resample_grams(group_grams(table, 2, weight, np.zeros(2, np.int32)), np.ones((1, 1), np.uint8))
     root, leaves = Forest.roots(1, 0), np.zeros((1, 1, 2), np.uint8)
     sums = leaf_sums(table, 2, weight, grams, root.n_nodes, leaves[0])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfit_engine.adjusted.cross_products import ROWS_IN_CACHE, place_in_gram
+from rfit_engine.adjusted.cross_products import ROWS_IN_CACHE, list_drawn, place_in_gram
 from rfit_engine.adjusted.prior import NONE, Candidates, Prior
 from rfit_engine.adjusted.spike_and_slab import posterior_mean
 from rfit_engine.adjusted.terms import TERM_SCALE
@@ -88,7 +88,7 @@ def _average(
     for b in range(len(fitted)):
         start_stream(stream, seed, first + b, AVERAGING)
         columns = _list_columns(regression, trees, b)
-        drawn = rows[: _list_drawn(trees.leaves[0, b], 0, fitted.shape[1], rows)]
+        drawn = rows[: list_drawn(trees.leaves[0, b], 0, fitted.shape[1], NOT_DRAWN, rows)]
         gram = _cross_products(regression, trees, b, columns, drawn)
         beta = posterior_mean(gram, float(len(drawn)), columns.terms, prior, stream)
         for j in range(n_smooth):
@@ -100,7 +100,7 @@ def _average(
                 beta[columns.left_child[j] + 1] += beta[j]
     for start in range(0, fitted.shape[1], ROWS_IN_CACHE):
         for b in range(len(fitted)):
-            drawn = rows[: _list_drawn(trees.leaves[0, b], start, start + ROWS_IN_CACHE, rows)]
+            drawn = rows[: list_drawn(trees.leaves[0, b], start, start + ROWS_IN_CACHE, NOT_DRAWN, rows)]
             _fit_patients(regression.table, coefficients, trees, b, drawn, fitted[b])
 
 
@@ -150,15 +150,6 @@ def _extend(parent: I32, covariate: int, child: I32) -> None:
         if child[position] == NONE or child[position] == covariate:
             child[position] = covariate
             return
-
-
-@step
-def _list_drawn(leaf: U8, start: int, stop: int, rows: U32) -> np.uint64:
-    n_drawn = np.uint64(0)
-    for i in range(np.uint64(start), np.uint64(min(stop, len(leaf)))):
-        rows[n_drawn] = i
-        n_drawn += np.uint64(leaf[i] != NOT_DRAWN)
-    return n_drawn
 
 
 @allocating_step

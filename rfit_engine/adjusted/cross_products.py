@@ -108,11 +108,8 @@ def _fill_leaf_sums(
     for start in range(0, len(table), ROWS_IN_CACHE):
         root = 0
         for tree in range(len(leaves)):
-            leaf, skipped, n_rows = leaves[tree], largest[tree], np.uint64(0)
-            for i in range(np.uint64(start), np.uint64(min(start + ROWS_IN_CACHE, len(table)))):
-                rows[n_rows] = i
-                n_rows += np.uint64((leaf[i] != NOT_DRAWN) & (leaf[i] != skipped))
-            for i in rows[:n_rows]:
+            leaf = leaves[tree]
+            for i in rows[: list_drawn(leaf, start, start + ROWS_IN_CACHE, largest[tree], rows)]:
                 add_multiple(sums, root + leaf[i], np.float64(weight[i]), table, i, width)
             root += n_nodes[tree]
     root = 0
@@ -123,6 +120,16 @@ def _fill_leaf_sums(
             if node != largest[tree]:
                 add_multiple(sums, root + largest[tree], -1.0, sums, root + node, width)
         root += n_nodes[tree]
+
+
+@step
+def list_drawn(leaf: U8, start: int, stop: int, but_leaf: int, rows: U32) -> np.uint64:
+    """Put the resample's patients from `start` to `stop` in `rows`, but for one leaf's; return how many."""
+    n_drawn = np.uint64(0)
+    for i in range(np.uint64(start), np.uint64(min(stop, len(leaf)))):
+        rows[n_drawn] = i
+        n_drawn += np.uint64((leaf[i] != NOT_DRAWN) & (leaf[i] != but_leaf))
+    return n_drawn
 
 
 @step
