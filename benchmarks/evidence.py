@@ -20,6 +20,7 @@ from rfit_engine.encoding.frames import as_frame
 from rfit_engine.encoding.trial import Trial
 from rfit_engine.evidence.constancy import forest_p_value, p_values
 from rfit_engine.evidence.crossfit import cross_fit
+from rfit_engine.evidence.scores import scores_of
 from rfit_engine.evidence.subgroups import subgroups
 from rfit_engine.findings import SIGNIFICANCE
 from rfit_engine.options import ResolvedOptions
@@ -51,14 +52,16 @@ class Rejections(NamedTuple):
 
 def rejections(trial: Trial, seed: int) -> Rejections:
     fit = cross_fit(trial, ResolvedOptions(**Options(seed=seed).resolve(trial).model_dump()), n_jobs=1)
-    absolute, relative = p_values(trial, fit, seed)
+    scores = scores_of(trial, seed, n_jobs=1)
+    absolute, relative, scanned = p_values(trial, scores, fit, seed)
+    tree = subgroups(trial, scores, scanned if absolute < SIGNIFICANCE else None, seed)
     x = trial.x[:, : len(trial.covariates)].astype(np.float64)
     return Rejections(
         test=absolute < SIGNIFICANCE,
         on_the_ratio=relative is not None and relative < SIGNIFICANCE,
-        forest_alone=forest_p_value(trial, fit) < SIGNIFICANCE,
-        rank_correlation=largest_rank_correlation(x, fit.score, seed) < SIGNIFICANCE,
-        subgroup_tree=len(subgroups(trial, fit.score, seed)) > 1,
+        forest_alone=forest_p_value(trial, fit, scores.effect) < SIGNIFICANCE,
+        rank_correlation=largest_rank_correlation(x, scores.effect, seed) < SIGNIFICANCE,
+        subgroup_tree=len(tree.leaves) > 1,
     )
 
 

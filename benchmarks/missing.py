@@ -11,14 +11,13 @@ import numpy as np
 from scipy.special import expit
 
 from benchmarks.common import in_parallel, print_table
-from rfit_engine import Options, TrialSpec, read_trial
+from rfit_engine import TrialSpec, read_trial
 from rfit_engine.arrays import F64, I64
 from rfit_engine.encoding.frames import as_frame
 from rfit_engine.evidence.arms import arm_summaries
-from rfit_engine.evidence.crossfit import cross_fit
 from rfit_engine.evidence.dropout import dropout
+from rfit_engine.evidence.scores import scores_of
 from rfit_engine.findings import Effect
-from rfit_engine.fitting import resolved
 
 N, HORIZON, POPULATION = 600, 1.0, 2_000_000
 COVARIATES = ["x1", "x2", "x3", "x4"]
@@ -46,9 +45,9 @@ def evidence(x: F64, columns: dict[str, Any], seed: int, **fields: Any) -> tuple
     """The average effect among those with an outcome, and among all."""
     frame = as_frame(dict(zip(COVARIATES, x, strict=True)) | columns)
     trial = read_trial(frame, TrialSpec(outcome="y", treatment="arm", covariates=COVARIATES, **fields))
-    fit = cross_fit(trial, resolved(Options(seed=seed), trial), 1)
-    arms = arm_summaries(trial, fit, [1.0])
-    return arms[1].average_effect, dropout(trial, fit, arms).average_effect
+    scores = scores_of(trial, seed, 1)
+    arms = arm_summaries(trial, scores, [1.0])
+    return arms[1].average_effect, dropout(trial, scores, arms).average_effect
 
 
 def one_trial(setting: str, seed: int, also_ignoring: bool) -> tuple[Effect, Effect | None]:

@@ -30,6 +30,11 @@ def in_threads(work: Callable[[Item], Result], items: Iterable[Item], n_threads:
         return list(pool.map(work, items))
 
 
+def in_blocks(work: Callable[[slice], Result], n_rows: int, size: int, n_threads: int) -> list[Result]:
+    """So many rows at a time, which bounds the memory."""
+    return in_threads(work, (slice(start, start + size) for start in range(0, n_rows, size)), n_threads)
+
+
 @contextmanager
 def thread_pool(n_threads: int) -> Iterator[ThreadPoolExecutor]:
     pool = ThreadPoolExecutor(n_threads)

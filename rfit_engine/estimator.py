@@ -24,9 +24,9 @@ from rfit_engine.explanation import Explanation
 from rfit_engine.families.family import Measure
 from rfit_engine.findings import Summary, heterogeneity_warning
 from rfit_engine.fitting import fit
-from rfit_engine.format1 import refit_warnings
 from rfit_engine.model import Model
 from rfit_engine.options import Method, Options, Resample, Splitter
+from rfit_engine.outdated import refit_warnings
 from rfit_engine.predictions import Predictions
 from rfit_engine.report import render_report
 from rfit_engine.validation import Validation, ValidationSpec, read_second_trial, validate
@@ -213,9 +213,9 @@ class RFIT:
         benefit worth having, by which `favours` is judged.
         """
         answer = self._fitted().between(treated, control).predict(self._patients(X), level, threshold)
-        _warn([*refit_warnings(self.description_), *answer.reading_warnings])
+        _warn([*refit_warnings(self.description_, self.options_.method), *answer.reading_warnings])
         if self.model_.summary and (
-            doubt := heterogeneity_warning(self.model_.summary.heterogeneity_p_value)
+            doubt := heterogeneity_warning(self.model_.summary.heterogeneity_p_value, self.description_)
         ):
             _warn([doubt])
         return answer
@@ -256,7 +256,7 @@ class RFIT:
         threshold = design.pop("threshold", 0.0)
         trial = self._trial_from(X, treatment=treatment, outcome=outcome, **design)
         answer = model.effects(trial, level, threshold=threshold)
-        _warn(refit_warnings(model.description))
+        _warn(refit_warnings(model.description, model.options.method))
         return answer
 
     def validate(self, X: Any, treatment: Any = None, outcome: Any = None, **fields: Any) -> Validation:

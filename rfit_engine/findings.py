@@ -1,12 +1,15 @@
 """The evidence of a model, as it is stored and served. Every effect is treated minus control."""
 
-from pydantic import Field, FiniteFloat
+from typing import Any
+
+from pydantic import Field, FiniteFloat, model_validator
 
 from rfit_engine.encoding.spec import Cell, Frozen, TrialDescription
 from rfit_engine.options import ResolvedOptions
-from rfit_engine.wording import rounded
+from rfit_engine.wording import p_in_words, rounded
 
 SIGNIFICANCE = 0.05
+FEWEST_TESTED = 50  # patients, for the test of heterogeneity
 
 
 class Effect(Frozen):
@@ -58,8 +61,11 @@ class CurvePoint(Frozen):
 
 class Heterogeneity(Frozen):
     p_value: float = Field(
-        ge=0, le=1, description="Against an effect that is the same difference for everyone."
+        ge=0,
+        le=1,
+        description="Against an effect that is the same difference for everyone; 1 if not `tested`.",
     )
+    tested: bool = Field(description=f"False for a trial of under {FEWEST_TESTED} patients.")
     detected: bool = Field(description="Whether `p_value` is under 0.05.")
     groups: list[QuantileGroup] = Field(description="By predicted effect, lowest first.")
     targeting: list[CurvePoint]
@@ -70,6 +76,12 @@ class Heterogeneity(Frozen):
         le=1,
         description="Against the same odds ratio, ratio of means or hazard ratio for everyone, where there is one.",
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _of_an_earlier_release(cls, fields: Any) -> Any:
+        """It made groups only where it tested."""
+        return {"tested": bool(fields.get("groups"))} | fields if isinstance(fields, dict) else fields
 
 
 class Importance(Frozen):
@@ -92,14 +104,29 @@ class Dependence(Frozen):
     points: list[DependencePoint]
 
 
+class SubgroupArm(Frozen):
+    n_patients: int
+    outcome: FiniteFloat = Field(description="Unadjusted.")
+
+
 class Subgroup(Frozen):
     rule: str
     conditions: list[str] = Field(description="All hold for its patients; none, if it is everyone.")
     n_patients: int
     n_estimated: int = Field(
-        description="The patients behind `effect`, who had no part in choosing the rule."
+        description="The patients behind `effect`: all of them, or about half where `control` is absent."
     )
-    effect: Effect | None = Field(description="Absent if they are too few.")
+    effect: Effect | None = Field(
+        description="Adjusted for the covariates. The same patients chose the rule, so the interval is widened for "
+        "the number of covariates. Absent if they are too few."
+    )
+    # A summary that an earlier release worked out lacks the following.
+    control: SubgroupArm | None = None
+    treated: SubgroupArm | None = None
+    unadjusted_effect: Effect | None = Field(
+        default=None,
+        description="`treated` minus `control`, with the interval that these patients alone would give.",
+    )
 
 
 class RankedEffect(Frozen):
@@ -109,7 +136,7 @@ class RankedEffect(Frozen):
 
 
 class RelativeEffect(Effect):
-    """Treated over control, between patients of the same prognosis. The interval is symmetric in the logarithm."""
+    """Treated over control, between patients of the same prognosis."""
 
     measure: str = Field(description="Such as odds ratio or hazard ratio.")
 
@@ -229,11 +256,15 @@ class Summary(Frozen):
     """With `arms`, an effect is that of the first of them against the control, unless a field says otherwise."""
 
     verdict: list[str] = Field(description="In plain words: on the average effect, then on differences.")
-    average_effect: Effect = Field(description="Adjusted for the covariates.")
+    average_effect: Effect = Field(
+        description="Adjusted for the covariates, as far as that makes it more precise."
+    )
     unadjusted_effect: Effect
     heterogeneity: Heterogeneity
     importance: list[Importance] = Field(description="Largest first.")
-    partial_dependence: list[Dependence] = Field(description="Of the six most important covariates.")
+    partial_dependence: list[Dependence] = Field(
+        description="Of six covariates: those of `subgroups`, and then the most important."
+    )
     subgroups: list[Subgroup]
     sorted_effects: list[RankedEffect] = Field(
         min_length=1, description="Out of bag; at most 400, evenly spaced in rank."
@@ -262,15 +293,38 @@ class Summary(Frozen):
     @property
     def heterogeneity_p_value(self) -> float:
         """With several arms, of all their effects together."""
-        p_values = [p for arm in self.arms or [] if (p := arm.heterogeneity_p_value) is not None]
-        return min(len(p_values) * min(p_values), 1.0) if p_values else self.heterogeneity.p_value
+        return joint_p_value(self.arms) if self.arms else self.heterogeneity.p_value
 
 
-def heterogeneity_warning(p_value: float) -> str | None:
+def joint_p_value(arms: list[ArmSummary]) -> float:
+    """Of heterogeneity in any arm's effect: the smallest, times their number (Bonferroni)."""
+    p_values = [p for arm in arms if (p := arm.heterogeneity_p_value) is not None]
+    return min(len(p_values) * min(p_values, default=1.0), 1.0)
+
+
+def is_large_enough_to_test(trial: TrialDescription) -> bool:
+    return trial.n_patients >= FEWEST_TESTED
+
+
+def not_tested(trial: TrialDescription) -> str:
+    return (
+        f"Whether patients differ in their effect was not tested: that takes {FEWEST_TESTED} patients, and this "
+        f"trial has {trial.n_patients}."
+    )
+
+
+def p_of_all_arms(p_value: float, trial: TrialDescription | None) -> str:
+    """In words."""
+    if trial and trial.spec.arms:
+        return f"{p_in_words(p_value)} for the {len(trial.spec.arms)} comparisons with the control together"
+    return p_in_words(p_value)
+
+
+def heterogeneity_warning(p_value: float, trial: TrialDescription | None = None) -> str | None:
     """What must be said beside every prediction of a model with this p-value."""
     if p_value < SIGNIFICANCE:
         return None
-    return (
-        f"This trial gives no evidence that patients differ in their effect (p = {p_value:.2f}). "
-        "Go by the average effect, not by the differences between these predictions."
-    )
+    doubt = f"This trial gives no evidence that patients differ in their effect ({p_of_all_arms(p_value, trial)})."
+    if trial and not is_large_enough_to_test(trial):
+        doubt = not_tested(trial)
+    return f"{doubt} Go by the average effect, not by the differences between these predictions."

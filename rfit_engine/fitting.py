@@ -73,7 +73,7 @@ def prepare(trial: Trial, options: Options, effort: Effort = ONE_THREAD) -> Plan
     if options.method == "adjusted":
         compile_in_parallel()
     header = Header(
-        description=trial.description,
+        description=trial.description.model_copy(update={"format_version": model_file.FORMAT_VERSION}),
         options=options,
         covariates=trial.covariates,
         arms_reversed=trial.arms_reversed,
@@ -146,5 +146,6 @@ def fit(
 
 def fit_for_outcomes(trial: Trial, options: Options) -> Model:
     """A model whose expected outcomes are all that will be used, on one thread."""
-    plan = prepare(trial, options, Effort(is_brief=True))
-    return assemble(plan, [grow(plan, 0, options.n_trees)])
+    brief = Effort(is_brief=True)
+    plan = prepare(trial, options, brief)
+    return assemble(plan, [grow(plan, 0, options.n_trees)], brief)

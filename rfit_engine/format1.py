@@ -1,7 +1,7 @@
 """Models of format 1 keep their numbers: this is the default method's arithmetic as RFIT 0.1.0 had it.
 
 Nothing here may change what it answers. It shares only the reading of terms and trees, and the jackknife, with
-today's method. `classic` needs nothing of its own, since its arrays and their meaning are the same in format 2.
+today's method. `classic` needs nothing of its own, since its arrays and their meaning are the same in later formats.
 """
 
 import numpy as np
@@ -12,7 +12,6 @@ from rfit_engine.adjusted.ensemble import Ensemble, Resamples, Units
 from rfit_engine.adjusted.terms import Terms
 from rfit_engine.arrays import F32, F64, I32, Arrays, prefixed, section
 from rfit_engine.encoding.covariates import level_counts
-from rfit_engine.encoding.spec import TrialDescription
 from rfit_engine.errors import LARGEST_EFFECT, require, require_array
 from rfit_engine.header import Header
 from rfit_engine.methods import Estimate
@@ -24,21 +23,6 @@ NOISE_RANGE = (0.25, 4.0)
 ALLOW_UNSEEN, ALLOW_DISAGREEMENT = 1.5, 0.7
 LEAST_RELATIVE_RISK, RAREST_EVENT = 0.05, 1e-10
 MOST_PILOT_RESAMPLES = 128
-
-
-def refit_warnings(description: TrialDescription) -> list[str]:
-    """What must be said of a fitted model with this description. Only those of format 1 name no family."""
-    if description.spec.family or description.outcome_kind == "continuous":
-        return []
-    fault = (
-        "risks are pulled towards the trial's average, and its effects are too large for patients at low risk"
-    )
-    if description.outcome_kind == "time_to_event":
-        fault = "effects on survival can be far too small, or made up for the sickest patients"
-    return [
-        f"This model is of format 1, which did not fit its outcome on the outcome's own scale: its {fault}. "
-        "Fit it again, with the default method."
-    ]
 
 
 class AdjustedFormat1:

@@ -33,8 +33,7 @@ class Header(Frozen):
 
     @property
     def format_version(self) -> int:
-        """What the arrays mean. Format 2 brought families, and each of its models names one."""
-        return 2 if self.description.spec.family else 1
+        return self.description.stored_format
 
     @property
     def least_se(self) -> float:

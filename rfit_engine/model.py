@@ -10,12 +10,12 @@ import polars as pl
 from scipy.special import ndtri
 
 from rfit_engine import model_file
-from rfit_engine.adjusted.estimator import Adjusted
+from rfit_engine.adjusted.estimator import Adjusted, AdjustedModel
 from rfit_engine.adjusted.several_arms import SeveralArms
 from rfit_engine.arrays import F32, F64, I32, Arrays
 from rfit_engine.choice import choose, favours, find_pair
 from rfit_engine.classic import Classic
-from rfit_engine.cores import available_cores, in_threads
+from rfit_engine.cores import available_cores, in_blocks
 from rfit_engine.encoding.covariates import LARGEST_ENCODED, level_counts
 from rfit_engine.encoding.patients import EncodedPatients, Patients, encode_patients, plain_ids
 from rfit_engine.encoding.reading import reread_trial
@@ -24,11 +24,12 @@ from rfit_engine.encoding.trial import Trial
 from rfit_engine.errors import INVALID_ARRAYS, InputError, ModelFileError, require
 from rfit_engine.explanation import N_REFERENCE, Explanation, explain
 from rfit_engine.findings import Summary, heterogeneity_warning
-from rfit_engine.format1 import AdjustedFormat1, refit_warnings
+from rfit_engine.format1 import AdjustedFormat1
 from rfit_engine.header import Header
 from rfit_engine.kernels.rows import padded
 from rfit_engine.methods import FIRST_PAIR, Comparison, Estimate, Estimator, Pair
 from rfit_engine.options import DEFAULT_TREES
+from rfit_engine.outdated import refit_warnings
 from rfit_engine.predictions import Predictions, numbers_from
 from rfit_engine.resampling import rarely_left_out
 
@@ -38,8 +39,10 @@ Part = TypeVar("Part")
 ESTIMATORS: dict[tuple[str, int], type[Estimator]] = {
     ("adjusted", 1): AdjustedFormat1,
     ("adjusted", 2): Adjusted,
+    ("adjusted", 3): Adjusted,
     ("classic", 1): Classic,
     ("classic", 2): Classic,
+    ("classic", 3): Classic,
 }
 
 # Patients x trees, which bounds the memory of any request. A forest too large for the cache is read
@@ -77,12 +80,14 @@ class Model:
         factor = LARGE_BLOCK_FACTOR if self.nbytes > LARGE_MODEL_BYTES else 1
         self._block_size = factor * ESTIMATES_AT_ONCE // header.options.n_trees // len(several or [1])
         self.warnings = [
-            *refit_warnings(header.description),
+            *refit_warnings(header.description, header.options.method),
             *header.description.warnings,
             *_fit_warnings(header, self._estimator.is_flat),
         ]
         self.summary = header.summary
-        if self.summary and (warning := heterogeneity_warning(self.summary.heterogeneity_p_value)):
+        if self.summary and (
+            warning := heterogeneity_warning(self.summary.heterogeneity_p_value, self.description)
+        ):
             self.warnings.append(warning)
 
     def with_summary(self, summary: Summary) -> "Model":
@@ -188,6 +193,27 @@ class Model:
         by_arm = np.hstack(self._in_blocks(len(x), lambda rows: self._estimator.outcomes(x[rows].copy())))
         return by_arm[::-1] if self.header.arms_reversed else by_arm
 
+    @property
+    def holds_patients_out(self) -> bool:
+        """Whether it has `held_out_predictors` that are good enough to adjust with."""
+        is_current = isinstance(self._estimator, AdjustedModel) and self.header.format_version >= 3
+        return is_current and not rarely_left_out(self._estimator.counts).any()
+
+    def held_out_predictors(self, trial: Trial, n_threads: int = 1) -> F64:
+        """Of its own trial's patients, (arms, n) on the link's scale, in the order of `every_arm`."""
+        assert isinstance(self._estimator, AdjustedModel)
+        group = trial.groups(self.options.n_groups, self.options.seed)
+        by_arm = self._estimator.fitted.predictors_in_blocks(trial.x, group, n_threads)
+        return by_arm[::-1] if self.header.arms_reversed else by_arm
+
+    def prognosis(self, x: F32) -> F64:
+        """Of encoded patients, standardised. Only a model that `holds_patients_out` has one."""
+        assert isinstance(self._estimator, AdjustedModel)
+        function = self._estimator.fitted.prognosis
+        return np.concatenate(
+            self._in_blocks(len(x), lambda rows: function.ensemble.mean(function.columns(x[rows])))
+        )
+
     def ite(self, x: F32) -> F64:
         control, treated = self.outcomes(x)
         return np.asarray(treated - control)
@@ -241,11 +267,9 @@ class Model:
         return numbers, Comparison._make(_joined(comparisons)) if comparisons[0] else None
 
     def _in_blocks(self, n_patients: int, work: Callable[[slice], Part]) -> list[Part]:
-        size = self._block_size
-        if n_patients <= size:
+        if n_patients <= self._block_size:
             return [work(slice(None))]
-        blocks = (slice(start, start + size) for start in range(0, n_patients, size))
-        return in_threads(work, blocks, min(available_cores(), MOST_THREADS))
+        return in_blocks(work, n_patients, self._block_size, min(available_cores(), MOST_THREADS))
 
 
 def _joined(blocks: Sequence[tuple[F64, ...]]) -> list[F64]:
@@ -261,8 +285,8 @@ def _fit_warnings(header: Header, is_flat: bool) -> list[str]:
         )
     if is_flat:
         warnings.append(
-            "Nothing could be split: there are too few patients, or no covariate varies enough. "
-            "Every patient gets the average effect."
+            "Nothing could be split: there are too few patients or events, or no covariate varies enough. "
+            "Every patient gets the average effect, on the scale on which the outcome is modelled."
         )
     elif header.description.n_patients < ENOUGH_PATIENTS:
         warnings.append(

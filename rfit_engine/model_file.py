@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 from rfit_engine.arrays import Arrays
 from rfit_engine.errors import ModelFileError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MOST_ARRAYS = 1000
 
 Header = TypeVar("Header", bound=BaseModel)

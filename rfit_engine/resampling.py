@@ -31,8 +31,8 @@ def deal_groups(arm: U8, n_groups: int, seed: int) -> I32:
 
 
 def draw_resamples(group: I32, arm: U8, seed: int, trees: range, scheme: Scheme) -> U8:
-    """How often each group stands in each tree's resample, (trees, K)."""
-    has_arm = np.zeros((int(group.max()) + 1, 2), np.uint8)
+    """How often each group stands in each tree's resample, (trees, K). Each holds every arm."""
+    has_arm = np.zeros((int(group.max()) + 1, int(arm.max()) + 1), np.uint8)
     has_arm[group, arm] = 1
     return _draw(has_arm, seed, trees.start, trees.stop, scheme)
 
@@ -83,7 +83,7 @@ def _draw(has_arm: U8, seed: int, start: int, stop: int, scheme: Scheme) -> U8:
     stream = np.empty(1, np.uint64)
     for tree in range(start, stop):
         start_stream(stream, seed, tree // scheme.parts if scheme.in_turn else tree, RESAMPLING)
-        while not _holds_both_arms(counts[tree - start], has_arm):
+        while not _holds_every_arm(counts[tree - start], has_arm):
             if scheme.parts:
                 _leave_part_out(counts[tree - start], stream, scheme.parts, tree % scheme.parts)
             else:
@@ -108,9 +108,11 @@ def _bootstrap(counts: U8, stream: U64) -> None:
 
 
 @step
-def _holds_both_arms(counts: U8, has_arm: U8) -> bool:
-    controls = treated = 0
-    for k in range(len(counts)):
-        controls += counts[k] * has_arm[k, 0]
-        treated += counts[k] * has_arm[k, 1]
-    return controls > 0 and treated > 0
+def _holds_every_arm(counts: U8, has_arm: U8) -> bool:
+    for arm in range(has_arm.shape[1]):
+        n_drawn = 0
+        for k in range(len(counts)):
+            n_drawn += counts[k] * has_arm[k, arm]
+        if n_drawn == 0:
+            return False
+    return True

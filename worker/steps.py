@@ -28,7 +28,7 @@ from rfit_engine import (
     summarise,
 )
 from rfit_engine.cores import available_cores
-from rfit_engine.evidence.crossfit import FoldModels, fit_without, n_folds
+from rfit_engine.evidence.crossfit import fit_without, n_folds
 from rfit_engine.methods import Effort
 from rfit_engine.model_file import is_outdated
 from rfit_engine.validation import Setting, reread_second_trial, validate
@@ -111,12 +111,12 @@ class StepRunner:
         batch = Batch.from_bytes(content)
         return grow(plan, batch.trees.start, batch.trees.stop) if is_outdated("batch", content) else batch
 
-    def _folds_of(self, row: ModelRow, evidence_number: int) -> dict[int, FoldModels]:
-        """Evidence that an earlier release queued has no folds, and may find other steps' files in their place."""
+    def _folds_of(self, row: ModelRow, evidence_number: int) -> dict[int, Model]:
+        """Evidence that an earlier release queued may find no files, or files of another kind, in their place."""
         folds = {}
         for number in fold_steps_of(row.description, evidence_number):
             with suppress(MissingFileError, ModelFileError):
-                folds[fold_of_step(number)] = FoldModels.from_bytes(self._files.get(step_key(row.id, number)))
+                folds[fold_of_step(number)] = Model.from_bytes(self._files.get(step_key(row.id, number)))
         return folds
 
     def _table_of(self, row: ModelRow) -> pl.DataFrame:

@@ -81,5 +81,6 @@ def _for_the_answer(model: Model, summary: Summary | None) -> dict[str, Any]:
         "scale": model.description.scale,
         "higher_is_better": spec.higher_is_better,
         "heterogeneity_p_value": summary and summary.heterogeneity_p_value,
+        "heterogeneity_tested": summary and summary.heterogeneity.tested,
         "average_effects": [effect.model_dump() for effect in averages],
     }

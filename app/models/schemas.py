@@ -9,7 +9,7 @@ from app.store.rows import ModelRow, Status
 from app.web.caller import Caller
 from app.web.schemas import Closed, Name, ResourceView
 from rfit_engine import Options, TrialDescription, TrialSpec
-from rfit_engine.format1 import refit_warnings
+from rfit_engine.outdated import refit_warnings
 
 FIRST_DEFAULT_TREES = 2000
 LATER_FIELDS = (
@@ -86,7 +86,7 @@ class Model(Options, TrialSpec, TrialDescription, FitState):
         description = row.description
         state = {name: getattr(row, name) for name in (*FitState.model_fields, "warnings")}
         if row.status is Status.READY:  # its warnings may have been stored by an earlier release
-            outdated = refit_warnings(TrialDescription.model_validate(description))
+            outdated = refit_warnings(TrialDescription.model_validate(description), row.options["method"])
             state["warnings"] = list(dict.fromkeys([*outdated, *row.warnings]))
         if not caller.sees_trial_data:
             description = without_row_numbers(description)

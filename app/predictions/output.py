@@ -23,7 +23,8 @@ class Heading(BaseModel):
     total: int = Field(description="The number of patients, before any paging.")
     heterogeneity_p_value: float | None = Field(
         description="Under 0.05 if the trial shows that patients differ in their effect. `null` until the "
-        "model's evidence is worked out."
+        "model's evidence is worked out. With several arms it is of all their effects together. It is 1 for a trial "
+        "that is too small to test, and `warnings` then say so."
     )
     warnings: list[str] = Field(description="The model's warnings, and any from reading the patients.")
     direction: str | None = Field(description="Which way of the outcome `favours` takes as better, and why.")
@@ -40,7 +41,9 @@ class Heading(BaseModel):
         p_value: float | None,
     ) -> Self:
         # A model that came with its summary has this warning already.
-        doubt = None if p_value is None or model.summary else heterogeneity_warning(p_value)
+        doubt = (
+            None if p_value is None or model.summary else heterogeneity_warning(p_value, model.description)
+        )
         return cls(
             model_id=model_id,
             estimate_kind=predictions.estimate_kind,

@@ -11,9 +11,9 @@ from benchmarks.accuracy.scoring import score
 from benchmarks.accuracy.simulation import Rng
 from benchmarks.common import in_parallel, print_table
 from rfit_engine import Options, TrialSpec, fit, read_trial
+from rfit_engine.arm_means import adjusted_means, difference
 from rfit_engine.arrays import F64
-from rfit_engine.evidence.crossfit import cross_fit
-from rfit_engine.evidence.means import mean_of
+from rfit_engine.evidence.scores import scores_of
 
 COVARIATES = ["x1", "x2", "x3", "x4"]
 HORIZON = 1.5
@@ -103,9 +103,8 @@ def analyse(name: str, seed: int, honoured: bool) -> list[float]:
     model = fit(trial, Options(n_trees=N_TREES, seed=seed), n_jobs=1)
     answer = model.predict(pl.DataFrame(x.T, schema=COVARIATES))
     mse, coverage, _ = score(Estimate(answer.ite, answer.ci_low, answer.ci_high), design.effect(x))
-    average = mean_of(cross_fit(trial, model.options, 1).score, trial.design.weight).effect(
-        trial.design.cluster
-    )
+    control, treated = adjusted_means(trial, scores_of(trial, seed, 1, model).expected)
+    average = difference(treated, control)
     return [average.ci_low <= design.effect(new_patients(200_000)).mean() <= average.ci_high, coverage, mse]
 
 

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from rfit_engine.adjusted import constants
 from rfit_engine.arrays import F32, F64, I32
 
 # The knots are these quantiles of the covariate, and one more beyond each end.
@@ -29,15 +30,23 @@ class BasisFunction(NamedTuple):
     multiplies: bool = False  # whether it enters products, in a trial of any size
 
 
-def basis_of(x: F32, covariate: int, n_levels: int) -> list[BasisFunction]:
-    """The functions that the covariate's values can tell apart."""
+def basis_of(x: F32, covariate: int, n_levels: int, is_linear: bool, cluster: I32) -> list[BasisFunction]:
+    """The functions that the covariate's values can tell apart, and that enough patients support.
+
+    Under a linear link, a level's few patients can take it no further than their own mean. Under another they can.
+    """
     column = x[:, covariate]
     observed = np.sort(column[~np.isnan(column)]).astype(np.float64)
-    functions = _levels(covariate, observed, n_levels) if n_levels else _curves(covariate, observed)
+    fewest_in_level = 1 if is_linear else _fewest_of(len(column))
+    if n_levels:
+        functions = _levels(covariate, observed, n_levels, fewest_in_level)
+    else:
+        reach = constants.LINEAR_REACH if is_linear else constants.BOUNDED_REACH
+        functions = _curves(covariate, observed, _supported_range(column, cluster), reach)
     if len(observed) and (observed != observed[len(observed) // 2]).sum() < FEWEST_IN_PRODUCTS:
         functions = [function._replace(multiplies=False) for function in functions]
     missing_share = 1 - len(observed) / len(column)
-    if 0 < missing_share < 1:
+    if fewest_in_level <= len(observed) <= len(column) - fewest_in_level:
         flat = np.zeros(N_KNOTS)
         functions.append(
             BasisFunction(covariate, "gap", flat, flat - 2 * missing_share, 2 - 2 * missing_share)
@@ -45,11 +54,27 @@ def basis_of(x: F32, covariate: int, n_levels: int) -> list[BasisFunction]:
     return functions
 
 
-def _levels(covariate: int, observed: F64, n_levels: int) -> list[BasisFunction]:
+def _fewest_of(n: int) -> int:
+    return max(min(constants.FEWEST_SUPPORTING, n // 5), 1)
+
+
+def _supported_range(column: F32, cluster: I32) -> F64:
+    """The furthest that enough clusters go, down and up: a resample leaves a cluster out whole. NaN if too few do."""
+    fewest, ends = _fewest_of(int(np.count_nonzero(np.bincount(cluster)))), []
+    for sign in (-1, 1):
+        furthest = np.full(int(cluster.max()) + 1, np.nan, np.float32)
+        np.fmax.at(furthest, cluster, sign * column)
+        known = furthest[~np.isnan(furthest)]
+        ends.append(sign * np.partition(known, -fewest)[-fewest] if len(known) >= 2 * fewest else np.nan)
+    return np.array(ends, np.float64)
+
+
+def _levels(covariate: int, observed: F64, n_levels: int, fewest: int) -> list[BasisFunction]:
     """Centred indicators, doubled so that an even split has standard deviation 1. Two levels need one."""
     steps = np.minimum(np.arange(N_KNOTS) - 1.0, 1)  # -1, 0, 1, 1, ...
-    shares = np.bincount(observed.astype(np.int64), minlength=n_levels) / max(len(observed), 1)
-    present = np.flatnonzero((shares > 0) & (shares < 1)).tolist()
+    sizes = np.bincount(observed.astype(np.int64), minlength=n_levels)
+    shares = sizes / max(len(observed), 1)
+    present = np.flatnonzero((sizes >= fewest) & (sizes <= len(observed) - fewest)).tolist()
     if len(present) == 2:
         level = present[1]
         values = ((steps == 0) - shares[level]) / np.sqrt(shares[level] * (1 - shares[level]))
@@ -60,11 +85,14 @@ def _levels(covariate: int, observed: F64, n_levels: int) -> list[BasisFunction]
     ]
 
 
-def _curves(covariate: int, observed: F64) -> list[BasisFunction]:
+def _curves(covariate: int, observed: F64, supported: F64, reach: float) -> list[BasisFunction]:
     """A line, and curves in the value z and in the rank u, each with standard deviation 1."""
-    if len(observed) == 0:
+    if np.isnan(supported).any():
         return []
-    knots = _knots(observed)
+    middle = np.median(observed).clip(*supported)
+    ends = middle + reach * (supported - middle)
+    observed = observed.clip(*ends)
+    knots = _knots(observed).clip(*ends)
     if knots[1] == knots[-2]:
         return []
     z = standardised(knots[None])[0]

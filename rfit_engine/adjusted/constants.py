@@ -20,7 +20,7 @@ class Recipe(NamedTuple):
     narrowest_slab: float  # a coefficient's smallest standard deviation, in units of the noise
     likelihood_power: float
     sweeps: int
-    n_resamples: int = 16  # of a pilot
+    n_resamples: tuple[int, int] = (16, 64)  # of a pilot, in a large trial and in a small one
 
     def for_arms(self, n_arms: int) -> "Recipe":
         """Several arms have an effect each, so each must be cheaper."""
@@ -47,7 +47,7 @@ CREDULOUS_EFFECT = EFFECT._replace(
     first_complex=2.5,
     second_complex=2.0,
     ridge_odds=2.0,
-    n_resamples=32,
+    n_resamples=(160, 768),
 )
 PROGNOSIS = Recipe(
     n_terms=55,
@@ -61,13 +61,17 @@ PROGNOSIS = Recipe(
     narrowest_slab=0.25,
     likelihood_power=1.1,
     sweeps=5,
-    n_resamples=32,
+    n_resamples=(32, 192),
 )
-ROUGH_PROGNOSIS = PROGNOSIS._replace(n_terms=39, n_trees=2, sweeps=4, n_resamples=12)
+ROUGH_PROGNOSIS = PROGNOSIS._replace(n_terms=39, n_trees=2, sweeps=4, n_resamples=(12, 48))
 CREDULOUS_PROGNOSIS = PROGNOSIS._replace(
-    first_covariate=15.0, second_covariate=15.0, first_complex=1.0, second_complex=1.5, n_resamples=16
+    first_covariate=15.0, second_covariate=15.0, first_complex=1.0, second_complex=1.5, n_resamples=(16, 96)
 )
 NOISE = EFFECT._replace(n_terms=23, n_trees=1, first_covariate=0.6, likelihood_power=1.0, sweeps=4)
+SMALL_TRIAL = 500  # patients. With more, the pilots' resamples fall as 1 / sqrt(n).
+ENOUGH_RESAMPLES = 32  # fewer trees than the default mean fewer resamples, down to this
+RESAMPLES_PER_DEALING = 64  # of a credulous fit, after which the patients are dealt into new groups
+PATIENTS_LEVELLED = 2000  # over whom a resample's level is taken
 BRIEF_RESAMPLES = 8  # of every pilot in a fold of the evidence: the fewest that leave each patient out twice
 
 # Prior odds of a term whose covariates are already in use.
@@ -81,6 +85,9 @@ CUT_ODDS_PER_LEVEL = 0.6  # a nominal covariate offers more cuts, so each is les
 # The prognosis and the index are no covariates, and pay for none.
 PROGNOSIS_ODDS = {"line": 0.1, "logarithm": 0.003, "square": 0.05, "curve": 0.003}
 INDEX_ODDS = {"logarithm": 0.002, "square": 0.004, "curve": 0.002}
+# The z of the prognosis's out-of-bag correlation with the outcome at which it begins to count as a modifier, and at
+# which it counts fully. One that predicts less is mostly the noise of the noisier arm, and would pass for an effect.
+CREDIBLE_PROGNOSIS = (2.0, 4.0)
 PROGNOSTIC_Z = 2.0  # a covariate with a coefficient this many standard errors from 0 predicts the outcome
 PROGNOSTIC_ODDS = 1.0  # that a modifier is one of those that do, rather than any covariate at all
 LEVELS_RIDGE_ODDS = 0.5  # of a ridge on the levels of one covariate, relative to one on all covariates
@@ -101,7 +108,16 @@ MIN_Q = 9.0  # with five covariates; the largest Q that noise gives grows as 2 l
 Q_PER_LEVEL = 1.2
 PATIENTS_PER_SQUARED_SKEWNESS = 4  # of each arm, in a leaf
 MOST_SEARCHED = 20_000  # of each arm: keeps the search in the cache. The regression still uses everyone.
-FEWEST_PATIENTS = 40  # with fewer, everyone gets the average effect
+FEWEST_PATIENTS = 40  # for a forest; and half as many events
+FEWEST_INFORMATIVE = 8  # events, for any use of the covariates
+
+# No term rests on fewer patients, or clusters, than this, or than a fifth of a smaller trial.
+FEWEST_SUPPORTING = 5
+# A covariate's functions are flat beyond this multiple of the distance from its median to that many-th extreme value.
+LINEAR_REACH, BOUNDED_REACH = 3.0, 1.5
+SUPPORT_MARGIN = (
+    0.25  # how far an expected outcome may lie outside the observed range, in widths of that range
+)
 
 # Fisher scoring for the rough prognosis.
 MOST_SCORING_STEPS = 5
@@ -110,9 +126,9 @@ SETTLED = 0.1  # the mean squared step at which it ends
 # Of one patient, relative to the mean. With less, a few surprises would pass for noise, and hide a strong effect.
 LEAST_PRECISION = 0.15
 
-# The prior odds of a constant difference against a constant ratio. They fall as exp(-decay * variance) with the
+# The prior odds of a constant difference against a constant ratio. They fall as exp(-decay * variance^2) with the
 # variance of the logarithm of the multiplier: the nearer that patients are to a bound, the less can it hold.
-ABSOLUTE_ODDS, ABSOLUTE_DECAY = 1.5, 5.0
+ABSOLUTE_ODDS, ABSOLUTE_DECAY = 2.5, 10.0
 NEITHER_SCALE_ODDS = 0.02  # these pay for the parabola's two further coefficients too
 NOISE_POWER = 1.5  # precisions are noise ** -this: short of 2, since the noise is itself estimated
 

@@ -19,11 +19,15 @@ class Dictionary(NamedTuple):
     relevance: F64  # (covariates,) see `Candidates`
     rows: I64  # the patients that the screening looks at
     known: F32  # `values_of` the first functions, which every screening of a fit shares
+    has_steps: bool  # whether trees may add to the smooth terms
+    prognosis_relevance: float = 1.0  # multiplies the odds of each term that has the prognosis in it
 
     @classmethod
-    def of(cls, functions: list[BasisFunction], x: F32, n_covariates: int, rows: I64) -> Self:
+    def of(
+        cls, functions: list[BasisFunction], x: F32, n_covariates: int, rows: I64, has_steps: bool
+    ) -> Self:
         known = function_values(functions[: CELLS_AT_ONCE // len(rows)], x[rows])
-        return cls(functions, x, np.ones(n_covariates), rows, known)
+        return cls(functions, x, np.ones(n_covariates), rows, known, has_steps)
 
     def values_of(self, places: Sequence[int]) -> F32:
         """Of the constant, and then the functions at these places, which are in order: see `TermValues`."""

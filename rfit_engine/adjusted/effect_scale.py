@@ -13,7 +13,6 @@ import numpy as np
 from scipy.special import softmax
 
 from rfit_engine.adjusted import constants
-from rfit_engine.adjusted.learner import design_effect
 from rfit_engine.adjusted.linearisation import Linearisation, arm_predictors
 from rfit_engine.arrays import F64, Arrays
 from rfit_engine.errors import require, require_array
@@ -44,7 +43,7 @@ class EffectScale(NamedTuple):
         absolute = _absolute_multipliers(fit, knots, constant)
 
         # Each account of the effect is a regression of the target, and its likelihood is a power of its error.
-        n_effective = len(weight) / design_effect(design, weight * (problem.target - constant))
+        n_effective = len(weight) / design.effect(weight * (problem.target - constant))
 
         def log_likelihood(*columns: F64) -> float:
             return float(-n_effective / 2 * np.log(_squared_error(problem.target, columns, weight)))
@@ -52,7 +51,7 @@ class EffectScale(NamedTuple):
         own_absolute, ones = np.interp(fit.prognosis, knots, absolute), np.ones(len(weight))
         centred = fit.prognosis - np.average(fit.prognosis, weights=weight)
         absolute_odds = (
-            np.log(constants.ABSOLUTE_ODDS) - constants.ABSOLUTE_DECAY * np.log(own_absolute).var()
+            np.log(constants.ABSOLUTE_ODDS) - constants.ABSOLUTE_DECAY * np.log(own_absolute).var() ** 2
         )
         log_chances = [
             log_likelihood(own_absolute) + absolute_odds,

@@ -1,13 +1,14 @@
 """A fitted function of the covariates: in each resample, smooth terms plus a few trees."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from rfit_engine.adjusted.terms import Terms, values_by_term
+from rfit_engine.adjusted.terms import TERM_SCALE, Terms, values_by_term
 from rfit_engine.arrays import F32, F64, I32, U8, Arrays
+from rfit_engine.cores import in_blocks
 from rfit_engine.errors import LARGEST_EFFECT, require, require_array
 from rfit_engine.growing.forest import LEAF, Forest
 from rfit_engine.growing.traversal import add_trees
@@ -19,6 +20,7 @@ from rfit_engine.variance import deviations, mean_of_trees
 MOST_TERMS = 400
 MOST_KNOTS = 100
 LARGEST_BASIS_VALUE = 1000
+ESTIMATES_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -124,6 +126,29 @@ class Ensemble:
     def mean(self, x: F32, group: I32 | None = None) -> F64:
         """Standardised; given the patients' groups, out of bag."""
         return mean_of_trees(self.estimates(x), trees_for(self.resamples.counts, len(x), group))[1]
+
+    @property
+    def patients_at_once(self) -> int:
+        return max(ESTIMATES_AT_ONCE // len(self.resamples.counts), 1)
+
+    def levels(self, x: F32, weight: F64) -> F64:
+        """How far each resample's mean over these patients lies from the others'.
+
+        It is low just where high outcomes were left out. So unless the levels are evened out, a patient's out-of-bag
+        value says, upside down, what the outcomes of their own group were.
+        """
+
+        def of_block(rows: slice) -> F64:
+            return np.asarray(np.einsum("bi,i->b", self.estimates(x[rows]), weight[rows]))
+
+        levels = np.sum(in_blocks(of_block, len(x), self.patients_at_once, 1), axis=0) / weight.sum()
+        return np.asarray(levels - levels.mean())
+
+    def moved(self, moves: F64) -> "Ensemble":
+        """With a constant added to each resample."""
+        coefficients = self.resamples.coefficients.copy()
+        coefficients[:, 0] += moves / TERM_SCALE
+        return replace(self, resamples=replace(self.resamples, coefficients=coefficients))
 
     def average(self, x: F32, group: I32 | None) -> Average:
         estimates, used = self.estimates(x), trees_for(self.resamples.counts, len(x), group)

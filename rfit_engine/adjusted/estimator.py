@@ -39,26 +39,27 @@ class AdjustedModel:
     """What the estimators of two arms and of several share."""
 
     def __init__(self, arrays: Arrays, header: Header) -> None:
-        self._fitted = Fitted.from_arrays(arrays, header)
-        self._fitted.check(header)
-        require(arrays.keys() == self._fitted.to_arrays().keys())
+        self.fitted = Fitted.from_arrays(arrays, header)
+        self.fitted.check(header)
+        require(arrays.keys() == self.fitted.to_arrays().keys())
+        self._is_format_2 = header.format_version == 2
         self._outcome_scale = header.outcome_scale
-        self.counts = self._fitted.effects[0].f.ensemble.resamples.counts
-        self.is_flat = all(effect.f.ensemble.is_flat for effect in self._fitted.effects)
+        self.counts = self.fitted.effects[0].f.ensemble.resamples.counts
+        self.is_flat = all(effect.f.ensemble.is_flat for effect in self.fitted.effects)
         self.jackknife = Jackknife(self.counts, header.options.variance, constants.PARTS)
 
     def outcomes(self, x: F32) -> F64:
-        return self._fitted.family.link.mean(self._fitted.predictors_for(x))
+        return self.fitted.family.link.mean(self.fitted.predictors_for(x))
 
     def mean_effects(self, x: F32, weight: F64, pair: Pair = FIRST_PAIR) -> F64:
         """To first order in each resample's departure from the mean."""
-        fitted, link = self._fitted, self._fitted.family.link
+        fitted, link = self.fitted, self.fitted.family.link
         standardised = fitted.prognosis.ensemble.mean(fitted.prognosis.columns(x))
         prognosis = fitted.prognosis.ensemble.units.real(standardised)
         estimates = [f.ensemble.estimates(f.columns(x, standardised)) for f, _, _ in fitted.effects]
         means = [mean_of_trees(one, trees_for(self.counts, len(x), None))[1] for one in estimates]
         fs = [effect.f.ensemble.units.real(mean) for effect, mean in zip(fitted.effects, means, strict=True)]
-        predictors = fitted.predictors(prognosis, fs)[list(pair)]
+        predictors = fitted.supported(fitted.predictors(prognosis, fs))[list(pair)]
         outcomes, slopes = link.mean(predictors), link.slope(predictors)
         in_sets = means_of_sets((outcomes[1:] - outcomes[0]) / self._outcome_scale, weight)
         for number, (f, scale, _) in enumerate(fitted.effects):
@@ -69,8 +70,22 @@ class AdjustedModel:
             in_sets = in_sets + moves - moves.mean(axis=0)
         return in_sets
 
-    def _functions(self, x: F32, group: I32 | None, used: Flags) -> tuple[Uncertain, list[Resampled]]:
-        fitted = self._fitted
+    def _functions(self, x: F32, group: I32 | None) -> tuple[Uncertain, list[Resampled], Flags]:
+        """And the resamples that each patient's errors are to come from.
+
+        Only a value can lean towards its patient's outcome. Its errors are steadier from all the resamples.
+        """
+        if group is None or self._is_format_2:
+            return self._from_resamples(x, group)
+        (prognosis, fs, used), (held_out, held_out_fs) = (
+            self._from_resamples(x, None),
+            self.fitted.values(x, group),
+        )
+        fs = [f._replace(value=value) for f, value in zip(fs, held_out_fs, strict=True)]
+        return prognosis._replace(value=held_out), fs, used
+
+    def _from_resamples(self, x: F32, group: I32 | None) -> tuple[Uncertain, list[Resampled], Flags]:
+        fitted, used = self.fitted, trees_for(self.counts, len(x), group)
         noise = (
             noise_from(fitted.noise.units.real(fitted.noise.mean(x, group)))
             if fitted.noise
@@ -79,9 +94,12 @@ class AdjustedModel:
 
         ensemble, columns = fitted.prognosis.ensemble, fitted.prognosis.columns(x)
         mean, spread = ensemble.average(columns, group)
+        se = ensemble.units.scale * np.sqrt(constants.PROGNOSIS_SAMPLING * spread)
+        if not self._is_format_2:  # the resamples have one level, so their spread lacks its error
+            se = np.hypot(se, fitted.prognosis.average_se)
         prognosis = Uncertain(
             value=ensemble.units.real(mean),
-            se=ensemble.units.scale * np.sqrt(constants.PROGNOSIS_SAMPLING * spread),
+            se=se,
             allowance=_allowance(
                 fitted.prognosis, constants.PROGNOSIS_ALLOWANCE, columns, group, mean, noise
             ),
@@ -94,7 +112,15 @@ class AdjustedModel:
             own_mean = mean_of_trees(estimates, used)[1]
             allowance = _allowance(f, constants.EFFECT_ALLOWANCE, modifiers, group, own_mean, noise)
             fs.append(Resampled(estimates, f.ensemble.units.real(own_mean), allowance))
-        return prognosis, fs
+        return prognosis, fs, used
+
+    def _at_least_the_averages(self, se: F64, allowance: F64, slopes: F64, pair: Pair) -> tuple[F64, F64]:
+        """The allowance of a pair's difference, raised to the least error; and how many times wider that makes it."""
+        if not self.fitted.least_errors:
+            return allowance, np.ones(len(se))
+        least = self.fitted.least_errors.of_patients(slopes, pair)
+        raised = np.maximum(allowance, np.sqrt(np.maximum(least - se, 0)) * np.sqrt(least + se))
+        return raised, np.hypot(se, raised) / np.maximum(np.hypot(se, allowance), 1e-300)
 
     def _jackknife_se(self, estimates: F32, used: Flags) -> F64:
         return np.sqrt(self.jackknife.variance(self.jackknife.moments(estimates, used)))
@@ -105,35 +131,39 @@ class Adjusted(AdjustedModel):
 
     def estimate(self, x: F32, group: I32 | None, z: float) -> Estimate:
         """By the delta method, from independent sources of error: each is how far it moves the two predictors."""
-        fitted, family, (effect,) = self._fitted, self._fitted.family, self._fitted.effects
-        used = trees_for(self.counts, len(x), group)
-        prognosis, (f,) = self._functions(x, group, used)
+        fitted, family, (effect,) = self.fitted.shifted_for(group), self.fitted.family, self.fitted.effects
+        prognosis, (f,), used = self._functions(x, group)
         f_se = np.maximum(
             effect.f.ensemble.units.scale * self._jackknife_se(f.estimates, used), effect.least_se
         )
-        predictors = fitted.predictors(prognosis.value, [f.value])
+        modelled = fitted.predictors(prognosis.value, [f.value])
+        predictors = fitted.supported(modelled)
 
         # The prognosis leans on the more precise arm, so an error in the effect falls more on the other.
         per_effect = ARMS - information_share(family.precision(predictors), fitted.contrasts.shares[1])
         per_f = per_effect * effect.scale.multiplier(prognosis.value)
-        sampling = [per_f * f_se, fitted.predictors(prognosis.value + prognosis.se, [f.value]) - predictors]
+        sampling = [per_f * f_se, fitted.predictors(prognosis.value + prognosis.se, [f.value]) - modelled]
         allowances = [
             per_f * f.allowance,
-            fitted.predictors(prognosis.value + prognosis.allowance, [f.value]) - predictors,
+            fitted.predictors(prognosis.value + prognosis.allowance, [f.value]) - modelled,
             per_effect * effect.scale.doubt(prognosis.value) * f.value,
         ]
 
         outcomes, slopes = family.link.mean(predictors), family.link.slope(predictors)
         reach = z * np.hypot.reduce(sampling + allowances)
+        se = _error_of_contrast(sampling, slopes)
+        allowance, stretch = self._at_least_the_averages(
+            se, _error_of_contrast(allowances, slopes), slopes, FIRST_PAIR
+        )
         log_ratio_reach = np.full(len(x), np.nan)
         if family.has_ratio:
-            log_ratio_reach = z * _error_of_contrast(sampling + allowances, slopes / outcomes)
+            log_ratio_reach = z * stretch * _error_of_contrast(sampling + allowances, slopes / outcomes)
         return Estimate(
             outcomes=outcomes,
             lows=family.link.mean(predictors - reach),
             highs=family.link.mean(predictors + reach),
-            se=_error_of_contrast(sampling, slopes),
-            allowance=_error_of_contrast(allowances, slopes),
+            se=se,
+            allowance=allowance,
             log_ratio_reach=log_ratio_reach,
         )
 

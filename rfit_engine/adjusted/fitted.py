@@ -8,14 +8,17 @@ import numpy as np
 from rfit_engine.adjusted.contrasts import Contrasts
 from rfit_engine.adjusted.effect_scale import EffectScale
 from rfit_engine.adjusted.ensemble import Ensemble, Resamples
+from rfit_engine.adjusted.least_errors import LeastErrors
 from rfit_engine.adjusted.modifiers import INDEX, PROGNOSIS, Index
+from rfit_engine.adjusted.support import Support
 from rfit_engine.arrays import F32, F64, I32, Arrays, prefixed, section
+from rfit_engine.cores import in_blocks
 from rfit_engine.encoding.covariates import level_counts
-from rfit_engine.errors import require, require_array
+from rfit_engine.errors import LARGEST_EFFECT, require, require_array
 from rfit_engine.families.family import Family
 from rfit_engine.header import Header
 
-MOST_PILOT_RESAMPLES = 128  # well above what a fit makes
+MOST_PILOT_RESAMPLES = 2048
 LARGEST_PREDICTOR, LARGEST_BOUNDED_PREDICTOR = 1e120, 1e9
 
 
@@ -88,6 +91,19 @@ def numbered(name: str, contrast: int) -> str:
     return f"{name}{contrast or ''}"
 
 
+class OutOfBag(NamedTuple):
+    """What puts the trial's own patients on the level of the average effect."""
+
+    levels: F64  # (contrasts, groups) the mean level of the resamples that leave the group out, standardised
+    shifts: F64  # (arms,)
+
+    def check(self, header: Header, n_contrasts: int) -> None:
+        largest, n_arms = _largest(header), len(header.description.arm_sizes)
+        shape = (n_contrasts, header.options.n_groups)
+        require_array(self.levels, np.float64, shape, -LARGEST_EFFECT, LARGEST_EFFECT)
+        require_array(self.shifts, np.float64, (n_arms,), -largest, largest)
+
+
 class Fitted(NamedTuple):
     """With two arms, link(outcome in arm t) = prognosis + (t - share) effect + shifts[t]. For more, see `Contrasts`."""
 
@@ -97,17 +113,40 @@ class Fitted(NamedTuple):
     noise: Ensemble | None
     contrasts: Contrasts
     shifts: F64  # (arms,)
+    support: Support | None  # format 2 has none
+    least_errors: LeastErrors | None = None  # nor these, and nor has a fit that gives no intervals
+    out_of_bag: OutOfBag | None = None
 
     def predictors(self, prognosis: F64, fs: list[F64]) -> F64:
-        """(arms, patients)."""
+        """(arms, patients), whether or not the trial supports them."""
         effects = [effect.scale.multiplier(prognosis) * f for effect, f in zip(self.effects, fs, strict=True)]
         return np.asarray(self.contrasts.predictors(prognosis, effects) + self.shifts[:, None])
 
-    def predictors_for(self, x: F32) -> F64:
-        prognosis = self.prognosis.ensemble
-        standardised = prognosis.mean(self.prognosis.columns(x))
-        fs = [f.ensemble.units.real(f.ensemble.mean(f.columns(x, standardised))) for f, _, _ in self.effects]
-        return self.predictors(prognosis.units.real(standardised), fs)
+    def supported(self, predictors: F64) -> F64:
+        return self.support.holding(predictors) if self.support else predictors
+
+    def values(self, x: F32, group: I32 | None = None) -> tuple[F64, list[F64]]:
+        """The prognosis and each f; given the patients' groups, out of bag."""
+        standardised, fs = self.prognosis.ensemble.mean(self.prognosis.columns(x), group), []
+        for number, (f, _, _) in enumerate(self.effects):
+            mean = f.ensemble.mean(f.columns(x, standardised), group)
+            if group is not None and self.out_of_bag:
+                mean -= self.out_of_bag.levels[number, group]
+            fs.append(f.ensemble.units.real(mean))
+        return self.prognosis.ensemble.units.real(standardised), fs
+
+    def shifted_for(self, group: I32 | None) -> Self:
+        """Out-of-bag values have shifts of their own."""
+        return self._replace(shifts=self.out_of_bag.shifts) if group is not None and self.out_of_bag else self
+
+    def predictors_for(self, x: F32, group: I32 | None = None) -> F64:
+        return self.supported(self.shifted_for(group).predictors(*self.values(x, group)))
+
+    def predictors_in_blocks(self, x: F32, group: I32 | None = None, n_threads: int = 1) -> F64:
+        def of_block(rows: slice) -> F64:
+            return self.predictors_for(x[rows], None if group is None else group[rows])
+
+        return np.hstack(in_blocks(of_block, len(x), self.effects[0].f.ensemble.patients_at_once, n_threads))
 
     def to_arrays(self) -> Arrays:
         arrays = {
@@ -117,6 +156,10 @@ class Fitted(NamedTuple):
             "share": self.contrasts.shares[1:].copy(),
             "shifts": self.shifts,
         }
+        if self.support:
+            arrays["support"] = np.array(self.support).clip(-LARGEST_PREDICTOR, LARGEST_PREDICTOR)
+        for name, part in (("least_errors", self.least_errors), ("out_of_bag", self.out_of_bag)):
+            arrays |= prefixed(name, part._asdict() if part else {})
         for number, effect in enumerate(self.effects):
             arrays |= effect.to_arrays(number)
         return arrays
@@ -136,6 +179,7 @@ class Fitted(NamedTuple):
         require_array(arrays["share"], np.float64, (n_arms - 1,), 1e-12, 1)
         require(arrays["share"].sum() <= 1 - 1e-12)
         contrasts = Contrasts(np.append(1 - arrays["share"].sum(), arrays["share"]))
+        least_errors, out_of_bag = section("least_errors", arrays), section("out_of_bag", arrays)
         return cls(
             family=family,
             prognosis=Function.from_arrays(section("prognosis", arrays), n_levels),
@@ -145,12 +189,17 @@ class Fitted(NamedTuple):
             else None,
             contrasts=contrasts,
             shifts=arrays["shifts"],
+            support=_support(arrays["support"]) if header.format_version >= 3 else None,
+            least_errors=LeastErrors.from_arrays(least_errors, n_arms) if least_errors else None,
+            out_of_bag=OutOfBag(**out_of_bag) if out_of_bag else None,
         )
 
     def check(self, header: Header) -> None:
         self.prognosis.check(header, INDEX, MOST_PILOT_RESAMPLES)
         for effect in self.effects:
             effect.check(header)
+        if self.out_of_bag:
+            self.out_of_bag.check(header, len(self.effects))
         if self.noise:
             _check_ensemble(self.noise, header, len(header.covariates), MOST_PILOT_RESAMPLES)
 
@@ -163,6 +212,12 @@ def _check_ensemble(ensemble: Ensemble, header: Header, n_columns: int, most_res
 def _largest(header: Header) -> float:
     is_linear = header.description.outcome_family().link.is_linear
     return LARGEST_PREDICTOR if is_linear else LARGEST_BOUNDED_PREDICTOR
+
+
+def _support(array: F64) -> Support:
+    require_array(array, np.float64, (2,), -LARGEST_PREDICTOR, LARGEST_PREDICTOR)
+    require(array[0] <= array[1])
+    return Support(*array.tolist())
 
 
 def _number(array: F64) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rfit_engine.adjusted.contrasts import Contrasts
 from rfit_engine.adjusted.linearisation import Linearisation, step_towards
-from rfit_engine.adjusted.targeting import arm_means
+from rfit_engine.adjusted.targeting import mean_responses
 from rfit_engine.arrays import F64, Flags
 from rfit_engine.families.family import Family
 from rfit_engine.methods import Training
@@ -32,7 +32,7 @@ class JointFit:
         """Everyone has their arm's mean."""
         family, arm, ones = training.family, training.cohort.arm, np.ones(len(training.response))
         predictors = family.link.predictor(
-            arm_means(family.link, training.response, arm, training.weight_in_arm)
+            mean_responses(family.link, training.response, arm, training.weight_in_arm)
         )
         if len(predictors) == 2:
             contrasts, effects = Contrasts.of_two(training.share), [predictors[1] - predictors[0]]

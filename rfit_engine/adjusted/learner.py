@@ -9,7 +9,7 @@ The same learner finds a plain mean E[target | x] when the treatment residual is
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -44,6 +44,10 @@ class Anchor(NamedTuple):
     weight: F64
     weighted_target: F64
 
+    def influence(self, fitted: F64) -> F64:
+        """Each patient's, on that intercept."""
+        return np.asarray((self.weighted_target - self.weight * fitted) / self.weight.sum())
+
 
 class Problem(NamedTuple):
     """Each is (n,)."""
@@ -68,6 +72,7 @@ class Learner:
     design_effect: float  # how many of these patients are worth one independent, unweighted one
     widest_slab: float
     skewness: float
+    has_steps: bool
 
     @classmethod
     def pose(
@@ -101,9 +106,10 @@ class Learner:
             treatment_residual=problem.treatment_residual.astype(np.float32),
             regression=Regression(table, weight.astype(np.float32), grams, shortlist.candidates, cut_odds),
             anchor=Anchor(anchor_weight, (weighted_target - anchor_weight * centre) / scale),
-            design_effect=design_effect(design, weight * target),
+            design_effect=design.effect(weight * target),
             widest_slab=widest_slab,
             skewness=problem.skewness,
+            has_steps=dictionary.has_steps,
         )
         return learner, shortlist, Units(centre, scale)
 
@@ -123,6 +129,7 @@ class Learner:
             "cut_odds": cut_odds,
             "design_effect": np.array([self.design_effect]),
             "skewness": np.array([self.skewness]),
+            "has_steps": np.array([self.has_steps]),
             "widest_slab": np.array([self.widest_slab]),
             **prefixed("blocks", smooth.blocks._asdict()),
             **prefixed("anchor", self.anchor._asdict()),
@@ -147,6 +154,7 @@ class Learner:
             anchor=Anchor(**section("anchor", arrays)),
             design_effect=float(arrays["design_effect"][0]),
             skewness=float(arrays["skewness"][0]),
+            has_steps=bool(arrays["has_steps"][0]),
             widest_slab=float(arrays["widest_slab"][0]),
         )
 
@@ -164,6 +172,13 @@ class Learner:
             ).to_arrays()
 
         return Resamples.from_arrays(join(in_threads(learn_from, range(0, len(counts), at_once), n_threads)))
+
+    def regrouped(self, group: I32) -> Self:
+        table, weight, _, smooth, _ = self.regression
+        grams = group_grams(table, len(smooth.odds) + 1, weight, group)
+        return replace(
+            self, sample=self.sample._replace(group=group), regression=self.regression._replace(grams=grams)
+        )
 
     def flat_resamples(self) -> Resamples:
         """Two that have learnt nothing."""
@@ -216,9 +231,8 @@ class Learner:
     def _rules(self, recipe: Recipe, options: ResolvedOptions) -> Rules:
         # The evidence for a node takes its mean to be normal, which skewed noise needs more patients for.
         fewest_in_leaf = constants.PATIENTS_PER_SQUARED_SKEWNESS * self.skewness**2
-        may_split = len(self.sample.arm) >= constants.FEWEST_PATIENTS
         return options.rules()._replace(
-            max_depth=options.max_depth + recipe.extra_depth if may_split else 0,
+            max_depth=options.max_depth + recipe.extra_depth if self.has_steps else 0,
             min_q=float(constants.MIN_Q + 2 * np.log(options.mtry / 5)),
             most_searched=max(constants.MOST_SEARCHED, 4 * options.min_arm, options.min_split),
             leaf_multiple=max(round(fewest_in_leaf / options.min_arm), 1),
@@ -229,12 +243,6 @@ class Learner:
 def _seen_by_trees(sample: Sample, weight: F64, treatment_residual: F64) -> Sample:
     """Their two arms are the sides of this problem, however many arms the trial has."""
     return sample._replace(weight=weight.astype(np.float32), arm=(treatment_residual > 0).astype(np.uint8))
-
-
-def design_effect(design: Design, influence: F64) -> float:
-    """Kish's for the weights, times the variance of a mean over clusters relative to that over patients."""
-    of_clusters = (np.bincount(design.cluster, influence) ** 2).sum() / max((influence**2).sum(), 1e-300)
-    return float(np.mean(design.weight**2) * max(of_clusters, 1))
 
 
 def _side_by_side(forests: list[Forest], leaves: U8, sums: list[F64]) -> Trees:

@@ -85,13 +85,15 @@ class Linearisation:
         """For the function f in  effect(x) = multiplier(x) f(x)."""
         working, treatment_residual = self._for_effect, self._treatment_residual
         trimmed = self._trimmed(working)
+        noise = trimmed * np.sqrt(working.precision)
         return Problem(
             target=(self.effect + trimmed / treatment_residual) / multiplier,
             precision=working.precision * (treatment_residual * multiplier) ** 2,
             treatment_residual=treatment_residual,
             anchor=self._anchor(multiplier),
             is_bounded=not self.family.link.is_linear,
-            skewness=_skewness(trimmed * np.sqrt(working.precision)),
+            # Tails that point opposite ways cancel in the outcome, and add up in its difference between the arms.
+            skewness=max(abs(_skewness(noise)), abs(_skewness(noise * np.sign(treatment_residual)))),
         )
 
     def _anchor(self, multiplier: F64 | float) -> Anchor:

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from rfit_engine.adjusted import constants
 from rfit_engine.adjusted.basis import tabulate
 from rfit_engine.adjusted.cross_products import square_gram
 from rfit_engine.adjusted.ensemble import check_terms, combine
@@ -19,6 +20,10 @@ from rfit_engine.errors import LARGEST_EFFECT, require_array
 
 INDEX, PROGNOSIS = 0, 1  # their places after the covariates
 RIDGE = 1e-3  # for each patient: a covariate's levels, or its line and its logarithm, may repeat each other
+
+
+def credence_of_prognosis(z: float) -> float:
+    return float(np.interp(z, constants.CREDIBLE_PROGNOSIS, (0, 1)))
 
 
 class Index(NamedTuple):

@@ -5,15 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from rfit_engine.adjusted import constants
+from rfit_engine.adjusted.ancova import with_ancova
 from rfit_engine.adjusted.effect_scale import EffectScale
 from rfit_engine.adjusted.ensemble import Ensemble
 from rfit_engine.adjusted.fitted import Effect, Fitted, Function
 from rfit_engine.adjusted.joint import JointFit
-from rfit_engine.adjusted.learner import Learner, Problem, design_effect
+from rfit_engine.adjusted.learner import Learner, Problem
 from rfit_engine.adjusted.linearisation import Linearisation
 from rfit_engine.adjusted.modifiers import Index
 from rfit_engine.adjusted.noise import noise_from, noise_problem
 from rfit_engine.adjusted.pilots import Pilot, Pilots
+from rfit_engine.adjusted.support import Support
 from rfit_engine.arrays import F64
 from rfit_engine.header import Header
 from rfit_engine.methods import Effort, Training
@@ -22,15 +24,19 @@ from rfit_engine.splitting.node import Sample
 
 def prepare(
     sample: Sample, training: Training, header: Header, effort: Effort
-) -> tuple[list[Learner], Fitted]:
-    """For each contrast, the problem that its forest solves; and the model, with credulous effects for the forests."""
+) -> tuple[list[Learner], Fitted, F64]:
+    """For each contrast, the problem that its forest solves; the model, with credulous effects for the forests; and
+    each patient's influence on each contrast's average, in its standardised units."""
     pilots, n_arms = (
-        Pilots(sample, training.design, header.options, effort),
+        Pilots(sample, training, header.options, effort),
         len(header.description.arm_sizes),
     )
 
     # 1. A rough prognosis, under constant effects.
-    fit, rough_prognosis = _rough_prognosis(JointFit.constant(training), pilots)
+    fit = JointFit.constant(training)
+    if len(sample.arm) < constants.FEWEST_PATIENTS and pilots.covariates.functions:
+        fit = with_ancova(fit, pilots.covariates)
+    fit, rough_prognosis = _rough_prognosis(fit, pilots)
 
     # 2. Rough effects.
     fit, rough_effects = _rough_effects(fit, rough_prognosis, pilots)
@@ -39,7 +45,7 @@ def prepare(
     noise = None
     if fit.family.has_free_variance:
         problem = noise_problem(fit.in_halves.pearson_residuals(), fit.in_halves.training)
-        noise = pilots.fit(problem, pilots.covariates, constants.NOISE)
+        noise = pilots.fit(problem, pilots.noise_terms(), constants.NOISE)
         fit = replace(fit, noise=noise_from(noise.values))
 
     # 4. The prognosis again, now undisturbed by the effects and by outliers.
@@ -49,7 +55,7 @@ def prepare(
     assert prognosis.credulous
     fit = replace(fit, prognosis=prognosis.values)
 
-    learners, effects = [], []
+    learners, effects, influences = [], [], []
     for number, rough in enumerate(rough_effects):
         view = fit.of_contrast_among_all(number)
 
@@ -62,6 +68,7 @@ def prepare(
             problem, sample, pilots.bins, training.design, modifiers, constants.EFFECT
         )
         learners.append(learner)
+        influences.append(problem.anchor.influence(view.effect / multiplier) / units.scale)
 
         # 6. The same problem under a credulous prior, for what the trial cannot rule out.
         resamples = pilots.credulous_resamples(learner, constants.CREDULOUS_EFFECT.for_arms(n_arms))
@@ -71,14 +78,16 @@ def prepare(
         effects.append(Effect(f, scale, least_se / float(fit.family.link.slope(fit.prognosis).mean())))
 
     prognosis_se = _average_se(prognosis_problem, fit.prognosis, fit.in_halves)
-    return learners, Fitted(
+    fitted = Fitted(
         family=fit.family,
         prognosis=Function(prognosis.ensemble, prognosis.credulous, prognosis_index, prognosis_se),
         effects=effects,
         noise=noise.ensemble if noise else None,
         contrasts=fit.contrasts,
         shifts=np.zeros(len(fit.contrasts.shares)),
+        support=Support.of(fit.family.link, training.cohort.observed),
     )
+    return learners, fitted, np.array(influences)
 
 
 def _rough_prognosis(fit: JointFit, pilots: Pilots) -> tuple[JointFit, Pilot]:
@@ -127,4 +136,4 @@ def _average_se(problem: Problem, fitted: F64, fit: Linearisation) -> float:
     design, residual = fit.training.design, problem.target - fitted
     family_precision = problem.precision * fit.noise**constants.NOISE_POWER
     variance = np.average((residual / fit.noise) ** 2, weights=family_precision) / len(residual)
-    return float(np.sqrt(variance * design_effect(design, problem.precision * design.weight * residual)))
+    return float(np.sqrt(variance * design.effect(problem.precision * design.weight * residual)))

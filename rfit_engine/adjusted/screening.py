@@ -76,8 +76,7 @@ def screen(
     pool = _pool(
         [dictionary.functions[f] for f in pooled],
         ranking,
-        len(relevance),
-        len(rows) >= RICH_TRIAL,
+        dictionary,
         product_limit,
     )
     blocks = [
@@ -163,9 +162,10 @@ def _is_promising(chi_squares: F64) -> bool:
 
 
 def _pool(
-    functions: list[BasisFunction], ranking: list[int], p: int, is_rich: bool, product_limit: float
+    functions: list[BasisFunction], ranking: list[int], dictionary: Dictionary, product_limit: float
 ) -> _Pool:
     """The intercept, each function, the products of lines, and the curved products of the leading columns."""
+    p, is_rich = len(dictionary.relevance), len(dictionary.rows) >= RICH_TRIAL
     odds_of_made = {p + INDEX: constants.INDEX_ODDS, p + PROGNOSIS: constants.PROGNOSIS_ODDS}
     factors, odds = [(0, 0)], [1.0]
     for f, function in enumerate(functions, 1):
@@ -194,9 +194,13 @@ def _pool(
         [NONE, *(one.covariate if one.covariate < p else NONE for one in functions)], np.int32
     )
     is_product = pairs[:, 1] > 0
+    has_prognosis = np.array([False, *(one.covariate == p + PROGNOSIS for one in functions)])[pairs].any(
+        axis=1
+    )
     return _Pool(
         terms=Terms.of(tabulate(functions), pairs, product_limit),
-        odds=np.array([*odds, *products.values()]),
+        odds=np.array([*odds, *products.values()])
+        * np.where(has_prognosis, dictionary.prognosis_relevance, 1),
         is_complex=is_product
         | (np.isin(kinds[pairs[:, 0]], ("square", "curve")) & (covariates[pairs[:, 0]] != NONE)),
         is_line=~is_product & (kinds[pairs[:, 0]] == "line"),

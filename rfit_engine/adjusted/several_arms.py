@@ -12,7 +12,6 @@ import numpy as np
 from rfit_engine.adjusted.estimator import AdjustedModel
 from rfit_engine.arrays import F32, F64, I32, Flags
 from rfit_engine.methods import FIRST_PAIR, Comparison, Estimate, Pair
-from rfit_engine.resampling import trees_for
 
 
 class _Sources(NamedTuple):
@@ -28,21 +27,21 @@ class _Sources(NamedTuple):
 class SeveralArms(AdjustedModel):
     def compare(self, x: F32, group: I32 | None, z: float, pair: Pair) -> tuple[Estimate, Comparison]:
         """One pair of arms in full, and the errors of the differences between all."""
-        family = self._fitted.family
+        family = self.fitted.family
         predictors, sources = self._sources(x, group)
         outcomes, slopes = family.link.mean(predictors), family.link.slope(predictors)
         arms, both = np.eye(len(outcomes))[:, :, None], list(pair)
-        se, allowance = np.zeros((2, len(arms), len(arms), len(x)))
+        se, allowance, stretch = np.zeros((3, len(arms), len(arms), len(x)))
         for a, b in combinations(range(len(arms)), 2):
-            se[a, b], allowance[a, b] = se[b, a], allowance[b, a] = self._errors(
-                sources, (arms[b] - arms[a]) * slopes
-            )
+            own_se, modelled = self._errors(sources, (arms[b] - arms[a]) * slopes)
+            own_allowance, stretch[a, b] = self._at_least_the_averages(own_se, modelled, slopes, (a, b))
+            se[a, b], allowance[a, b] = se[b, a], allowance[b, a] = own_se, own_allowance
 
         reach = z * np.array([np.hypot(*self._errors(sources, arms[k])) for k in pair])
         log_ratio_reach = np.full(len(x), np.nan)
         if family.has_ratio:
             gradient = (arms[max(pair)] - arms[min(pair)]) * slopes / outcomes
-            log_ratio_reach = z * np.hypot(*self._errors(sources, gradient))
+            log_ratio_reach = z * stretch[min(pair), max(pair)] * np.hypot(*self._errors(sources, gradient))
         lows, highs = family.link.mean(predictors[both] - reach), family.link.mean(predictors[both] + reach)
         estimate = Estimate(outcomes[both], lows, highs, se[pair], allowance[pair], log_ratio_reach)
         return estimate, Comparison(outcomes, se, allowance)
@@ -51,8 +50,7 @@ class SeveralArms(AdjustedModel):
         return self.compare(x, group, z, FIRST_PAIR)[0]
 
     def _sources(self, x: F32, group: I32 | None) -> tuple[F64, _Sources]:
-        fitted, used = self._fitted, trees_for(self.counts, len(x), group)
-        prognosis, fs = self._functions(x, group, used)
+        fitted, (prognosis, fs, used) = self.fitted.shifted_for(group), self._functions(x, group)
         values = [f.value for f in fs]
         predictors = fitted.predictors(prognosis.value, values)
         allowances, per_f = (
@@ -66,11 +64,12 @@ class SeveralArms(AdjustedModel):
             allowances.append(per_f[-1] * f.allowance)
             allowances.append(loading * scale.doubt(prognosis.value) * f.value)
         sampling = fitted.predictors(prognosis.value + prognosis.se, values) - predictors
-        return predictors, _Sources([f.estimates for f in fs], used, np.array(per_f), sampling, allowances)
+        sources = _Sources([f.estimates for f in fs], used, np.array(per_f), sampling, allowances)
+        return fitted.supported(predictors), sources
 
     def _errors(self, sources: _Sources, gradient: F64) -> tuple[F64, F64]:
         """The standard error and the allowance of a function of the predictors, given its gradient in them."""
-        effects, per_f = self._fitted.effects, sum(sources.per_f.swapaxes(0, 1) * gradient[:, None])
+        effects, per_f = self.fitted.effects, sum(sources.per_f.swapaxes(0, 1) * gradient[:, None])
         weights = per_f * np.array([[effect.f.ensemble.units.scale] for effect in effects])
         size = np.maximum(np.abs(weights).max(axis=0), 1e-300)  # taken out, so that the sum fits a float32
         terms = zip((weights / size).astype(np.float32), sources.estimates, strict=True)

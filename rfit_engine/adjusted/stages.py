@@ -1,13 +1,11 @@
 """The default method's three stages: the pilots, the forest, and the targeting."""
 
-import numpy as np
-
 from rfit_engine.adjusted import constants, preparation
+from rfit_engine.adjusted.finishing import matched_to_arms, targeted, with_exact_average_se
 from rfit_engine.adjusted.fitted import Fitted, numbered
 from rfit_engine.adjusted.learner import Learner
-from rfit_engine.adjusted.targeting import targeting_shifts
 from rfit_engine.arrays import Arrays, prefixed, section
-from rfit_engine.cores import in_threads
+from rfit_engine.encoding.design import Design
 from rfit_engine.header import Header
 from rfit_engine.methods import Effort, Training
 from rfit_engine.options import ResolvedOptions
@@ -15,14 +13,13 @@ from rfit_engine.resampling import Scheme, draw_resamples
 from rfit_engine.splitting.bins import Bins
 from rfit_engine.splitting.node import Sample
 
-ESTIMATES_AT_ONCE = 1_000_000
-
 
 class AdjustedStages:
     @staticmethod
     def prepare(sample: Sample, training: Training, header: Header, effort: Effort) -> Arrays:
-        learners, fitted = preparation.prepare(sample, training, header, effort)
-        arrays = {"response": training.response, "weight_in_arm": training.weight_in_arm}
+        learners, fitted, influences = preparation.prepare(sample, training, header, effort)
+        arrays = {"response": training.response, "influences": influences}
+        arrays |= prefixed("design", training.design._asdict())
         arrays |= prefixed("bins", learners[0].bins._asdict())
         for number, learner in enumerate(learners):
             arrays |= prefixed(numbered("learner", number), learner.to_arrays())
@@ -31,8 +28,7 @@ class AdjustedStages:
     @staticmethod
     def grow(sample: Sample, plan: Arrays, options: ResolvedOptions, trees: range) -> Arrays:
         """In the model, these arrays take the place of the plan's stand-ins. All contrasts share the resamples."""
-        treated = np.minimum(sample.arm, 1)
-        counts = draw_resamples(sample.group, treated, options.seed, trees, Scheme(constants.PARTS))
+        counts = draw_resamples(sample.group, sample.arm, options.seed, trees, Scheme(constants.PARTS))
         n_arms = len(plan["model.shifts"])
         arrays: Arrays = {}
         bins = Bins(**section("bins", plan))
@@ -45,11 +41,9 @@ class AdjustedStages:
 
     @staticmethod
     def finish(sample: Sample, plan: Arrays, header: Header, arrays: Arrays, effort: Effort) -> Arrays:
-        fitted = Fitted.from_arrays(arrays, header)
-        at_once = max(ESTIMATES_AT_ONCE // header.options.n_trees, 1)
-        parts = (sample.x[start : start + at_once] for start in range(0, len(sample.x), at_once))
-        predictors = np.hstack(in_threads(fitted.predictors_for, parts, effort.n_threads))
-        shifts = targeting_shifts(
-            fitted.family.link, predictors, plan["response"], sample.arm, plan["weight_in_arm"]
-        )
-        return fitted._replace(shifts=shifts).to_arrays()
+        fitted, design = Fitted.from_arrays(arrays, header), Design(**section("design", plan))
+        if effort.is_brief:
+            return matched_to_arms(fitted, sample, plan["response"], design).to_arrays()
+        effects = zip(fitted.effects, plan["influences"], strict=True)
+        fitted = fitted._replace(effects=[with_exact_average_se(*one, sample, design) for one in effects])
+        return targeted(fitted, sample, plan["response"], design, effort.n_threads).to_arrays()

@@ -6,6 +6,7 @@ import numpy as np
 
 from rfit_engine.arrays import F64, I32, I64, U8, Flags
 from rfit_engine.encoding.columns import Column, read_levels, read_numbers
+from rfit_engine.resampling import deal_groups
 
 FEWEST_CLUSTERS, FEWEST_CLUSTERS_PER_ARM, FEW_CLUSTERS = 10, 4, 30
 LEAST_PROPENSITY = 0.01
@@ -32,9 +33,35 @@ class Design(NamedTuple):
             return np.asarray(self.weight / (np.bincount(treated) / len(treated))[treated])
         return np.asarray(self.weight / np.where(treated, self.propensity, 1 - self.propensity))
 
+    def groups(self, arm: U8, n_groups: int, seed: int) -> I32:
+        """Each patient's group, of that many random ones that share each arm evenly and divide no cluster."""
+        mostly_arm = np.ceil(np.bincount(self.cluster, arm) / np.bincount(self.cluster) - 0.5)
+        return deal_groups(mostly_arm.astype(np.uint8), n_groups, seed)[self.cluster]
+
+    def effect(self, influence: F64) -> float:
+        """The design effect: Kish's for the weights, times how far the clusters raise the variance of a mean.
+
+        A cluster that is much of the trial hides its own error, so the others' correlation speaks for it.
+        """
+        seen = (np.bincount(self.cluster, influence) ** 2).sum() / max((influence**2).sum(), 1e-300)
+        others_in_cluster = np.bincount(self.cluster)[self.cluster].mean() - 1
+        implied = 1 + others_in_cluster * intracluster_correlation(influence, self.cluster)
+        return float(np.mean(self.weight**2) * max(seen, implied))
+
     def subset(self, keep: Flags) -> "Design":
         cluster = np.unique(self.cluster[keep], return_inverse=True)[1].astype(np.int32)
         return Design(cluster, self.propensity[keep], self.weight[keep] / self.weight[keep].mean())
+
+
+def intracluster_correlation(residual: F64, cluster: I32 | I64) -> float:
+    """From 0 to 1. Each cluster counts once, whatever its size."""
+    scaled = residual / (np.abs(residual).max() or 1.0)
+    sizes, sums, squares = (np.bincount(cluster, values) for values in (None, scaled, scaled**2))
+    sizes, sums, squares = (values[sizes > 1] for values in (sizes, sums, squares))
+    if not squares.any():
+        return 0.0
+    products = (sums**2 - squares) / (sizes * (sizes - 1))
+    return float(np.clip(products.sum() / (squares / sizes).sum(), 0, 1))
 
 
 def read_design(columns: dict[str, Column], arm: U8) -> tuple[Design, list[str]]:

@@ -227,6 +227,15 @@ class TrialDescription(Frozen):
         default=None, description="The values that `positive` and `negative` were applied to."
     )
 
+    format_version: int | None = Field(
+        default=None, ge=3, description="Of the fitted model's file. Formats 1 and 2 do not state it."
+    )
+
+    @property
+    def stored_format(self) -> int:
+        """What a fitted model's arrays mean. Format 2 brought families, and each of its models names one."""
+        return self.format_version or (2 if self.spec.family else 1)
+
     @property
     def arm_sizes(self) -> list[int]:
         return self.n_by_arm or [self.n_control, self.n_treated]

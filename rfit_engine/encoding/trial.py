@@ -16,7 +16,6 @@ from rfit_engine.encoding.spec import TrialDescription, TrialSpec
 from rfit_engine.families.family import Cohort, Observed
 from rfit_engine.families.time_to_event import TimeToEvent
 from rfit_engine.pseudo_outcomes.censoring import FollowUp
-from rfit_engine.resampling import deal_groups
 
 
 def sizes_of(arm: U8, spec: TrialSpec) -> dict[str, Any]:
@@ -73,10 +72,7 @@ class Trial:
         return self.design._replace(propensity=np.abs(self.arms_reversed - self.design.propensity))
 
     def groups(self, n_groups: int, seed: int) -> I32:
-        """Each patient's group, of that many random ones that share each arm evenly and divide no cluster."""
-        cluster = self.design.cluster
-        mostly_arm = np.ceil(np.bincount(cluster, self.arm) / np.bincount(cluster) - 0.5)
-        return deal_groups(mostly_arm.astype(np.uint8), n_groups, seed)[cluster]
+        return self.design.groups(self.arm, n_groups, seed)
 
     def subset(self, keep: Flags) -> "Trial":
         """Some of the patients, encoded as in the whole trial."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rfit_engine.arrays import F64
 from rfit_engine.encoding.covariates import Numeric
 from rfit_engine.encoding.trial import Trial
 from rfit_engine.evidence.crossfit import CrossFit
@@ -19,7 +20,7 @@ PATIENTS_AVERAGED = 150
 GRID = np.linspace(0.025, 0.975, 12)
 
 
-def importance(trial: Trial, fit: CrossFit) -> list[Importance]:
+def importance(trial: Trial, fit: CrossFit, scores: F64) -> list[Importance]:
     """The score has the true effect as its mean, so a rise in the squared distance to it is a rise in error.
 
     It is measured on held-out patients, where splits on noise or on prognosis alone earn nothing.
@@ -30,10 +31,10 @@ def importance(trial: Trial, fit: CrossFit) -> list[Importance]:
     variance = trial.y.var()
     rise, measured = np.zeros((p, n), np.float32), np.full(n, not fit.folds)
 
-    for number, (all_rows, model, _) in enumerate(fit.folds):
+    for number, (all_rows, model) in enumerate(fit.folds):
         rows = all_rows[shuffled(len(all_rows), number)[: budget // len(fit.folds)]]
         measured[rows] = True
-        x, score = np.tile(trial.x[rows], (shuffles, 1)), fit.score[rows]
+        x, score = np.tile(trial.x[rows], (shuffles, 1)), scores[rows]
         donors = np.concatenate([np.roll(rows, 1 + k * len(rows) // shuffles) for k in range(shuffles)])
         at_once = max(PREDICTIONS_AT_ONCE // len(x), 1)
         for start in range(0, p, at_once):

@@ -12,8 +12,9 @@ and Zhao 1994). The tipping point drops that proviso: it shifts the outcomes of 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, stdtrit
+from scipy.special import chdtri
 
+from rfit_engine.arm_means import ArmMean, Patients, arm_means, difference
 from rfit_engine.arrays import F32, F64, I32, U8, Flags
 from rfit_engine.choice import arm_names
 from rfit_engine.encoding.covariates import level_counts
@@ -21,9 +22,9 @@ from rfit_engine.encoding.design import Design
 from rfit_engine.encoding.dropouts import Dropouts
 from rfit_engine.encoding.trial import Trial
 from rfit_engine.evidence.baseline import compare_groups
-from rfit_engine.evidence.crossfit import CrossFit
-from rfit_engine.evidence.means import Linear, mean_of
+from rfit_engine.evidence.means import mean_of
 from rfit_engine.evidence.regression import fit_glm
+from rfit_engine.evidence.scores import Scores
 from rfit_engine.evidence.verdicts import on_dropout
 from rfit_engine.families.links import Logit
 from rfit_engine.findings import ArmDropout, ArmSummary, CovariateDropout, Dropout, TippingPoint
@@ -41,23 +42,23 @@ class _Randomized(NamedTuple):
     x: F32
     arm: U8
     stayed: Flags
-    residual: F64  # of the outcome in their own arm; 0 if it is missing
+    response: F64  # 0 if it is missing
     expected: F64  # (arms, patients)
     design: Design
 
 
-def dropout(trial: Trial, fit: CrossFit, arms: list[ArmSummary]) -> Dropout:
+def dropout(trial: Trial, scores: Scores, arms: list[ArmSummary]) -> Dropout:
     gone, names = trial.dropouts, arm_names(trial.description.spec)
     effects, missing = [arm.average_effect for arm in arms], np.zeros(len(arms), np.int64)
     by_covariate, tipping_points = [], []
     if gone and len(gone.arm):
-        everyone, missing = _everyone(trial, gone, fit), np.bincount(gone.arm, minlength=len(arms))
-        means = [_mean_in_arm(everyone, k, level_counts(trial.covariates)) for k in range(len(arms))]
-        effects = [mean.minus(means[0]).effect(gone.design.cluster) for mean in means]
+        everyone, missing = _everyone(trial, gone, scores), np.bincount(gone.arm, minlength=len(arms))
+        means = arm_means(
+            _reweighted(everyone, level_counts(trial.covariates)), scores.family.link, everyone.expected
+        )
+        effects = [difference(mean, means[0]) for mean in means]
         by_covariate = _by_covariate(trial, everyone)
-        tipping_points = [
-            _tipping_point(trial, everyone, means[1].minus(means[0]), k) for k in (1, 0) if missing[k]
-        ]
+        tipping_points = [_tipping_point(trial, everyone, means, k) for k in (1, 0) if missing[k]]
     found = Dropout(
         verdict=[],
         n_randomized=len(trial.treated) + int(missing.sum()),
@@ -79,38 +80,27 @@ def dropout(trial: Trial, fit: CrossFit, arms: list[ArmSummary]) -> Dropout:
     return found.model_copy(update={"verdict": words})
 
 
-def _everyone(trial: Trial, gone: Dropouts, fit: CrossFit) -> _Randomized:
-    n, cluster = len(trial.y), gone.design.cluster
-    expected = np.repeat(fit.expected[:, :1], len(gone.arm), axis=1)  # without folds, it is the same for all
-    fold_of_cluster = np.arange(cluster.max() + 1) % max(len(fit.folds), 1)
-    for number, fold in enumerate(fit.folds):
-        fold_of_cluster[cluster[fold.rows]] = number
-    for number, (_, model, adjusting) in enumerate(fit.folds):
-        if (own := fold_of_cluster[cluster[n:]] == number).any():
-            expected[:, own] = (adjusting or model).outcomes_by_arm(gone.x[own])
-    residual = trial.y - fit.expected[trial.treated, np.arange(n)]
+def _everyone(trial: Trial, gone: Dropouts, scores: Scores) -> _Randomized:
+    assert scores.expected_of_dropouts is not None
     return _Randomized(
         x=np.vstack([trial.x, gone.x]),
         arm=np.concatenate([trial.treated, gone.arm]),
-        stayed=np.arange(len(cluster)) < n,
-        residual=np.pad(residual, (0, len(gone.arm))),
-        expected=np.hstack([fit.expected, expected]),
+        stayed=np.arange(len(gone.design.cluster)) < len(trial.y),
+        response=np.pad(trial.y, (0, len(gone.arm))),
+        expected=np.hstack([scores.expected, scores.expected_of_dropouts]),
         design=gone.design,
     )
 
 
-def _mean_in_arm(everyone: _Randomized, arm: int, n_levels: I32) -> Linear:
-    own, weight = everyone.arm == arm, everyone.design.weight_in_arm(everyone.arm)
-    if not everyone.stayed[own].all():
+def _reweighted(everyone: _Randomized, n_levels: I32) -> Patients:
+    """Those who stayed stand for those like them in their arm who did not."""
+    design = everyone.design
+    weight = design.weight_in_arm(everyone.arm) * everyone.stayed
+    for arm in np.unique(everyone.arm[~everyone.stayed]):
+        own = everyone.arm == arm
         features = features_of(everyone.x[own], n_levels)
         weight[own] /= _chance_of_staying(features, everyone.expected[arm, own], everyone.stayed[own])
-    predicted = mean_of(everyone.expected[arm], everyone.design.weight)
-    correction = mean_of(everyone.residual, weight, own & everyone.stayed)
-    return Linear(
-        predicted.estimate + correction.estimate,
-        predicted.influence + correction.influence,
-        predicted.counted,
-    )
+    return Patients(everyone.response, everyone.arm, design.cluster, design.weight, weight)
 
 
 def _chance_of_staying(features: F32, prognosis: F64, stayed: Flags) -> F64:
@@ -153,21 +143,21 @@ def _by_covariate(trial: Trial, everyone: _Randomized) -> list[CovariateDropout]
     return sorted(rows, key=lambda row: -abs(row.standardised_difference))
 
 
-def _tipping_point(trial: Trial, everyone: _Randomized, effect: Linear, arm: int) -> TippingPoint:
+def _tipping_point(trial: Trial, everyone: _Randomized, means: list[ArmMean], arm: int) -> TippingPoint:
     """The least shift d at which the interval touches zero.
 
     The effect moves by d times the share missing. That share is estimated too, so the variance is a parabola in d, and
-    (effect + d share)^2 = t^2 variance(d) is a quadratic equation.
+    (effect + d share)^2 = t^2 variance(d) is a quadratic equation. t is the interval's reach towards zero.
     """
     design, left, own = everyone.design, ~everyone.stayed, everyone.arm == arm
     weight = design.weight_in_arm(everyone.arm)
     share = mean_of(np.where(left, 1.0 if arm else -1.0, 0.0), weight, own)
-    se, freedom = effect.se_and_freedom(design.cluster)
-    unit = se or 1.0
-    of_effect, of_share = (
-        np.bincount(design.cluster, one) for one in (effect.influence / unit, share.influence)
-    )
-    t_squared = stdtrit(freedom, 0.975) ** 2 / ((of_effect**2).sum() or 1.0)
+    effect = difference(means[1], means[0])
+    unit = effect.se or 1.0
+    of_effect = (means[1].influence - means[0].influence) / unit
+    of_share = np.bincount(design.cluster, share.influence)
+    reach = effect.estimate - (effect.ci_low if effect.estimate > 0 else effect.ci_high)
+    t_squared = (reach / unit) ** 2
     estimate = effect.estimate / unit
     roots = np.roots(
         [

@@ -24,11 +24,12 @@ class Ranking(NamedTuple):
     rate: Effect
 
 
-def heterogeneity(trial: Trial, fit: CrossFit, p_values: PValues) -> Heterogeneity:
+def heterogeneity(trial: Trial, fit: CrossFit, score: F64, p_values: PValues) -> Heterogeneity:
     rank = ranks_within_folds(fit.prediction, trial.design.weight, fit)
-    groups, targeting, rate = judge_ranking(trial, fit.prediction, fit.score, rank, SHARED_FOLDS)
+    groups, targeting, rate = judge_ranking(trial, fit.prediction, score, rank, SHARED_FOLDS)
     return Heterogeneity(
         p_value=p_values.absolute,
+        tested=p_values.tested,
         detected=p_values.absolute < SIGNIFICANCE,
         relative_p_value=p_values.relative,
         groups=groups if fit.folds else [],
@@ -72,7 +73,7 @@ def quantile_groups(
 def ranks_within_folds(values: F64, weight: F64, fit: CrossFit) -> F64:
     """Not across them: a fold's mean prediction moves against its own mean outcome."""
     rank = np.full(len(weight), 0.5)
-    for rows, *_ in fit.folds:
+    for rows, _ in fit.folds:
         rank[rows] = share_below(values[rows], weight[rows])
     return rank
 

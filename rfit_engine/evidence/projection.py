@@ -9,7 +9,7 @@ from rfit_engine.arrays import F64
 from rfit_engine.encoding.covariates import Covariate, Numeric
 from rfit_engine.encoding.trial import Trial
 from rfit_engine.evidence.regression import least_squares_terms
-from rfit_engine.findings import Importance, LinearProjection, ProjectionTerm
+from rfit_engine.findings import LinearProjection, ProjectionTerm
 
 MOST_COVARIATES, MOST_LEVELS = 5, 5
 FEWEST_IN_LEVEL, UNITS_PER_TERM = 10, 10
@@ -29,9 +29,9 @@ class _Term(NamedTuple):
     names: dict[str, str | None]
 
 
-def linear_projection(trial: Trial, score: F64, drivers: list[Importance]) -> LinearProjection:
+def linear_projection(trial: Trial, score: F64, leading: list[str]) -> LinearProjection:
     cluster, _, weight = trial.design
-    places = [trial.description.spec.covariates.index(one.covariate) for one in drivers[:MOST_COVARIATES]]
+    places = [trial.description.spec.covariates.index(name) for name in leading[:MOST_COVARIATES]]
     offered = [
         term for j in places for term in _terms_of(trial.covariates[j], trial.x[:, j].astype(np.float64))
     ]
@@ -49,7 +49,7 @@ def linear_projection(trial: Trial, score: F64, drivers: list[Importance]) -> Li
         ProjectionTerm(**term.names, **{name: value / term.unit for name, value in slope.effect(cluster)})
         for term, slope in zip(kept, slopes, strict=True)
     ]
-    note = ALL_USED if len(drivers) <= MOST_COVARIATES else CHOSEN
+    note = ALL_USED if len(leading) <= MOST_COVARIATES else CHOSEN
     has_gaps = any(np.isnan(term.values).any() for term in kept)
     return LinearProjection(intercept=intercept.effect(cluster), terms=terms, note=note + GAPS * has_gaps)
 

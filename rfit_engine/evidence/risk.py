@@ -2,45 +2,53 @@
 
 import numpy as np
 
-from rfit_engine.arrays import F64, Flags
+from rfit_engine.arm_means import adjusted_means, difference, reaches_on_the_link
+from rfit_engine.arrays import Flags
 from rfit_engine.encoding.trial import Trial
-from rfit_engine.evidence.crossfit import CrossFit, scores_by_arm
+from rfit_engine.evidence.crossfit import CrossFit
 from rfit_engine.evidence.heterogeneity import ranks_within_folds
 from rfit_engine.evidence.means import Linear, mean_of
 from rfit_engine.evidence.regression import cox_terms, glm_terms
+from rfit_engine.evidence.scores import Scores
 from rfit_engine.findings import RelativeEffect, RiskGroup
 
 N_GROUPS = 4
 FEWEST_EVENTS = 2  # in each arm, and as many without one
-LARGEST_LOG = 30.0
+LARGEST_LOG = 10.0  # of an interval's end: beyond it the events are too few, or the prognosis separates them
+RIDGE = np.array(
+    [1e-9, 1e-9, 1.0]
+)  # on the prognosis alone, whose coefficient is near 1 and must not run away
+LEAST_SPREAD = 0.05  # of a prognosis that tells patients apart by more than the resamples' noise
 
 
-def relative_effect(trial: Trial, fit: CrossFit, among: Flags | None = None) -> RelativeEffect | None:
-    """The arm's coefficient in the family's own regression, beside the held-out prognosis."""
-    family, among = fit.family, np.ones(len(trial.y), np.bool_) if among is None else among
+def relative_effect(trial: Trial, scores: Scores, among: Flags | None = None) -> RelativeEffect | None:
+    """The arm's coefficient in the family's own regression, beside the held-out prognosis.
+
+    Its interval reaches as many standard errors as that of the arms' means, which allows for few events or clusters.
+    """
+    family, among = scores.family, np.ones(len(trial.y), np.bool_) if among is None else among
     if family.ratio_words is None or not _has_enough_events(trial, among):
         return None
-    prognosis = (
-        family.link.predictor(fit.expected[:, among]).mean(axis=0) if fit.folds else np.zeros(among.sum())
-    )
-    centred = (prognosis - prognosis.mean()) * _predicts(prognosis)
-    weight = (
-        trial.design.weight_in_arm(trial.treated)
-        if trial.description.spec.propensity
-        else trial.design.weight
-    )
+    term = _log_ratio(trial, scores, among)
+    se, _ = term.se_and_freedom(trial.design.cluster[among])
+    control, treated = adjusted_means(trial, scores.expected, among)
+    down, up = reaches_on_the_link(*(control, treated) if trial.follow_up else (treated, control))
+    logs = [term.estimate, term.estimate - se * down, term.estimate + se * up]
+    if not all(abs(log) < LARGEST_LOG for log in logs):
+        return None
+    ratio, low, high = np.exp(logs)
+    return RelativeEffect(measure=family.ratio_words, estimate=ratio, se=ratio * se, ci_low=low, ci_high=high)
+
+
+def _log_ratio(trial: Trial, scores: Scores, among: Flags) -> Linear:
+    prognosis, design = scores.predictors[:, among].mean(axis=0), trial.design
+    centred = (prognosis - prognosis.mean()) * (scores.adjusts and prognosis.std() > LEAST_SPREAD)
+    weight = design.weight_in_arm(trial.treated) if trial.description.spec.propensity else design.weight
     columns = np.column_stack([np.ones(len(centred)), trial.treated[among], centred])
     if follow_up := trial.follow_up:
-        term = cox_terms(columns[:, 1:], follow_up.subset(among), weight[among])[0]
-    else:
-        y = trial.y[among] if family.is_probability else trial.y[among] / trial.y[among].mean()
-        term = glm_terms(columns, y, weight[among], family.link)[1]
-    return _as_ratio(term, trial, among, family.ratio_words)
-
-
-def _predicts(prognosis: F64) -> bool:
-    """A prognosis that hardly varies differs mostly between folds, and so against their outcomes."""
-    return bool(prognosis.std() > 0.05)
+        return cox_terms(columns[:, 1:], follow_up.subset(among), weight[among], RIDGE[1:])[0]
+    y = trial.y[among] if scores.family.is_probability else trial.y[among] / trial.y[among].mean()
+    return glm_terms(columns, y, weight[among], scores.family.link, RIDGE)[1]
 
 
 def _has_enough_events(trial: Trial, among: Flags) -> bool:
@@ -54,29 +62,23 @@ def _has_enough_events(trial: Trial, among: Flags) -> bool:
     return enough and (follow_up is not None or all(trial.y[arm].mean() > 0 for arm in arms))
 
 
-def _as_ratio(term: Linear, trial: Trial, among: Flags, measure: str) -> RelativeEffect | None:
-    log = term.effect(trial.design.cluster[among])
-    if max(-log.ci_low, log.ci_high) > LARGEST_LOG:
-        return None
-    ratio, low, high = np.exp([log.estimate, log.ci_low, log.ci_high])
-    return RelativeEffect(measure=measure, estimate=ratio, se=ratio * log.se, ci_low=low, ci_high=high)
+def risk_groups(trial: Trial, fit: CrossFit, scores: Scores) -> list[RiskGroup]:
+    """By the folds' predictions: out of bag, patients who are alike would be sorted by their own outcomes."""
+    weight, under_control = trial.design.weight, fit.outcomes[0]
+    rank = ranks_within_folds(-under_control if trial.follow_up else under_control, weight, fit)
+    group = (rank * N_GROUPS).astype(np.int64)
 
-
-def risk_groups(trial: Trial, fit: CrossFit) -> list[RiskGroup]:
-    weight, (control, treated) = trial.design.weight, scores_by_arm(trial, fit.expected)
-    risk = -fit.expected[0] if trial.follow_up else fit.expected[0]
-    group = (ranks_within_folds(risk, weight, fit) * N_GROUPS).astype(np.int64)
-    link = fit.family.link
-    return [
-        RiskGroup(
+    def of(among: Flags) -> RiskGroup:
+        control, treated = adjusted_means(trial, scores.expected, among)
+        return RiskGroup(
             n_patients=int(among.sum()),
-            expected_control=mean_of(fit.expected[0], weight, among).estimate,
-            outcome_control=np.clip(mean_of(control, weight, among).estimate, link.low, link.high),
-            outcome_treated=np.clip(mean_of(treated, weight, among).estimate, link.low, link.high),
+            expected_control=mean_of(under_control, weight, among).estimate,
+            outcome_control=control.estimate,
+            outcome_treated=treated.estimate,
             predicted=mean_of(fit.prediction, weight, among).estimate,
-            effect=mean_of(fit.score, weight, among).effect(trial.design.cluster),
-            relative_effect=relative_effect(trial, fit, among),
+            effect=difference(treated, control),
+            relative_effect=relative_effect(trial, scores, among),
         )
-        for among in (group == k for k in range(N_GROUPS))
-        if fit.folds and among.any()
-    ]
+
+    quarters = (group == k for k in range(N_GROUPS) if fit.folds)
+    return [of(among) for among in quarters if len(np.unique(trial.treated[among])) == 2]

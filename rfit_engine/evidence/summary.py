@@ -1,25 +1,27 @@
 """Put a model's evidence together."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
+from rfit_engine.arm_means import difference, plain_means
 from rfit_engine.cores import thread_pool, threads_for
 from rfit_engine.encoding.trial import Trial
-from rfit_engine.evidence.arms import arm_summaries, best_arm, unadjusted_outcomes
+from rfit_engine.evidence.arms import arm_summaries, best_arm
 from rfit_engine.evidence.baseline import baseline
-from rfit_engine.evidence.constancy import p_values
-from rfit_engine.evidence.crossfit import FoldModels, cross_fit
+from rfit_engine.evidence.constancy import PValues, p_values
+from rfit_engine.evidence.crossfit import cross_fit
 from rfit_engine.evidence.decisions import decision_curve
 from rfit_engine.evidence.drivers import importance, partial_dependence
 from rfit_engine.evidence.dropout import dropout
 from rfit_engine.evidence.heterogeneity import heterogeneity
-from rfit_engine.evidence.means import mean_of
 from rfit_engine.evidence.projection import linear_projection
 from rfit_engine.evidence.risk import relative_effect, risk_groups
-from rfit_engine.evidence.subgroups import subgroups
+from rfit_engine.evidence.scores import scores_of
+from rfit_engine.evidence.subgroups import Tree, subgroups
 from rfit_engine.evidence.verdicts import on_differences, on_several_arms, on_the_average
-from rfit_engine.findings import Dependence, Effect, Importance, RankedEffect, Summary
+from rfit_engine.findings import SIGNIFICANCE, Effect, RankedEffect, Summary, is_large_enough_to_test
 from rfit_engine.model import Model
 
 COVARIATES_PLOTTED = 6
@@ -27,39 +29,41 @@ EFFECTS_ESTIMATED, EFFECTS_LISTED = 20_000, 400
 
 
 def summarise(
-    model: Model, trial: Trial, n_jobs: int | None = None, *, folds: Mapping[int, FoldModels] | None = None
+    model: Model, trial: Trial, n_jobs: int | None = None, *, folds: Mapping[int, Model] | None = None
 ) -> Summary:
     """From the very trial that the model was fitted on. One model has one summary, wherever its `folds` were fitted."""
     model.check_is_own(trial)
-    fit, seed = cross_fit(trial, model.options, n_jobs, folds), model.options.seed
-    average = mean_of(fit.score, trial.design.weight).effect(trial.design.cluster)
-    pairs = [fit.against_control(trial, arm) for arm in range(1, len(fit.expected))]
-    first, first_fit = pairs[0]
+    spec, seed = trial.description.spec, model.options.seed
+    scores, fit = scores_of(trial, seed, n_jobs, model), cross_fit(trial, model.options, n_jobs, folds)
+    others = range(1, len(spec.every_arm))
+    pairs = [(*scores.against_control(trial, arm), fit.against_control(trial, arm)) for arm in others]
+    first, first_scores, first_fit = pairs[0]
+    score = first_scores.effect
 
-    def drivers_and_curves() -> tuple[list[Importance], list[Dependence]]:
-        ranked = importance(first, first_fit)
-        return ranked, [
-            partial_dependence(trial, model, one.covariate) for one in ranked[:COVARIATES_PLOTTED]
-        ]
+    def tests_and_tree() -> tuple[list[PValues], Tree]:
+        is_tested = is_large_enough_to_test(trial.description)
+        tests = [p_values(*pair, seed) if is_tested else PValues.untested(scores) for pair in pairs]
+        differs = tests[0].absolute < SIGNIFICANCE / len(tests)
+        return tests, subgroups(first, first_scores, tests[0].scanned if differs else None, seed)
 
     with thread_pool(threads_for(len(trial.y), n_jobs)) as pool:
-        driving = pool.submit(drivers_and_curves)
-        dividing = pool.submit(subgroups, first, first_fit.score, seed)
-        testing = [pool.submit(p_values, *pair, seed) for pair in pairs]
-        sorted_effects = pool.submit(_sorted_effects, model, trial).result()
-        (drivers, curves), divided, tests = (
-            driving.result(),
-            dividing.result(),
-            [test.result() for test in testing],
-        )
+        testing = pool.submit(tests_and_tree)
+        ranking = pool.submit(importance, first, first_fit, score)
+        sorting = pool.submit(_sorted_effects, model, trial)
+        (tests, tree), drivers = testing.result(), ranking.result()
+        leading = list(dict.fromkeys([*tree.covariates, *(one.covariate for one in drivers)]))
+        curves = list(pool.map(partial(partial_dependence, trial, model), leading[:COVARIATES_PLOTTED]))
 
-    arms, best = arm_summaries(trial, fit, [test.absolute for test in tests]), best_arm(trial, fit)
-    missing = dropout(trial, fit, arms)
-    spec, differences = trial.description.spec, heterogeneity(first, first_fit, tests[0])
+    arms, best = arm_summaries(trial, scores, [test.absolute for test in tests]), best_arm(trial, fit, scores)
+    average, missing = arms[1].average_effect, dropout(trial, scores, arms)
+    differences = heterogeneity(first, first_fit, score, tests[0])
     if spec.arms:
-        verdict = on_several_arms(spec, arms, best)
+        verdict = on_several_arms(trial.description, arms, best)
     else:
-        verdict = [on_the_average(spec, average), on_differences(spec, differences, drivers, model.family)]
+        verdict = [
+            on_the_average(spec, average),
+            on_differences(trial.description, differences, tree.covariates, model.family),
+        ]
     if missing.average_effect.side != average.side:
         verdict.append(
             f"Allowing for the patients without an outcome changes the verdict on the average effect: "
@@ -72,15 +76,15 @@ def summarise(
         heterogeneity=differences,
         importance=drivers,
         partial_dependence=curves,
-        subgroups=divided,
-        sorted_effects=sorted_effects,
+        subgroups=tree.leaves,
+        sorted_effects=sorting.result(),
         arms=arms,
         best_arm=best,
         dropout=missing,
-        relative_effect=relative_effect(first, first_fit),
-        risk_groups=risk_groups(first, first_fit),
-        decision_curve=decision_curve(first, first_fit.prediction, first_fit.score) if fit.folds else [],
-        linear_projection=linear_projection(first, first_fit.score, drivers),
+        relative_effect=relative_effect(first, first_scores),
+        risk_groups=risk_groups(first, first_fit, first_scores),
+        decision_curve=decision_curve(first, first_fit.prediction, score) if fit.folds else [],
+        linear_projection=linear_projection(first, score, leading),
         trial=model.description,
         baseline=baseline(first),
         options=model.options,
@@ -90,8 +94,8 @@ def summarise(
 
 
 def unadjusted_effect(trial: Trial) -> Effect:
-    control, treated, *_ = unadjusted_outcomes(trial)
-    return treated.minus(control).effect(trial.design.cluster)
+    control, treated, *_ = plain_means(trial)
+    return difference(treated, control)
 
 
 def _sorted_effects(model: Model, trial: Trial) -> list[RankedEffect]:

@@ -2,9 +2,20 @@
 
 import math
 
-from rfit_engine.encoding.spec import TrialSpec
+from rfit_engine.encoding.spec import TrialDescription, TrialSpec
 from rfit_engine.families.family import Family
-from rfit_engine.findings import SIGNIFICANCE, ArmSummary, BestArm, Dropout, Effect, Heterogeneity, Importance
+from rfit_engine.findings import (
+    SIGNIFICANCE,
+    ArmSummary,
+    BestArm,
+    Dropout,
+    Effect,
+    Heterogeneity,
+    is_large_enough_to_test,
+    joint_p_value,
+    not_tested,
+    p_of_all_arms,
+)
 from rfit_engine.wording import p_in_words, quote, quote_some, rounded
 
 NOTABLE_DIFFERENCE = 0.25  # in standard deviations
@@ -26,16 +37,20 @@ def on_the_average(spec: TrialSpec, average: Effect) -> str:
 
 
 def on_differences(
-    spec: TrialSpec, differences: Heterogeneity, drivers: list[Importance], family: Family
+    trial: TrialDescription, differences: Heterogeneity, dividing: list[str], family: Family
 ) -> str:
+    """The subgroups are made by the `dividing` covariates."""
     p = p_in_words(differences.p_value)
+    if not differences.tested:
+        return f"{not_tested(trial)} Go by the average."
     if not differences.detected:
         return (
             f"There is no evidence that patients differ in their effect ({p}). They may, but this trial cannot "
             "say who: go by the average."
         )
-    leaders = [one.covariate for one in drivers[:3] if one.value > max(2 * one.se, drivers[0].value / 10)]
-    led = f", mainly with {quote_some(map(spec.label_for, leaders))}" if leaders else ""
+    led = ", but no single covariate divides them clearly"
+    if dividing:
+        led = f", mainly with {quote(trial.spec.label_for(dividing[0]))}"
     return (
         f"The effect differs between patients ({p}){led}.{_beyond_baseline_risk(differences, family)} "
         "Confirm this in another trial before relying on it."
@@ -53,21 +68,32 @@ def _beyond_baseline_risk(differences: Heterogeneity, family: Family) -> str:
     )
 
 
-def on_several_arms(spec: TrialSpec, arms: list[ArmSummary], best: BestArm | None) -> list[str]:
+def on_several_arms(trial: TrialDescription, arms: list[ArmSummary], best: BestArm | None) -> list[str]:
     effects = "; ".join(f"of {quote(arm.arm)}, {arm.average_effect.in_words()}" for arm in arms[1:])
     averages = f"Against {quote(arms[0].arm)}, the average effect is: {effects}."
+    differences = _on_any_arms_differences(trial, joint_p_value(arms))
     if best is None:
-        return [averages, "To learn which arm is best, fit again with `higher_is_better`."]
-    averages += (
-        f" {quote(best.overall)} did best on average, if a {'higher' if spec.higher_is_better else 'lower'} "
-        "outcome is better."
-    )
+        return [averages, f"{differences} To learn which arm is best, fit again with `higher_is_better`."]
+    direction = "higher" if trial.spec.higher_is_better else "lower"
+    averages += f" {quote(best.overall)} did best on average, if a {direction} outcome is better."
+    if not is_large_enough_to_test(trial):
+        return [averages, differences]
     gain = (
         f"choosing for each patient gains {best.gain.in_words()} over giving everyone {quote(best.overall)}"
     )
     if best.differs:
-        return [averages, f"The best arm differs between patients ({p_in_words(best.p_value)}): {gain}."]
-    return [averages, f"There is no evidence that the best arm differs between patients: {gain}."]
+        choice = f"The best arm differs between patients ({p_in_words(best.p_value)}): {gain}."
+    else:
+        choice = f"There is no evidence that the best arm differs between patients: {gain}."
+    return [averages, f"{differences} {choice}"]
+
+
+def _on_any_arms_differences(trial: TrialDescription, p_value: float) -> str:
+    if not is_large_enough_to_test(trial):
+        return not_tested(trial)
+    if p_value < SIGNIFICANCE:
+        return f"Some arm's effect differs between patients ({p_of_all_arms(p_value, trial)})."
+    return f"There is no evidence that patients differ in any arm's effect ({p_of_all_arms(p_value, trial)})."
 
 
 def on_dropout(dropout: Dropout, spec: TrialSpec, among_observed: Effect, n_unusable: int) -> list[str]:

@@ -28,7 +28,7 @@ class Binary(Family):
         return f"risk difference: the difference in the probability that {outcome} is {event}, from -1 to 1"
 
     def warnings(self, observed: Observed) -> list[str]:
-        rarer = int(min(observed.value.sum(), (1 - observed.value).sum()))
+        rarer = self.n_informative(observed)
         if rarer >= FEW_EVENTS:
             return []
         return [

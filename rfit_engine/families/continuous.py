@@ -7,6 +7,7 @@ from rfit_engine.families.family import Family, Working
 from rfit_engine.families.links import Identity
 
 OUTLIER = 2.5  # standard deviations
+ALWAYS_TRIMMED = 5  # outliers on each side, so that no term rests on them alone
 
 
 class Continuous(Family):
@@ -23,10 +24,14 @@ class Continuous(Family):
         return np.ones_like(predictor)
 
     def trimmed(self, working: Working) -> F64:
-        """Winsorise as many outliers on one side as on the other: a lone long tail is part of the mean."""
+        """Winsorise as many outliers on one side as on the other: a lone long tail, but for its tip, is signal."""
         root_precision = np.sqrt(working.precision)
         standardised = working.residual * root_precision
         limit = OUTLIER * standardised.std()
         n_outliers = int(min((standardised > limit).sum(), (standardised < -limit).sum()))
-        ordered = np.sort(standardised)
-        return np.asarray(standardised.clip(ordered[n_outliers], ordered[-n_outliers - 1]) / root_precision)
+        ordered, n_outliers = (
+            np.sort(standardised),
+            max(n_outliers, min(ALWAYS_TRIMMED, len(standardised) // 5)),
+        )
+        low, high = min(ordered[n_outliers], -limit), max(ordered[-n_outliers - 1], limit)
+        return np.asarray(standardised.clip(low, high) / root_precision)

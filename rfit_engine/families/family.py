@@ -102,6 +102,10 @@ class Family(ABC):
     def warnings(self, observed: Observed) -> list[str]:
         return []
 
+    def n_informative(self, observed: Observed) -> int:
+        """The patients without the commonest outcome, such as those with a rare event."""
+        return len(observed.value) - int(np.unique(observed.value, return_counts=True)[1].max())
+
     # The mean and its variance
 
     @property

@@ -1,6 +1,6 @@
 """A time that may be censored: Cox's proportional hazards, read as survival or as a restricted mean."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -58,6 +58,10 @@ class TimeToEvent(Family):
             f"difference in restricted mean survival time: the time free of the event up to {until}; {event}"
         )
 
+    def n_informative(self, observed: Observed) -> int:
+        time, event, horizon, *_ = self.follow_up(observed)
+        return int((event & (time <= horizon)).sum())
+
     def warnings(self, observed: Observed) -> list[str]:
         time, event, horizon, *_ = self.follow_up(observed)
         n_events = int((event & (time < horizon)).sum())
@@ -73,11 +77,10 @@ class TimeToEvent(Family):
 
     @cached_property
     def link(self) -> Tabulated:
-        """S = exp(-hazard) has slope hazard S in the predictor. The restricted mean is the area under S."""
-        hazard, widths = self._steps
-        means = (np.exp(-hazard) * widths).sum(axis=1)
-        slopes = (hazard * np.exp(-hazard) * widths).sum(axis=1)
-        return Tabulated(GRID, self._range * means, self._range * slopes, 0.0, self._range)
+        """Survival to the horizon is the area under a curve with a single step, at the horizon's hazard."""
+        if self.is_probability:
+            return _area_under_survival((1.0,), (1.0,), self._range)
+        return _area_under_survival(tuple(self.parameters[:-1]), tuple(np.diff(EDGES)), self._range)
 
     def variance(self, predictor: F64) -> F64:
         """The most that a number between the bounds can have.
@@ -92,7 +95,7 @@ class TimeToEvent(Family):
         if not super().has_sound_parameters() or self.definition.horizon is None:
             return False
         baseline = self.parameters[:-1]
-        return bool(baseline[0] >= 0 and (np.diff(baseline) >= 0).all() and 1e-9 <= baseline[-1] <= 1)
+        return bool(baseline[0] >= 0 and (baseline[1:] >= baseline[:-1]).all() and 1e-9 <= baseline[-1] <= 1)
 
     def follow_up(self, observed: Observed) -> FollowUp:
         assert observed.event is not None
@@ -157,16 +160,14 @@ class TimeToEvent(Family):
     def _range(self) -> float:
         return 1.0 if self.is_probability else self._horizon
 
-    @cached_property
-    def _steps(self) -> tuple[F64, F64]:
-        """The cumulative hazard, (predictors, steps), and the steps' widths.
 
-        Survival to the horizon is the area under a curve with a single step, at the horizon's hazard.
-        """
-        baseline, widths = self.parameters[:-1], np.diff(EDGES)
-        if self.is_probability:
-            baseline, widths = np.ones(1), np.ones(1)
-        return np.minimum(np.exp(-GRID)[:, None] * baseline, MOST_HAZARD), widths
+@lru_cache(maxsize=8)  # every check of a model asks for the same one
+def _area_under_survival(baseline: tuple[float, ...], widths: tuple[float, ...], whole: float) -> Tabulated:
+    """From the baseline's steps. S = exp(-hazard) has slope hazard S in the predictor."""
+    hazard = np.minimum(np.exp(-GRID)[:, None] * baseline, MOST_HAZARD)
+    survival = np.exp(-hazard)
+    means, slopes = (survival * widths).sum(axis=1), (hazard * survival * widths).sum(axis=1)
+    return Tabulated(GRID, whole * means, whole * slopes, 0.0, whole)
 
 
 def _relative_risk(predictor: F64) -> F64:

@@ -3,8 +3,8 @@
 from functools import partial
 
 from rfit_engine.encoding.spec import TrialSpec
-from rfit_engine.findings import Subgroup, Summary
-from rfit_engine.format1 import refit_warnings
+from rfit_engine.findings import SIGNIFICANCE, Subgroup, Summary
+from rfit_engine.outdated import refit_warnings
 from rfit_engine.report import plots
 from rfit_engine.report.page import fill
 
@@ -27,7 +27,8 @@ def render(summary: Summary) -> str:
             "decisions": partial(plots.decisions, summary.decision_curve or []),
         },
         s=summary,
-        cautions=[*refit_warnings(summary.trial), *summary.trial.warnings],
+        found=differences.p_value < SIGNIFICANCE / len(spec.every_arm[1:]),
+        cautions=[*refit_warnings(summary.trial, summary.options.method), *summary.trial.warnings],
         baseline=baseline,
         rules=[_rule(subgroup, spec) for subgroup in summary.subgroups],
     )

@@ -2,19 +2,18 @@
 
 import numpy as np
 
+from rfit_engine.arm_means import adjusted_means, difference
 from rfit_engine.arrays import F64, Flags
 from rfit_engine.choice import arm_names
 from rfit_engine.encoding.trial import Trial
-from rfit_engine.evidence.crossfit import cross_fit, doubly_robust_scores
 from rfit_engine.evidence.decisions import decision_curve
 from rfit_engine.evidence.heterogeneity import judge_ranking, quantile_groups, share_below
 from rfit_engine.evidence.means import mean_of
 from rfit_engine.evidence.regression import glm_terms, least_squares_terms
+from rfit_engine.evidence.scores import scores_by_arm, scores_of
 from rfit_engine.families.links import Logit
 from rfit_engine.findings import Effect
-from rfit_engine.fitting import resolved
 from rfit_engine.model import Model
-from rfit_engine.options import Options
 from rfit_engine.resampling import shuffled
 from rfit_engine.validation.concordance import c_for_benefit, c_statistic
 from rfit_engine.validation.results import Calibration, OutcomeCalibration, Validation
@@ -28,16 +27,16 @@ NEAREST_RISK = 1e-4  # to 0 or 1, on the logit
 
 
 def validate(model: Model, second: SecondTrial, n_jobs: int | None = None) -> Validation:
-    trial, (cluster, propensity, weight) = second.trial, second.trial.design
+    trial, (cluster, _, weight) = second.trial, second.trial.design
     model = model.for_pair(second.setting.pair)
     outcomes = model.outcomes(trial.x)
     prediction = outcomes[1] - outcomes[0]
-    score = doubly_robust_scores(
-        trial.y, trial.treated, _expected(trial, outcomes, model.options.seed, n_jobs), propensity
-    )
+    expected = _expected(trial, outcomes, model.options.seed, n_jobs)
+    (score,) = np.diff(scores_by_arm(trial, expected), axis=0)
+    control, treated = adjusted_means(trial, expected)
 
     ranking = judge_ranking(trial, prediction, score, share_below(prediction, weight), 1.0)
-    average, mean = mean_of(score, weight).effect(cluster), mean_of(prediction, weight).estimate
+    average, mean = difference(treated, control), mean_of(prediction, weight).estimate
     calibration = Calibration(
         slope=_linear_slope(trial, prediction, score, np.ones(len(score), np.bool_), weight),
         mean_error=mean_of(score - prediction, weight).effect(cluster),
@@ -76,8 +75,8 @@ def validate(model: Model, second: SecondTrial, n_jobs: int | None = None) -> Va
 
 def _expected(trial: Trial, by_model: F64, seed: int, n_jobs: int | None) -> F64:
     """Outcomes to adjust the scores with. They only lessen the noise, so the best mixture of two guesses is taken:
-    the model's, moved to each arm's mean, and those of fits to this trial that left each patient out."""
-    held_out = cross_fit(trial, resolved(Options(seed=seed), trial), n_jobs).expected
+    the model's, moved to each arm's mean, and the out-of-bag ones of a fit to this trial."""
+    held_out = scores_of(trial, seed, n_jobs).expected
     own, weight = (trial.treated, np.arange(len(trial.y))), trial.design.weight_in_arm(trial.treated)
     moves = np.bincount(trial.treated, weight * (trial.y - by_model[own])) / np.bincount(
         trial.treated, weight

@@ -15,9 +15,9 @@ from rfit_engine.encoding.reading import NOTHING_KNOWN, read_trial, reread_trial
 from rfit_engine.encoding.spec import Frozen, TrialDescription, listed
 from rfit_engine.encoding.trial import Trial
 from rfit_engine.errors import InputError
-from rfit_engine.format1 import refit_warnings
 from rfit_engine.methods import Pair
 from rfit_engine.model import Model
+from rfit_engine.outdated import refit_warnings
 from rfit_engine.validation.request import ValidationSpec, renamed_covariates, spec_for
 from rfit_engine.validation.results import Shift
 from rfit_engine.validation.shift import shift_warnings, shifts
@@ -53,7 +53,7 @@ def read_second_trial(
     own: Trial | None = None,
 ) -> SecondTrial:
     """With the model's `own` trial at hand, patients who are in both can be found."""
-    warnings = refit_warnings(model.description)
+    warnings = refit_warnings(model.description, model.options.method)
     spec, pair = spec_for(model, request, frame, warnings)
     direction = {"higher_is_better": spec.higher_is_better}
     try:

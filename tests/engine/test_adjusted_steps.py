@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from rfit_engine import RFIT
-from rfit_engine.adjusted import constants
+from rfit_engine.adjusted import basis, constants
 from rfit_engine.adjusted.averaging import Trees, average_models
-from rfit_engine.adjusted.basis import basis_of, tabulate
+from rfit_engine.adjusted.basis import tabulate
 from rfit_engine.adjusted.cross_products import leaf_sums, resample_grams, square_gram
 from rfit_engine.adjusted.dictionary import Dictionary, bends_of, function_values
 from rfit_engine.adjusted.ensemble import Ensemble
@@ -35,6 +35,10 @@ from tests.engine.trials import step_trial, trial_of
 
 NO_BLOCKS = Blocks(np.zeros((0, 1), np.int32), np.zeros(0), np.zeros(0))
 sample_posterior = numba.njit(lambda *arguments: posterior_mean(*arguments))
+
+
+def basis_of(x, covariate, n_levels):
+    return basis.basis_of(x, covariate, n_levels, is_linear=True, cluster=np.arange(len(x)))
 
 
 def prior_of(sizes, sweeps, next_covariate, next_complex=(1.0,)):
@@ -105,7 +109,7 @@ def posed(weight):
         y / treatment_residual,
         Sample(x, np.zeros(2, np.int32), arm, deal_groups(arm, 30, 0), np.ones(n, np.float32)),
     )
-    lines = Dictionary.of([basis_of(x, j, 0)[0] for j in range(2)], x, 2, np.arange(n))
+    lines = Dictionary.of([basis_of(x, j, 0)[0] for j in range(2)], x, 2, np.arange(n), has_steps=True)
     problem = Problem(
         target, weight * treatment_residual**2, treatment_residual, Anchor(np.ones(n), target), False
     )
@@ -198,7 +202,9 @@ def test_sums_of_terms_and_their_cross_products_are_those_of_matrix_products(n):
 
 def test_a_dictionary_too_large_to_keep_gives_the_same_values():
     x = np.random.default_rng(0).normal(size=(100, 3)).astype(np.float32)
-    whole = Dictionary.of([one for j in range(3) for one in basis_of(x, j, 0)], x, 3, np.arange(0, 100, 2))
+    whole = Dictionary.of(
+        [one for j in range(3) for one in basis_of(x, j, 0)], x, 3, np.arange(0, 100, 2), True
+    )
     places = [0, 3, 4, 5, 20]
     np.testing.assert_array_equal(
         whole._replace(known=whole.known[:5]).values_of(places), whole.values_of(places)
@@ -250,8 +256,10 @@ def test_many_small_slopes_are_shrunk_together_as_by_the_ridge_that_knows_their_
     assert ours < 1.3 * ridge
 
 
-def test_two_long_tails_are_pulled_in_and_a_lone_one_is_kept():
+def test_two_long_tails_are_pulled_in_and_a_lone_one_loses_only_its_tip():
     rng, family = np.random.default_rng(5), Continuous(Definition())
     symmetric, costs = rng.standard_t(3, 2000), rng.lognormal(size=2000)
     assert family.trimmed(Working(symmetric, np.ones(2000))).var() < 0.8 * symmetric.var()
-    np.testing.assert_array_equal(family.trimmed(Working(costs, np.ones(2000))), costs)
+    np.testing.assert_array_equal(
+        family.trimmed(Working(costs, np.ones(2000))), costs.clip(max=np.sort(costs)[-6])
+    )

@@ -1,4 +1,5 @@
 import dataclasses
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -9,9 +10,11 @@ from benchmarks.accuracy.estimators import fit_rfit
 from benchmarks.accuracy.scenarios import paper_model
 from benchmarks.evidence import NULLS, under_a_constant_difference
 from rfit_engine import RFIT, InputError, Neighbours, RFITWarning, summarise
+from rfit_engine.encoding.design import Design
 from rfit_engine.evidence.constancy import PValues
-from rfit_engine.evidence.crossfit import CrossFit, Fold, cross_fit, doubly_robust_scores
+from rfit_engine.evidence.crossfit import CrossFit, Fold, cross_fit
 from rfit_engine.evidence.heterogeneity import heterogeneity
+from rfit_engine.evidence.scores import scores_by_arm
 from tests.engine.trials import METHODS, model_of, step_trial, trial_of
 
 TRIAL = step_trial(800).with_columns(site=pl.format("s{}", pl.int_range(800) * 7 % 40))
@@ -46,7 +49,6 @@ def test_the_subgroups_are_the_true_ones_and_their_rules_select_them(summary):
     name, sign, cut = low.rule.split()
     assert (name, sign, float(cut)) == ("x2", "≤", pytest.approx(0.5, abs=0.06))
     assert low.n_patients == (TRIAL["x2"] <= float(cut)).sum() == 800 - high.n_patients
-    assert low.n_estimated + high.n_estimated == 400
     assert (low.effect.estimate, high.effect.estimate) == pytest.approx((0, 2), abs=0.5)
 
 
@@ -83,8 +85,9 @@ def test_the_score_is_unbiased_if_either_of_its_models_is_right(outcomes_are_rig
     treated, truth = (rng.random(n) < chance).astype(np.uint8), np.array([3 * x, 3 * x + 1])
     y = truth[treated, np.arange(n)] + rng.normal(size=n)
     expected = truth if outcomes_are_right else np.zeros((2, n))
-    scores = doubly_robust_scores(y, treated, expected, chance if propensity_is_right else np.full(n, 0.5))
-    bias = abs(scores.mean() - 1)
+    design = Design.simple(treated)._replace(propensity=chance if propensity_is_right else np.full(n, 0.5))
+    scores = scores_by_arm(SimpleNamespace(y=y, treated=treated, design=design), expected)
+    bias = abs((scores[1] - scores[0]).mean() - 1)
     assert bias < 0.04 if outcomes_are_right or propensity_is_right else bias > 0.4
 
 
@@ -94,7 +97,10 @@ def test_the_rate_is_the_area_under_the_targeting_curve(higher_is_better):
     prediction = rng.normal(size=800)
     score = prediction + rng.normal(size=800)
     found = heterogeneity(
-        trial, CrossFit([Fold(np.arange(800), None)], prediction, score, None, None), PValues(1, None)
+        trial,
+        CrossFit([Fold(np.arange(800), None)], np.array([0 * score, prediction])),
+        score,
+        PValues(1, None),
     )
     sign = 1 if higher_is_better else -1
     gains = np.cumsum(sign * score[np.argsort(-sign * prediction)]) / np.arange(1, 801) - sign * score.mean()
@@ -126,7 +132,7 @@ def test_on_the_papers_model_ii_the_three_modifiers_lead():
 )
 def test_a_trial_with_nothing_to_find_has_a_summary_that_says_so(method, frame):
     summary = summary_of(frame, method=method, n_trees=20)
-    assert "no evidence" in summary.verdict[1]
+    assert ("no evidence" if len(frame) >= 50 else "was not tested") in summary.verdict[1]
     assert [group.rule for group in summary.subgroups] == ["all patients"]
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from rfit_engine import RFIT, Model, ModelFileError, RFITWarning, model_file
 from rfit_engine.growing.forest import LEAF, Forest
-from tests.engine.frozen.freeze import frozen_names, frozen_trial
+from tests.engine.frozen.freeze import CASES, frozen_names, frozen_trial
 from tests.engine.mutations import array_mutations, file_with, header_mutations, header_with
 from tests.engine.trials import COVARIATES, METHODS, model_of, step_trial, trial_of
 
@@ -153,7 +153,7 @@ def test_a_surface_that_would_exhaust_the_memory_is_refused():
         "effect.coefficients": np.tile(coefficients, 50),
     }
     many_resamples = {
-        name: np.concatenate([array] * 50)
+        name: np.concatenate([array] * 200)
         for name, array in model.arrays.items()
         if name.startswith(("noise.co", "noise.forest"))
     }
@@ -179,3 +179,11 @@ def test_a_tree_may_be_neither_endlessly_deep_nor_share_its_nodes():
     for forest in (ladder(1000), shared):
         with pytest.raises(ModelFileError):
             forest.check(1, numeric)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_stored_model_that_can_explode_says_so_and_a_new_one_does_not(name):
+    stored = Model.from_bytes((FROZEN / f"{name}-2.rfit").read_bytes())
+    assert any("format 2" in warning for warning in stored.warnings) == (name in ("count", "amount"))
+    frame, fields = frozen_trial(name)
+    assert not any("format" in warning for warning in model_of(frame, n_trees=10, **fields).warnings)

@@ -9,7 +9,7 @@ from scipy.special import expit
 from benchmarks.families.regressions import glm
 from benchmarks.families.settings import SETTINGS
 from benchmarks.rivals.own import RISK_BASED, WEAK
-from rfit_engine import RFIT
+from rfit_engine import RFIT, summarise
 from tests.engine.trials import model_of
 
 SETTING = {setting.name: setting for setting in SETTINGS}
@@ -187,12 +187,15 @@ def test_noise_skewed_opposite_ways_in_the_arms_makes_no_effect():
 
 
 @pytest.mark.parametrize("family", ["continuous", "count", "amount", "score"])
-def test_under_any_family_each_arms_expected_outcomes_average_to_its_observed_ones(family):
+def test_under_any_family_each_arms_expected_outcomes_average_to_its_adjusted_mean(family):
     rng, x, arm = patients(800, 0)
     y, weight = rng.poisson(np.exp(0.5 + 0.7 * x[0] - 0.5 * arm * (x[1] > 0))), rng.uniform(1, 4, 800)
-    answer = answer_for(table(x, arm, y, w=weight), family=family, weight="w")
+    frame = table(x, arm, y, w=weight)
+    model = model_of(frame, covariates=["x1", "x2"], family=family, weight="w")
+    answer, arms = model.predict(frame), summarise(model, model.own_trial(frame)).arms
     for t, expected in enumerate((answer.outcome_control, answer.outcome_treated)):
-        assert np.average((expected - y)[arm == t], weights=weight[arm == t]) == pytest.approx(0, abs=1e-6)
+        assert np.average(expected, weights=weight) == pytest.approx(arms[t].outcome.estimate, abs=0.002)
+        assert np.average((expected - y)[arm == t], weights=weight[arm == t]) == pytest.approx(0, abs=0.02)
 
 
 def test_an_arm_without_an_event_gets_a_small_risk_and_a_wide_interval():
@@ -209,7 +212,8 @@ def test_late_events_inform_the_prognosis_only_if_hazards_stay_proportional():
     time = np.where(early < 1, early, 1 + rng.exponential(1 / (0.5 * np.exp(x[1]))))
     frame = table(x, arm, time, event=np.ones(3000))
     answer = answer_for(frame, event="event", horizon=1, measure="survival_probability")
-    assert np.sqrt(np.mean((answer.outcome_control - np.exp(-0.3 * np.exp(x[0]))) ** 2)) < 0.03
+    prognosis = (answer.outcome_control + answer.outcome_treated) / 2
+    assert np.sqrt(np.mean((prognosis - np.exp(-0.3 * np.exp(x[0]))) ** 2)) < 0.03
 
 
 @pytest.mark.parametrize("name", [name for name in SETTING if "rare" not in name and "weak" not in name])

@@ -47,4 +47,4 @@ def test_the_report_stays_short_with_200_covariates(page, tmp_path):
 
 def test_a_tiny_trial_has_a_report_that_admits_it(page, tmp_path):
     show(page, tmp_path, step_trial(12))
-    assert "too small to test" in page.inner_text("body")
+    assert "not tested: the trial is too small" in page.inner_text("body")

@@ -20,6 +20,7 @@ from rfit_engine import (
 )
 from rfit_engine.evidence.crossfit import cross_fit
 from rfit_engine.evidence.regression import cox_terms
+from rfit_engine.evidence.scores import scores_of
 from rfit_engine.pseudo_outcomes.censoring import FollowUp
 from rfit_engine.validation.concordance import concordance
 from tests.engine.trials import COVARIATES, model_of
@@ -279,13 +280,14 @@ def test_the_hazard_ratio_maximises_the_partial_likelihood_and_its_error_is_the_
 def test_the_summarys_projection_and_decision_curve_are_the_plain_calculations(model):
     trial = model.own_trial(FIRST)
     summary, fit = summarise(model, trial), cross_fit(trial, model.options, None)
-    slopes = np.linalg.lstsq(np.column_stack([FIRST.select(COVARIATES), np.ones(1000)]), fit.score)[0]
+    score = scores_of(trial, model.options.seed, None, model).effect
+    slopes = np.linalg.lstsq(np.column_stack([FIRST.select(COVARIATES), np.ones(1000)]), score)[0]
     terms = sorted(summary.linear_projection.terms, key=lambda term: term.covariate)
     assert [term.estimate for term in terms] == pytest.approx(slopes[:5], abs=1e-5)
     assert terms[1].se == pytest.approx(2 / np.sqrt(1000), rel=0.2) and holds_truth(terms[1], 0.8)
     for point in summary.decision_curve:
         assert point.model.estimate == pytest.approx(
-            np.mean((fit.prediction > point.threshold) * (fit.score - point.threshold))
+            np.mean((fit.prediction > point.threshold) * (score - point.threshold))
         )
     assert (
         summary.relative_effect is None and [group.n_patients for group in summary.risk_groups] == [250] * 4

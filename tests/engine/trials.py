@@ -5,7 +5,7 @@ from typing import get_args
 import numpy as np
 import polars as pl
 
-from rfit_engine import Options, TrialSpec, fit, read_trial
+from rfit_engine import Options, TrialSpec, fit, read_trial, summarise
 from rfit_engine.options import Method
 
 METHODS = get_args(Method)
@@ -30,3 +30,11 @@ def trial_of(frame, **spec):
 def model_of(frame, **settings):
     spec = {name: settings.pop(name) for name in TrialSpec.model_fields if name in settings}
     return fit(trial_of(frame, **spec), Options(**{"n_trees": 200, "seed": 1} | settings))
+
+
+def analysed(frame, seed=1, **spec):
+    """The trial, its default model and its summary. The seed shuffles the rows and the columns too."""
+    columns = np.random.default_rng(seed).permutation(frame.columns).tolist()
+    trial = trial_of(frame.sample(fraction=1, shuffle=True, seed=seed).select(columns), **spec)
+    model = fit(trial, Options(seed=seed), n_jobs=1)
+    return trial, model, summarise(model, trial, n_jobs=1)

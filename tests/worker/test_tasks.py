@@ -126,7 +126,7 @@ def test_a_fit_that_an_earlier_release_left_under_way_ends_as_if_this_one_had_be
         session.get(ModelRow, model.id).description = model.description | {"spec": spec}
     fresh = queue(store)
     work(store)
-    assert row_of(store, model).description == fresh.description
+    assert row_of(store, model).description == row_of(store, fresh).description
     assert store.files.get(model_key(model.id)) == store.files.get(model_key(fresh.id))
 
 

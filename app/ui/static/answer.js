@@ -47,7 +47,13 @@ function average(model, scale) {
     "div",
     { class: "average" },
     h("h2", {}, "Go by the trial's average effect"),
-    h("p", {}, "The trial does not show that the effect differs between patients."),
+    h(
+      "p",
+      {},
+      model.heterogeneity_tested
+        ? "The trial does not show that the effect differs between patients."
+        : "The trial is too small to test whether the effect differs between patients.",
+    ),
     model.average_effects.map((effect, place) =>
       h("p", { class: "sentence" }, difference(scale, effect, model.arms[place + 1], model.arms[0], "patients in the trial")),
     ),

@@ -7,7 +7,7 @@ import { folded, h } from "./dom.js";
 const FOUND = new Set([
   ...["id", "name", "created_at", "status", "progress", "error", "started_at", "finished_at", "aliases", "warnings"],
   ...["n_patients", "n_control", "n_treated", "n_by_arm", "n_left_out", "left_out"],
-  ...["outcome_kind", "contrast", "scale", "direction", "coded_values"],
+  ...["outcome_kind", "contrast", "scale", "direction", "coded_values", "format_version"],
 ]);
 
 const isGiven = ([name, value]) => !FOUND.has(name) && value !== null && value.length !== 0;

@@ -1,6 +1,7 @@
 """Freeze a model of each method and family in the current format: python -m tests.engine.frozen.freeze
 
-Run it once for each new format version. Files that exist are the record of a release, and are never replaced.
+Run it, and raise `LAST_RELEASED_FORMAT`, when a new format is released.
+Files that exist are the record of a release, and are never replaced.
 """
 
 import json
@@ -13,6 +14,7 @@ from rfit_engine.model_file import FORMAT_VERSION
 from rfit_engine.predictions import NUMBERS, OPTIONAL_NUMBERS
 from tests.engine.trials import COVARIATES, METHODS, model_of, step_trial, trial_of
 
+LAST_RELEASED_FORMAT = 2
 ROW = pl.int_range(200)
 # The outcome, and the request's fields. A method's name stands for a continuous outcome.
 CASES = {
@@ -31,7 +33,7 @@ def frozen_names():
     of_format_1 = [f"{name}-1" for name in (*METHODS, "binary", "time_to_event")]
     return [
         *of_format_1,
-        *(f"{name}-{version}" for name in CASES for version in range(2, FORMAT_VERSION + 1)),
+        *(f"{name}-{version}" for name in CASES for version in range(2, LAST_RELEASED_FORMAT + 1)),
     ]
 
 
