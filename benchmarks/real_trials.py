@@ -136,7 +136,11 @@ REAL_TRIALS = {
         {"event": "WHF", "horizon": 730},
     ),
     "GUSTO": RealTrial(
-        "gusto.rda", "tx", "day30", "age Killip sysbp pulse pmi miloc", LOWER | {"control": "SK", "treated": "tPA"}
+        "gusto.rda",
+        "tx",
+        "day30",
+        "age Killip sysbp pulse pmi miloc",
+        LOWER | {"control": "SK", "treated": "tPA"},
     ),
     "Hillstrom": RealTrial(
         "hillstrom.csv",

@@ -1,53 +1,94 @@
-"""How far do a finite number of resamples leave `ite` and `se` from an endless forest's?
+"""How far do another seed, and another order of the rows and covariates, move the answers of a real trial?
 
-python -m benchmarks.speed.resamples
+python -m benchmarks.speed.resamples --data FOLDER
+
+Everything random changes: the groups, the pilots, the forest, the folds and the test's flips.
 """
+
+import argparse
+import re
+from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.accuracy.scenarios import REPORTED
 from benchmarks.common import in_parallel, print_table
-from rfit_engine import Batch, Options, TrialSpec, assemble, grow, prepare, read_trial
-from rfit_engine.encoding.frames import as_frame
-from rfit_engine.fitting import TreeRange
-from rfit_engine.options import DEFAULT_TREES
+from benchmarks.real_trials import REAL_TRIALS
+from rfit_engine import Options, Predictions, Summary, fit, summarise
+from rfit_engine.arrays import F64
 
-N_FORESTS = 8
+MOST_PATIENTS = 5000  # who are predicted
+FIGURE = re.compile(r"[=<] [\d.]+|-?\d[\d.,]*")
 
 
-def errors(number: int, n_trees: int) -> list[float]:
-    """Forests that differ only in their resamples, against all of them together."""
-    scenario = REPORTED[number]
-    drawn = scenario.draw(0)
-    x, patients = as_frame(drawn.x), as_frame(drawn.x_test)
-    spec = TrialSpec(
-        outcome="y", treatment="arm", covariates=x.columns, categorical=x.columns[: len(scenario.levels)]
+def analyse(name: str, folder: Path, seed: int) -> tuple[Predictions, Summary]:
+    real = REAL_TRIALS[name]
+    table = real.table(folder)
+    trial = real.read(table, order=seed)
+    model = fit(trial, Options(seed=seed), n_jobs=1)
+    rows = real.read(table).rows - 1
+    patients = table[rows[:: -(-len(rows) // MOST_PATIENTS)]].select(real.covariates.split())
+    return model.predict(patients), summarise(model, trial, n_jobs=1)
+
+
+def share_of_other_favours(answers: list[Predictions]) -> float:
+    """Between two seeds, on average."""
+    favours = [np.array(answer.favours) for answer in answers]
+    return float(np.mean([np.mean(one != other) for one, other in combinations(favours, 2)]))
+
+
+def n_wordings(summaries: list[Summary]) -> int:
+    return len({FIGURE.sub("", " ".join(summary.verdict)) for summary in summaries})
+
+
+def _relative_spread(values: list[F64], unit: F64) -> str:
+    return f"{np.sqrt(np.mean(np.var(values, axis=0, ddof=1) / unit**2)):.1%}"
+
+
+def row_of(name: str, answers: list[Predictions], summaries: list[Summary]) -> list[object]:
+    averages, se = (
+        [summary.average_effect for summary in summaries],
+        np.mean([one.se for one in answers], axis=0),
     )
-    trial = read_trial(x.with_columns(arm=drawn.arm, y=drawn.y), spec)
-    plan, whole = (prepare(trial, Options(seed=1, n_trees=n)) for n in (n_trees, N_FORESTS * n_trees))
-    batches = [grow(plan, k * n_trees, (k + 1) * n_trees) for k in range(N_FORESTS)]
-    pooled = assemble(whole, batches).predict(patients)
-    answers = [
-        assemble(plan, [Batch(TreeRange(start=0, stop=n_trees), one.arrays)]).predict(patients)
-        for one in batches
+    widths = [one.ci_high - one.ci_low for one in answers]
+    return [
+        name,
+        f"{summaries[0].trial.n_patients:,}",
+        f"{np.std([one.estimate for one in averages], ddof=1) / np.mean([one.se for one in averages]):.1%}",
+        _relative_spread([one.ite for one in answers], se),
+        _relative_spread([one.se for one in answers], se),
+        _relative_spread(widths, np.mean(widths, axis=0)),
+        f"{share_of_other_favours(answers):.1%}",
+        n_wordings(summaries),
     ]
-    gaps = np.array([[answer.ite - pooled.ite, answer.se - pooled.se] for answer in answers]) / pooled.se
-    # Each forest is a part of the pool, which brings it nearer.
-    return list(np.sqrt((gaps**2).mean(axis=(0, 2)) * N_FORESTS / (N_FORESTS - 1)))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True, help="holds the trials' files")
+    parser.add_argument("--seeds", type=int, default=10)
+    arguments = parser.parse_args()
+    rows = []
+    for name in REAL_TRIALS:
+        answers, summaries = zip(
+            *in_parallel(analyse, [(name, arguments.data, seed) for seed in range(arguments.seeds)]),
+            strict=True,
+        )
+        rows.append(row_of(name, list(answers), list(summaries)))
+    print_table(
+        [
+            "trial",
+            "patients",
+            "average effect",
+            "`ite`",
+            "`se`",
+            "interval's width",
+            "other `favours`",
+            "wordings",
+        ],
+        rows,
+    )
 
 
 if __name__ == "__main__":
-    small = [number for number, scenario in enumerate(REPORTED) if scenario.n <= 2000][::2]
-    rows = []
-    for n_trees in (DEFAULT_TREES["adjusted"],):
-        of_ite, of_se = np.array(in_parallel(errors, [(number, n_trees) for number in small])).T
-        rows.append(
-            [
-                n_trees,
-                len(small),
-                *(f"{value:.3f}" for one in (of_ite, of_se) for value in (one.mean(), one.max())),
-            ]
-        )
-    print_table(
-        ["resamples", "scenarios", "`ite`, in SEs: mean", "worst", "`se`, relative: mean", "worst"], rows
-    )
+    main()
