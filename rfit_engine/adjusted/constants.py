@@ -115,9 +115,8 @@ FEWEST_INFORMATIVE = 8  # events, for any use of the covariates
 FEWEST_SUPPORTING = 5
 # A covariate's functions are flat beyond this multiple of the distance from its median to that many-th extreme value.
 LINEAR_REACH, BOUNDED_REACH = 3.0, 1.5
-SUPPORT_MARGIN = (
-    0.25  # how far an expected outcome may lie outside the observed range, in widths of that range
-)
+# How far an expected outcome may lie outside the observed range, in widths of that range.
+SUPPORT_MARGIN = 0.25
 
 # Fisher scoring for the rough prognosis.
 MOST_SCORING_STEPS = 5
