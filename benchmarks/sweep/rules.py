@@ -93,12 +93,10 @@ def _observed_range(trial: Trial) -> tuple[float, float]:
 
 
 def _n_events(trial: Trial) -> int | None:
-    values, family = trial.observed.value, trial.description.spec.family
-    if follow_up := trial.follow_up:
-        return int((follow_up.event & (follow_up.time <= follow_up.horizon)).sum())
-    if family == "binary":
-        return int(min(values.sum(), (1 - values).sum()))
-    return int(values.sum()) if family == "count" else None
+    family = trial.description.outcome_family()
+    if family.name in ("binary", "time_to_event"):
+        return family.n_informative(trial.observed)
+    return int(trial.observed.value.sum()) if family.name == "count" else None
 
 
 def _findings(summary: Summary) -> dict[str, bool | None]:

@@ -53,8 +53,8 @@ class Pilots:
         self._options = options
         self._next_stream = MOST_TREES  # after those of the main forest
         x, n_levels = sample.x, sample.n_levels
-        rows = np.sort(shuffled(len(x), options.seed)[:MOST_SCREENED])
-        self._levelled = shuffled(len(x), options.seed)[: constants.PATIENTS_LEVELLED]
+        order = shuffled(len(x), options.seed)
+        rows, self._levelled = np.sort(order[:MOST_SCREENED]), order[: constants.PATIENTS_LEVELLED]
         functions, screened = [], x[rows]
         self._basis_of = partial(basis_of, is_linear=is_linear, cluster=design.cluster[rows])
         for covariate, levels in enumerate(n_levels.tolist()):

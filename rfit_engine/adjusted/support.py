@@ -17,8 +17,8 @@ from rfit_engine.families.links import Link
 class Support(NamedTuple):
     """On the link's scale."""
 
-    low: float = -np.inf
-    high: float = np.inf
+    low: float
+    high: float
 
     @classmethod
     def of(cls, link: Link, observed: Observed) -> Self:

@@ -15,7 +15,7 @@ def mean_responses(link: Link, response: F64, arm: U8, weight: F64) -> F64:
 
 def off_the_bounds(link: Link, means: F64, response: F64) -> F64:
     """An arm with no event gets about a quarter of one."""
-    low, high = (typical_distance(response, bound) / (2 * len(response)) for bound in (link.low, link.high))
+    low, high = (_typical_distance(response, bound) / (2 * len(response)) for bound in (link.low, link.high))
     return np.asarray(means.clip(link.low + low, link.high - high))
 
 
@@ -35,7 +35,7 @@ def shifts_to_means(link: Link, predictors: F64, weights: F64, means: F64) -> F6
     )
 
 
-def typical_distance(response: F64, bound: float) -> float:
+def _typical_distance(response: F64, bound: float) -> float:
     """Of an event from the bound: 1 for a yes or no."""
     if not np.isfinite(bound):
         return 0.0

@@ -35,6 +35,7 @@ def importance(trial: Trial, fit: CrossFit, scores: F64) -> list[Importance]:
         rows = all_rows[shuffled(len(all_rows), number)[: budget // len(fit.folds)]]
         measured[rows] = True
         x, score = np.tile(trial.x[rows], (shuffles, 1)), scores[rows]
+        unshuffled = (score - fit.prediction[rows]) ** 2
         donors = np.concatenate([np.roll(rows, 1 + k * len(rows) // shuffles) for k in range(shuffles)])
         at_once = max(PREDICTIONS_AT_ONCE // len(x), 1)
         for start in range(0, p, at_once):
@@ -43,7 +44,7 @@ def importance(trial: Trial, fit: CrossFit, scores: F64) -> list[Importance]:
             for copy, j in zip(copies, covariates, strict=True):
                 copy[:, j] = trial.x[donors, j]
             moved = model.ite(np.concatenate(copies)).reshape(len(covariates), shuffles, -1)
-            change = ((score - moved) ** 2).mean(axis=1) - (score - fit.prediction[rows]) ** 2
+            change = ((score - moved) ** 2).mean(axis=1) - unshuffled
             rise[start : covariates.stop, rows] = change / variance  # in these units a float32 holds it
 
     results = []

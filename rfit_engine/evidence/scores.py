@@ -53,8 +53,9 @@ def scores_of(trial: Trial, seed: int, n_jobs: int | None, own_model: Model | No
     link, weight = model.family.link, trial.design.weight_in_arm(trial.treated)
     predictors = model.held_out_predictors(trial, n_threads)
     predictors = predictors + shifts_to_arms(link, predictors, trial.y, trial.treated, weight)[:, None]
-    adjustment = Adjustment.of(link, link.mean(predictors), trial.y, trial.treated, trial.design)
-    expected, of_dropouts = adjustment.outcomes(link.mean(predictors)), None
+    held_out = link.mean(predictors)
+    adjustment = Adjustment.of(link, held_out, trial.y, trial.treated, trial.design)
+    expected, of_dropouts = adjustment.outcomes(held_out), None
     if trial.dropouts and len(trial.dropouts.arm):
         of_dropouts = adjustment.outcomes(model.outcomes_by_arm(trial.dropouts.x))
     return Scores(

@@ -8,6 +8,7 @@ from scipy import stats
 from rfit_engine import Options, fit
 from rfit_engine.arm_means import adjusted_means, difference, plain_means
 from rfit_engine.evidence.scores import scores_of
+from rfit_engine.evidence.summary import unadjusted_effect
 from tests.engine.trials import analysed, trial_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::rfit_engine.RFITWarning")
@@ -25,8 +26,7 @@ def successes(control, treated, n=50):
 
 
 def plain(frame, **spec):
-    control, treated = plain_means(trial_of(frame, **spec))
-    return difference(treated, control)
+    return unadjusted_effect(trial_of(frame, **spec))
 
 
 def small_trial(n, seed):
