@@ -32,7 +32,7 @@ test: kernels
 
 # No server and no long simulation: for the edit loop.
 QUICK := tests/app/tables $(addprefix tests/engine/test_,$(addsuffix .py,\
-	coding encoding estimator mistakes model_file outcomes pseudo_outcomes report splitting traps variance))
+	coding encoding estimator mistakes model_file outcomes pseudo_outcomes report splitting traps jackknife))
 
 quick: kernels
 	$(BIN)/pytest --numprocesses 2 --timeout 600 -m "not real_data" $(QUICK) $(ARGS)

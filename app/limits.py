@@ -6,8 +6,8 @@ from pydantic import Field, PositiveInt
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from rfit_engine import InputError
-from rfit_engine.cells.labels import MOST_LEVELS
-from rfit_engine.wording import quote
+from rfit_engine.schema.levels import MOST_LEVELS
+from rfit_engine.schema.wording import quote
 
 if TYPE_CHECKING:  # the parser's process uses the limits, and must not load numba
     from rfit_engine import Trial

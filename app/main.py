@@ -21,7 +21,7 @@ from app.predictions.routes import router as predictions
 from app.reports.routes import router as reports
 from app.service import Service
 from app.settings import Settings
-from app.store.diagnosis import log_faults_soon
+from app.store.diagnosis.faults import log_faults_soon
 from app.swagger.routes import router as swagger
 from app.swagger.sections import INTRODUCTION, SECTIONS
 from app.tables import warm_up_reader

@@ -6,14 +6,14 @@ from fastapi import Depends, Request
 
 from app.audit.trail import Trail
 from app.keys.keyring import Keyring
+from app.predictions.batching import SharedPredictions
 from app.predictions.cache import ModelCache
 from app.predictions.lookups import SharedLookups
 from app.predictions.patients import TrialPatients
-from app.predictions.together import SharedPredictions
 from app.settings import Settings
 from app.store.connections import Store
-from app.store.files import model_key
-from app.store.repeater import Repeater
+from app.store.queue.repeater import Repeater
+from app.store.storage.files import model_key
 from app.web.resources import ModelState
 from rfit_engine import Model
 

@@ -14,7 +14,7 @@ from scipy.special import expit
 
 from benchmarks.common import in_parallel, print_table
 from rfit_engine import RFIT, RFITWarning, warm_up
-from rfit_engine.arrays import F64, I64
+from rfit_engine.runtime.arrays import F64, I64
 
 N_COVARIATES, N_TESTED = 8, 1000
 

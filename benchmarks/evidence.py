@@ -15,15 +15,15 @@ from benchmarks.common import in_parallel, print_table
 from benchmarks.families.settings import SETTINGS
 from benchmarks.rivals import benchtm
 from rfit_engine import Options, TrialSpec, read_trial
-from rfit_engine.arrays import F64
-from rfit_engine.encoding.frames import as_frame
-from rfit_engine.encoding.trial import Trial
-from rfit_engine.evidence.constancy import forest_p_value, p_values
-from rfit_engine.evidence.crossfit import cross_fit
-from rfit_engine.evidence.scores import scores_of
-from rfit_engine.evidence.subgroups import subgroups
-from rfit_engine.findings import SIGNIFICANCE
-from rfit_engine.options import ResolvedOptions
+from rfit_engine.data.table.frames import as_frame
+from rfit_engine.data.trial import Trial
+from rfit_engine.evidence.heterogeneity.constancy import forest_p_value, p_values
+from rfit_engine.evidence.heterogeneity.subgroups import subgroups
+from rfit_engine.evidence.inference.crossfit import cross_fit
+from rfit_engine.evidence.inference.scores import scores_of
+from rfit_engine.runtime.arrays import F64
+from rfit_engine.schema.options import ResolvedOptions
+from rfit_engine.schema.summary import SIGNIFICANCE
 
 NAMED = {scenario.name: scenario for scenario in REPORTED}
 # Each with its effect replaced by a constant, in 400 patients.

@@ -12,12 +12,12 @@ from scipy.special import expit
 
 from benchmarks.common import in_parallel, print_table
 from rfit_engine import TrialSpec, read_trial
-from rfit_engine.arrays import F64, I64
-from rfit_engine.encoding.frames import as_frame
+from rfit_engine.data.table.frames import as_frame
 from rfit_engine.evidence.arms import arm_summaries
 from rfit_engine.evidence.dropout import dropout
-from rfit_engine.evidence.scores import scores_of
-from rfit_engine.findings import Effect
+from rfit_engine.evidence.inference.scores import scores_of
+from rfit_engine.runtime.arrays import F64, I64
+from rfit_engine.schema.summary import Effect
 
 N, HORIZON, POPULATION = 600, 1.0, 2_000_000
 COVARIATES = ["x1", "x2", "x3", "x4"]

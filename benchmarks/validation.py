@@ -13,8 +13,8 @@ from scipy.special import expit
 
 from benchmarks.common import in_parallel, print_table
 from rfit_engine import RFIT
-from rfit_engine.arrays import F64
-from rfit_engine.validation.results import Verdict
+from rfit_engine.runtime.arrays import F64
+from rfit_engine.schema.validation import Verdict
 
 N_COVARIATES, N_FIRST, POPULATION = 5, 800, 20_000
 

@@ -1,4 +1,4 @@
-"""Run by Alembic, on the connection that app.store.migrate hands it."""
+"""Run by Alembic, on the connection that app.store.database.migrate hands it."""
 
 from alembic import context
 

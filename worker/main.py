@@ -9,7 +9,7 @@ from celery import signals
 
 from app.logs import configure_logging
 from app.settings import Settings
-from app.store.broker import Broker
+from app.store.queue.broker import Broker
 from rfit_engine import available_cores, warm_up
 from worker import process
 

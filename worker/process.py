@@ -12,11 +12,11 @@ from celery import shared_task, signals
 
 from app.logs import configure_logging
 from app.settings import Settings
-from app.store.broker import CHECK_TASK, WORK_TASK
 from app.store.connections import Store
-from app.store.diagnosis import log_faults_soon
-from app.store.repeater import Repeater
-from app.store.worker_check import answer_check
+from app.store.diagnosis.faults import log_faults_soon
+from app.store.diagnosis.worker_check import answer_check
+from app.store.queue.broker import CHECK_TASK, WORK_TASK
+from app.store.queue.repeater import Repeater
 from worker.tasks import work
 
 TAKE_NO_MORE = signal.SIGUSR2  # from the main process, when it is told to stop

@@ -9,11 +9,11 @@ from typing import Any
 
 import polars as pl
 
-from app.store.evidence import findings_of
-from app.store.evidence_steps import fold_of_step, fold_steps_of
-from app.store.files import Files, MissingFileError, dataset_key, model_key, step_key
-from app.store.fits import Claim
-from app.store.rows import ModelRow, StepKind
+from app.store.database.evidence import findings_of
+from app.store.database.rows import ModelRow, StepKind
+from app.store.queue.evidence_steps import fold_of_step, fold_steps_of
+from app.store.queue.fits import Claim
+from app.store.storage.files import Files, MissingFileError, dataset_key, model_key, step_key
 from rfit_engine import (
     Batch,
     Model,
@@ -27,10 +27,10 @@ from rfit_engine import (
     reread_trial,
     summarise,
 )
-from rfit_engine.cores import available_cores
-from rfit_engine.evidence.crossfit import fit_without, n_folds
-from rfit_engine.methods import Effort
-from rfit_engine.model_file import is_outdated
+from rfit_engine.evidence.inference.crossfit import fit_without, n_folds
+from rfit_engine.methods.protocol import Effort
+from rfit_engine.runtime.cores import available_cores
+from rfit_engine.storage.model_file import is_outdated
 from rfit_engine.validation import Setting, reread_second_trial, validate
 
 # No other step of the fit can run beside its first and its last, or beside the end of its evidence.

@@ -9,10 +9,10 @@ import structlog
 from sqlalchemy.exc import DBAPIError, OperationalError
 
 from app.store.connections import Store
-from app.store.files import DamagedFileError, MissingFileError, StorageError
-from app.store.fits import BESIDE_FITS, FITTING, Claim
-from app.store.repeater import Repeater
-from app.store.rows import StepKind
+from app.store.database.rows import StepKind
+from app.store.queue.fits import BESIDE_FITS, FITTING, Claim
+from app.store.queue.repeater import Repeater
+from app.store.storage.files import DamagedFileError, MissingFileError, StorageError
 from rfit_engine import InputError, ModelFileError
 from worker.steps import StepRunner
 

@@ -9,8 +9,8 @@ from sqlalchemy.orm import Session
 
 from app.aliases.schemas import Alias, MovedAlias
 from app.audit.events import Action, record
-from app.store.database import Database
-from app.store.rows import AliasRow, ModelRow, now
+from app.store.database.rows import AliasRow, ModelRow, now
+from app.store.database.sessions import Database
 from app.web.caller import Caller
 from app.web.problems import ApiError
 from app.web.resources import check_ready, find, lock_project, read_page

@@ -8,9 +8,9 @@ from sqlalchemy import ColumnElement, delete, select
 
 from app.audit.events import Action, record
 from app.audit.schemas import Event
-from app.store.database import Database
-from app.store.roles import Role
-from app.store.rows import EventRow, KeyRow
+from app.store.database.roles import Role
+from app.store.database.rows import EventRow, KeyRow
+from app.store.database.sessions import Database
 from app.web.caller import Caller
 
 EVENTS_AT_ONCE = 5000  # short transactions, which hold up no request

@@ -5,7 +5,7 @@ from typing import Any, TypedDict, Unpack
 
 from sqlalchemy.orm import Session
 
-from app.store.rows import EventRow, now
+from app.store.database.rows import EventRow, now
 from app.web.caller import Caller
 
 

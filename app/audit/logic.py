@@ -3,8 +3,8 @@
 from sqlalchemy import select
 
 from app.audit.schemas import AuditQuery, Event
-from app.store.database import Database
-from app.store.rows import EventRow, KeyRow
+from app.store.database.rows import EventRow, KeyRow
+from app.store.database.sessions import Database
 from app.web.caller import Caller
 from app.web.resources import read_page
 from app.web.schemas import Page, PageQuery

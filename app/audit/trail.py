@@ -9,9 +9,9 @@ import structlog
 from sqlalchemy import insert
 
 from app.audit.events import Action, Subject, event_of, record
-from app.store.database import Database
-from app.store.repeater import Repeater
-from app.store.rows import EventRow
+from app.store.database.rows import EventRow
+from app.store.database.sessions import Database
+from app.store.queue.repeater import Repeater
 from app.web.caller import Caller
 from app.web.problems import RETRY_SOON, ApiError
 

@@ -8,8 +8,9 @@ import warnings
 
 import typer
 
-from app.cli import audit, check, keys, lazy, parts, serve
+from app.cli import lazy
 from app.cli.console import fail
+from app.cli.operation import audit, check, keys, serve, services
 
 cli = typer.Typer(
     cls=lazy.LazyGroup,
@@ -20,9 +21,9 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
 )
 cli.command()(serve.serve)
-cli.command()(parts.api)
-cli.command()(parts.worker)
-cli.command()(parts.migrate)
+cli.command()(services.api)
+cli.command()(services.worker)
+cli.command()(services.migrate)
 cli.command()(check.check)
 cli.add_typer(keys.keys, name="keys")
 cli.add_typer(audit.audit, name="audit")

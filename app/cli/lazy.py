@@ -6,7 +6,7 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
-# Each is the function of that name in the module app.cli.<name>.
+# Each is the function of that name in the module app.cli.analysis.<name>.
 SUMMARIES = {
     "fit": "Fit a model to a trial's file, with no server.",
     "predict": "Give each patient's treatment effect from a model file, with no server.",
@@ -24,7 +24,7 @@ class LazyGroup(TyperGroup):
         if name in SUMMARIES:
             # Plain help: in 80 columns, the boxes cut long flags short.
             real = typer.Typer(add_completion=False, rich_markup_mode=None)
-            real.command(help=SUMMARIES[name])(getattr(import_module(f"app.cli.{name}"), name))
+            real.command(help=SUMMARIES[name])(getattr(import_module(f"app.cli.analysis.{name}"), name))
             command = typer.main.get_command(real)
         return name, command, rest
 

@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pydantic import BaseModel, ValidationError
 
 from app.datasets.schemas import Column, Dataset
-from app.store.files import Files, MissingFileError, dataset_key, description_key
-from app.store.rows import DatasetRow
+from app.store.database.rows import DatasetRow
+from app.store.storage.files import Files, MissingFileError, dataset_key, description_key
 from app.tables import Table
 
 READS_AT_ONCE = 16

@@ -21,17 +21,17 @@ from app.datasets.schemas import (
 from app.limits import Limits
 from app.models.schemas import without_row_numbers
 from app.store.connections import Store
-from app.store.erasing import erase_what_is_owed, owe_erasure
-from app.store.evidence import abandon_evidence
-from app.store.files import dataset_key, description_key
-from app.store.rows import UNFINISHED, DatasetRow, ModelRow, ValidationRow, new_id
+from app.store.database.erasing import erase_what_is_owed, owe_erasure
+from app.store.database.evidence import abandon_evidence
+from app.store.database.rows import UNFINISHED, DatasetRow, ModelRow, ValidationRow, new_id
+from app.store.storage.files import dataset_key, description_key
 from app.tables import Table, join_tables, read_table, table_from_rows
 from app.web.bodies import TableBody
 from app.web.caller import Caller
 from app.web.problems import ApiError
 from app.web.resources import Receipt, add_with_file, create_once, fetch, find, name_from
 from rfit_engine import InputError
-from rfit_engine.encoding.spec import listed
+from rfit_engine.schema.trial import listed
 
 
 def create_dataset(

@@ -9,7 +9,7 @@ from app.datasets.descriptions import describe, describe_all
 from app.datasets.schemas import Dataset, DatasetRows, JoinRequest, UploadSettings
 from app.keys.gate import Admitted
 from app.service import Running
-from app.store.rows import DatasetRow
+from app.store.database.rows import DatasetRow
 from app.swagger import examples, sections
 from app.web.bodies import ReceivedTable, table_body_docs
 from app.web.problems import documented

@@ -6,7 +6,7 @@ import structlog
 
 from app.health.stopping import STOPPING
 from app.store.connections import Store
-from app.store.diagnosis import logged_fault
+from app.store.diagnosis.faults import logged_fault
 
 log = structlog.get_logger()
 

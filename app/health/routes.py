@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from app.health.checks import why_not_ready
 from app.service import Running
-from app.store.diagnosis import logged_fault
+from app.store.diagnosis.faults import logged_fault
 from app.swagger import sections
 from app.web.problems import RETRY_SOON, ApiError, documented
 

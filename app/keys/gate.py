@@ -14,7 +14,7 @@ from app.keys.rate import RateLimit
 from app.keys.rules import least_role
 from app.service import Service
 from app.settings import Settings
-from app.store.roles import DEFAULT_PROJECT, Role
+from app.store.database.roles import DEFAULT_PROJECT, Role
 from app.web.caller import Caller
 from app.web.problems import ApiError
 

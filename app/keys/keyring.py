@@ -8,8 +8,8 @@ from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import select
 
 from app.keys.logic import TRUSTED_SECONDS, digest_of
-from app.store.database import Database
-from app.store.rows import KeyRow, now
+from app.store.database.rows import KeyRow, now
+from app.store.database.sessions import Database
 from app.web.caller import Caller
 
 ALL_KEYS = select(KeyRow.digest, KeyRow.project, KeyRow.role, KeyRow.id, KeyRow.revoked_at, KeyRow.expires_at)

@@ -8,9 +8,9 @@ from datetime import datetime
 from sqlalchemy import select
 
 from app.audit.events import Action, record
-from app.store.database import Database
-from app.store.roles import Role
-from app.store.rows import KeyRow, now
+from app.store.database.roles import Role
+from app.store.database.rows import KeyRow, now
+from app.store.database.sessions import Database
 from app.web.caller import Caller
 
 # An API may go on what it read of the keys this long ago, and no longer.

@@ -4,7 +4,7 @@ from typing import Any
 
 from starlette.routing import compile_path
 
-from app.store.roles import Role
+from app.store.database.roles import Role
 from app.web.problems import documented
 
 PUBLIC = None

@@ -10,7 +10,7 @@ from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from app.health.checks import works
 from app.store.connections import Store
-from app.store.rows import UNFINISHED, ModelRow, Status, StepRow, StepState, now
+from app.store.database.rows import UNFINISHED, ModelRow, Status, StepRow, StepState, now
 
 
 class StateCollector(Collector):

@@ -3,16 +3,16 @@
 from typing import Any
 
 from app.service import Service
-from app.store.evidence import stored_summary
-from app.store.rows import ModelRow
+from app.store.database.evidence import stored_summary
+from app.store.database.rows import ModelRow
 from app.web.caller import Caller
 from app.web.resources import check_ready, fetch
 from rfit_engine import Model, Summary, TrialSpec
-from rfit_engine.cells.labels import reading_order, truth_of
-from rfit_engine.choice import arm_names
-from rfit_engine.encoding.covariates import Covariate, Numeric
-from rfit_engine.encoding.spec import Label, listed
-from rfit_engine.encoding.values import as_cell
+from rfit_engine.data.encoding.covariates import Covariate, Numeric
+from rfit_engine.data.table.values import as_cell
+from rfit_engine.model.choice import arm_names
+from rfit_engine.schema.levels import reading_order, truth_of
+from rfit_engine.schema.trial import Label, listed
 
 DIALECT = "https://json-schema.org/draft/2020-12/schema"
 JSON_TYPES = {bool: "boolean", int: "number", float: "number", str: "string"}

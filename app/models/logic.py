@@ -15,9 +15,9 @@ from app.health.stopping import STOPPING
 from app.models.schemas import FitRequest, Model
 from app.settings import Settings
 from app.store.connections import Store
-from app.store.files import model_key
-from app.store.fits import add_steps
-from app.store.rows import UNFINISHED, DatasetRow, ModelRow, ValidationRow, new_id
+from app.store.database.rows import UNFINISHED, DatasetRow, ModelRow, ValidationRow, new_id
+from app.store.queue.fits import add_steps
+from app.store.storage.files import model_key
 from app.web.caller import Caller
 from app.web.problems import ApiError
 from app.web.resources import Receipt, Row, create_once, fetch, find, lock_project

@@ -9,7 +9,7 @@ from app.keys.gate import Admitted
 from app.models import inputs, logic, transfer
 from app.models.schemas import FitRequest, ImportSettings, Model, WaitQuery
 from app.service import Running
-from app.store.rows import ModelRow
+from app.store.database.rows import ModelRow
 from app.swagger import examples, sections
 from app.web.bodies import ReceivedTable
 from app.web.problems import documented

@@ -5,11 +5,11 @@ from typing import Any, Self
 
 from pydantic import ConfigDict, Field
 
-from app.store.rows import ModelRow, Status
+from app.store.database.rows import ModelRow, Status
 from app.web.caller import Caller
 from app.web.schemas import Closed, Name, ResourceView
 from rfit_engine import Options, TrialDescription, TrialSpec
-from rfit_engine.outdated import refit_warnings
+from rfit_engine.storage.outdated import refit_warnings
 
 FIRST_DEFAULT_TREES = 2000
 LATER_FIELDS = (

@@ -5,9 +5,9 @@ from app.limits import Limits
 from app.models.schemas import ImportSettings
 from app.service import Service
 from app.store.connections import Store
-from app.store.evidence import findings_of, stored_summary
-from app.store.files import model_key
-from app.store.rows import ModelRow, Status, new_id, now
+from app.store.database.evidence import findings_of, stored_summary
+from app.store.database.rows import ModelRow, Status, new_id, now
+from app.store.storage.files import model_key
 from app.web.bodies import TableBody
 from app.web.caller import Caller
 from app.web.problems import ApiError

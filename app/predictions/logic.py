@@ -11,7 +11,7 @@ from app.audit.events import Action, Subject, alias_used
 from app.predictions.output import Details, Heading
 from app.predictions.schemas import EffectsQuery, FileSettings, PredictRequest, PredictSettings
 from app.service import Service
-from app.store.rows import ModelRow
+from app.store.database.rows import ModelRow
 from app.tables import read_patients
 from app.web.bodies import TableBody
 from app.web.caller import Caller

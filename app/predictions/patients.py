@@ -4,8 +4,8 @@ from sqlalchemy import select
 
 from app.predictions.cache import ModelCache
 from app.store.connections import Store
-from app.store.files import dataset_key
-from app.store.rows import DatasetRow, ModelRow
+from app.store.database.rows import DatasetRow, ModelRow
+from app.store.storage.files import dataset_key
 from app.web.problems import ApiError
 from rfit_engine import Model, Neighbours, Trial
 

@@ -7,8 +7,8 @@ from fastapi.concurrency import run_in_threadpool
 from app.models.logic import await_row
 from app.reports.schemas import ModelSummary, Pending
 from app.store.connections import Store
-from app.store.evidence import DATASET_DELETED, stored_summary
-from app.store.rows import UNFINISHED, ModelRow, Status
+from app.store.database.evidence import DATASET_DELETED, stored_summary
+from app.store.database.rows import UNFINISHED, ModelRow, Status
 from app.web.caller import Caller
 from app.web.problems import ApiError
 from app.web.resources import check_ready, fetch, not_found

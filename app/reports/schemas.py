@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel, Field
 
-from app.store.rows import Status
+from app.store.database.rows import Status
 from rfit_engine import Summary
 
 

@@ -8,11 +8,10 @@ from collections.abc import Mapping
 from sqlalchemy.exc import ArgumentError, DBAPIError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
-from app.store.database import READ_ONLY, UnusableDatabaseError
+from app.store.database.sessions import NEEDS_MIGRATION, READ_ONLY, UnusableDatabaseError
 
 Causes = Mapping[tuple[str, ...], str]  # by signs, of which the message holds any
 
-NEEDS_MIGRATION = "The database needs `rfit migrate`."
 _READ_ONLY = (
     "The database is read-only, as a standby is. Name the primary, or a writable file, in RFIT_DATABASE_URL."
 )

@@ -3,12 +3,12 @@
 import itertools
 
 from app.settings import Settings
-from app.store.broker import Broker
-from app.store.database import Database
-from app.store.erasing import erase_what_is_owed
-from app.store.files import Files
-from app.store.fits import Fits
-from app.store.orphans import Orphans
+from app.store.database.erasing import erase_what_is_owed
+from app.store.database.sessions import Database
+from app.store.queue.broker import Broker
+from app.store.queue.fits import Fits
+from app.store.queue.orphans import Orphans
+from app.store.storage.files import Files
 
 SWEEPS_PER_LISTING = 30  # a bucket charges for each listing
 

@@ -6,7 +6,7 @@ import re
 
 from app.limits import MEGABYTE
 from rfit_engine import InputError
-from rfit_engine.wording import quote
+from rfit_engine.schema.wording import quote
 
 PIECE = 2 * MEGABYTE
 MARKS = {  # UTF-32's begins as UTF-16's does

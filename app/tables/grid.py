@@ -8,8 +8,8 @@ import polars as pl
 from app.tables.options import ReadOptions
 from app.tables.table import RawTable
 from rfit_engine import InputError
-from rfit_engine.cells.labels import means_missing, number_of
-from rfit_engine.wording import quote
+from rfit_engine.schema.levels import means_missing, number_of
+from rfit_engine.schema.wording import quote
 
 ROWS_TO_JUDGE = 100
 CELLS_TO_JUDGE = 200

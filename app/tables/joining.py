@@ -9,9 +9,9 @@ from app.limits import Limits
 from app.tables.formats.columns import plain_column
 from app.tables.table import Table
 from rfit_engine import InputError
-from rfit_engine.cells.labels import key_of, label_of, split_labelled
-from rfit_engine.encoding.columns import find_column, match_name
-from rfit_engine.wording import quote, quote_some
+from rfit_engine.data.table.columns import find_column, match_name
+from rfit_engine.schema.levels import key_of, label_of, split_labelled
+from rfit_engine.schema.wording import quote, quote_some
 
 CLOSE_ENOUGH = 1e-6  # relative: one file may hold a number in single precision
 

@@ -4,7 +4,7 @@ import unicodedata
 
 import polars as pl
 
-from rfit_engine.wording import quote, quote_some
+from rfit_engine.schema.wording import quote, quote_some
 
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b"))
 

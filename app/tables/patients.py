@@ -9,7 +9,7 @@ from app.tables.options import ReadOptions
 from app.tables.reading import read_table
 from app.tables.table import Table
 from rfit_engine import Model
-from rfit_engine.cells.kinds import Use
+from rfit_engine.data.cells.kinds import Use
 
 
 def read_patients(content: bytes, model: Model, options: ReadOptions, limits: Limits) -> Table:

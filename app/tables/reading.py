@@ -14,7 +14,7 @@ from app.tables.options import ReadOptions
 from app.tables.records import looks_like_json, read_json, table_of_rows
 from app.tables.table import RawTable, Table
 from app.tables.unpacking import unpack
-from rfit_engine.cells.kinds import Conventions, Use, type_columns
+from rfit_engine.data.cells.kinds import Conventions, Use, type_columns
 
 MOST_WARNINGS = 100
 

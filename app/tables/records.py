@@ -13,8 +13,8 @@ from app.tables.long_json import parse_in_pieces
 from app.tables.scanning import measure_json
 from app.tables.table import RawTable
 from rfit_engine import InputError
-from rfit_engine.cells.objects import series_of
-from rfit_engine.wording import quote
+from rfit_engine.data.cells.objects import series_of
+from rfit_engine.schema.wording import quote
 
 JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*[{\[\]])')
 SPACE = re.compile(r"\s*")

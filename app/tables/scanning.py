@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rfit_engine.kernels.jit import kernel
+from rfit_engine.runtime.kernels.jit import kernel
 
 CELL_MARK, RECORD_MARK = 0x1F, 0x1E  # ASCII's own separators, which text never holds
 TAB, LF, CR, SPACE, QUOTE, COMMA, COLON, BACKSLASH = b'\t\n\r ",:\\'

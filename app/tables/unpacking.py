@@ -15,7 +15,7 @@ from typing import Any
 from app.limits import MEGABYTE, Limits
 from app.tables.formats.sniffing import ZIP, is_document
 from rfit_engine import InputError
-from rfit_engine.wording import quote, quote_some
+from rfit_engine.schema.wording import quote, quote_some
 
 if sys.version_info >= (3, 14):
     from compression import zstd

@@ -10,8 +10,8 @@ from app.datasets.descriptions import stored_table
 from app.models.logic import await_row, check_room
 from app.service import Service
 from app.store.connections import Store
-from app.store.fits import add_validation
-from app.store.rows import UNFINISHED, DatasetRow, ModelRow, StepRow, ValidationRow, new_id
+from app.store.database.rows import UNFINISHED, DatasetRow, ModelRow, StepRow, ValidationRow, new_id
+from app.store.queue.fits import add_validation
 from app.validations.schemas import Validation, ValidationRequest
 from app.web.caller import Caller
 from app.web.problems import ApiError

@@ -10,7 +10,7 @@ import rfit_engine
 from app.keys.gate import Admitted
 from app.models.schemas import WaitQuery
 from app.service import Running
-from app.store.rows import UNFINISHED, Status
+from app.store.database.rows import UNFINISHED, Status
 from app.swagger import examples, sections
 from app.validations import logic
 from app.validations.schemas import PendingValidation, Validation, ValidationRequest, findings_of

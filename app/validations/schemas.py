@@ -6,7 +6,7 @@ from typing import Any, Self
 from pydantic import BaseModel, Field, create_model
 
 import rfit_engine
-from app.store.rows import Status, ValidationRow
+from app.store.database.rows import Status, ValidationRow
 from app.web.schemas import Closed, Name, ResourceView
 
 

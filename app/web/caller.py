@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from app.store.roles import Role
+from app.store.database.roles import Role
 
 
 class Caller(NamedTuple):

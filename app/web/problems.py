@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
 from app.store.causes import database_cause
-from app.store.files import DamagedFileError, MissingFileError, StorageError
+from app.store.storage.files import DamagedFileError, MissingFileError, StorageError
 from rfit_engine import InputError, ModelFileError
 
 MEDIA_TYPE = "application/problem+json"

@@ -10,9 +10,9 @@ from sqlalchemy.exc import IntegrityError, SQLAlchemyError
 from sqlalchemy.orm import Session
 
 from app.store.connections import Store
-from app.store.database import Database
-from app.store.files import StorageError
-from app.store.rows import UNFINISHED, AliasRow, EventRow, ModelRow, Resource, Status, ValidationRow
+from app.store.database.rows import UNFINISHED, AliasRow, EventRow, ModelRow, Resource, Status, ValidationRow
+from app.store.database.sessions import Database
+from app.store.storage.files import StorageError
 from app.web.caller import Caller
 from app.web.problems import RETRY_SOON, ApiError
 from app.web.schemas import ID_OR_ALIAS, Item, PageQuery

@@ -11,9 +11,9 @@ from benchmarks.accuracy.scoring import score
 from benchmarks.accuracy.simulation import Rng
 from benchmarks.common import in_parallel, print_table
 from rfit_engine import Options, TrialSpec, fit, read_trial
-from rfit_engine.arm_means import adjusted_means, difference
-from rfit_engine.arrays import F64
-from rfit_engine.evidence.scores import scores_of
+from rfit_engine.evidence.inference.scores import scores_of
+from rfit_engine.methods.arm_means import adjusted_means, difference
+from rfit_engine.runtime.arrays import F64
 
 COVARIATES = ["x1", "x2", "x3", "x4"]
 HORIZON = 1.5

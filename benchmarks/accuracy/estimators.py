@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.accuracy.simulation import Scenario, Simulated
 from rfit_engine import RFIT, RFITWarning
-from rfit_engine.arrays import F64
+from rfit_engine.runtime.arrays import F64
 
 
 class Estimate(NamedTuple):

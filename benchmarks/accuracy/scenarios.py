@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from benchmarks.accuracy.simulation import Rng, Scenario, clinical, correlated, normal
-from rfit_engine.arrays import F64
+from rfit_engine.runtime.arrays import F64
 
 PAPER_EFFECTS = {
     "I": lambda x: -2 + 2 * x[0] + 2 * x[1],

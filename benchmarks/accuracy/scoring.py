@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.accuracy.estimators import PEERS, Estimate
 from benchmarks.accuracy.simulation import Scenario
-from rfit_engine.arrays import F64
+from rfit_engine.runtime.arrays import F64
 
 CACHE = Path(__file__).with_name("peer_scores.csv")
 ALPHA = 0.05

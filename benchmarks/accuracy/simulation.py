@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit, ndtr
 
-from rfit_engine.arrays import F64
+from rfit_engine.runtime.arrays import F64
 
 N_TEST = 500
 

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.accuracy.estimators import fit_rfit
 from benchmarks.accuracy.scenarios import REPORTED
 from benchmarks.common import in_parallel, print_table
-from rfit_engine.arrays import F64
+from rfit_engine.runtime.arrays import F64
 
 # A large trial takes ten times as long, so it gets every third scenario and fewer repeats.
 STUDIES = {500: (range(len(REPORTED)), 16), 5000: (range(0, len(REPORTED), 3), 10)}

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from benchmarks.accuracy.simulation import Rng
-from rfit_engine.arrays import F64
+from rfit_engine.runtime.arrays import F64
 
 Columns = dict[str, Any]
 

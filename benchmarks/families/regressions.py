@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from benchmarks.families.laws import Exponential, NegativeBinomial
 from benchmarks.families.trials import Drawn
-from rfit_engine.arrays import F64
+from rfit_engine.runtime.arrays import F64
 
 
 def glm(trial: Drawn, x: F64, x_new: F64, size: float | None = None) -> F64:

@@ -16,7 +16,7 @@ from benchmarks.families.laws import (
     Normal,
 )
 from benchmarks.families.trials import Setting
-from rfit_engine.arrays import F64
+from rfit_engine.runtime.arrays import F64
 
 N_COVARIATES, N_PROGNOSTIC = 6, 4
 

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.common import in_parallel, print_table
 from benchmarks.families.regressions import adjusted_difference, boosting, glm, right_glm
 from benchmarks.families.settings import KINDS, N_PROGNOSTIC, PROGNOSES, SETTINGS
-from rfit_engine.arrays import F64
+from rfit_engine.runtime.arrays import F64
 
 FIRST_REPORTED_SEED = 100
 

@@ -11,8 +11,8 @@ import polars as pl
 from benchmarks.accuracy.simulation import Rng, Surface, normal
 from benchmarks.families.laws import Columns, Law
 from rfit_engine import Model, Options, TrialSpec, fit, read_trial
-from rfit_engine.arrays import F64
-from rfit_engine.encoding.trial import Trial
+from rfit_engine.data.trial import Trial
+from rfit_engine.runtime.arrays import F64
 
 N_NEW = 1000
 

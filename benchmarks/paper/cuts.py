@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.common import print_table
-from rfit_engine.growing.forest import LEAF, Forest
-from rfit_engine.growing.grower import grow_forest
-from rfit_engine.kernels.lanes import WIDTH
-from rfit_engine.splitting.node import Rules, Sample
+from rfit_engine.runtime.kernels.lanes import WIDTH
+from rfit_engine.trees.growing.forest import LEAF, Forest
+from rfit_engine.trees.growing.grower import grow_forest
+from rfit_engine.trees.splitting.node import Rules, Sample
 
 RUNS = 2000
 STEEPNESS = (1, 2, 5, 10, 20, 50, 100)

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from benchmarks.accuracy.estimators import fit_rfit
 from benchmarks.accuracy.scenarios import paper_model
 from benchmarks.common import in_parallel, print_table
-from rfit_engine.arrays import F64
-from rfit_engine.variance import Correction
+from rfit_engine.runtime.arrays import F64
+from rfit_engine.trees.jackknife import Correction
 
 RUNS = 100
 CORRECTIONS = get_args(Correction)

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from benchmarks.accuracy.simulation import Rng, Surface
 from benchmarks.families.laws import Bernoulli, Exponential, Law, NegativeBinomial, Normal
 from benchmarks.families.trials import Setting
-from rfit_engine.arrays import F64
+from rfit_engine.runtime.arrays import F64
 
 N_PATIENTS, STRENGTHS = 500, (0, 1, 2)
 BASE_HAZARD, HORIZON = 0.0002, 1000.0

@@ -10,8 +10,8 @@ from benchmarks.accuracy.estimators import Estimate, bcf_on, econml_on
 from benchmarks.families.laws import Exponential
 from benchmarks.families.regressions import glm
 from benchmarks.families.trials import Drawn
-from rfit_engine.arrays import F64
-from rfit_engine.pseudo_outcomes.censoring import FollowUp, pseudo_outcomes
+from rfit_engine.outcomes.pseudo_outcomes.censoring import FollowUp, pseudo_outcomes
+from rfit_engine.runtime.arrays import F64
 
 
 def constant(trial: Drawn, seed: int) -> Estimate:

@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 from benchmarks.accuracy.simulation import Surface, clinical, correlated, normal, uniform
 from benchmarks.families.laws import Bernoulli, Exponential, Law, LogNormal, NegativeBinomial, Normal
 from benchmarks.families.trials import Setting
-from rfit_engine.arrays import F64
+from rfit_engine.runtime.arrays import F64
 
 
 class Outcome(NamedTuple):

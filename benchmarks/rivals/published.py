@@ -10,7 +10,7 @@ import polars as pl
 from benchmarks.accuracy.simulation import Rng
 from benchmarks.families.laws import Bernoulli, Normal
 from benchmarks.families.trials import Setting
-from rfit_engine.arrays import F64
+from rfit_engine.runtime.arrays import F64
 
 # Rekkas's 162 scenarios without a harm are 18 effects, each in 9 cells of size and strength of prognosis. This
 # many are taken by walking through both in turn, so that every effect is there, and every cell three times.

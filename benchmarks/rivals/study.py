@@ -12,7 +12,7 @@ from benchmarks.common import in_parallel, print_table
 from benchmarks.families.trials import Setting
 from benchmarks.rivals import benchtm, own, published
 from benchmarks.rivals.models import RIVALS
-from rfit_engine.arrays import F64
+from rfit_engine.runtime.arrays import F64
 
 CACHE = Path(__file__).with_name("rival_scores.csv")
 FIRST_SEED = 100

@@ -15,7 +15,7 @@ import numpy as np
 from benchmarks.common import in_parallel, print_table
 from benchmarks.real_trials import REAL_TRIALS
 from rfit_engine import Options, Predictions, Summary, fit, summarise
-from rfit_engine.arrays import F64
+from rfit_engine.runtime.arrays import F64
 
 MOST_PATIENTS = 5000  # who are predicted
 FIGURE = re.compile(r"[=<] [\d.]+|-?\d[\d.,]*")

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from rfit_engine.arm_means import adjusted_means, difference, plain_means
-from rfit_engine.choice import arm_names
-from rfit_engine.encoding.trial import Trial
-from rfit_engine.evidence.crossfit import CrossFit
-from rfit_engine.evidence.means import SHARED_FOLDS, mean_of
-from rfit_engine.evidence.scores import Scores
-from rfit_engine.families import FAMILIES
-from rfit_engine.families.family import Measure
-from rfit_engine.findings import SIGNIFICANCE, ArmSummary, BestArm
+from rfit_engine.data.trial import Trial
+from rfit_engine.evidence.inference.crossfit import CrossFit
+from rfit_engine.evidence.inference.means import SHARED_FOLDS, mean_of
+from rfit_engine.evidence.inference.scores import Scores
+from rfit_engine.methods.arm_means import adjusted_means, difference, plain_means
+from rfit_engine.model.choice import arm_names
+from rfit_engine.outcomes.families import FAMILIES
+from rfit_engine.outcomes.families.family import Measure
+from rfit_engine.schema.summary import SIGNIFICANCE, ArmSummary, BestArm
 
 
 def arm_summaries(trial: Trial, scores: Scores, p_values: list[float]) -> list[ArmSummary]:

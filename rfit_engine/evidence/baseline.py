@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rfit_engine.arrays import F32, F64, Flags
-from rfit_engine.encoding.covariates import Covariate, Numeric
-from rfit_engine.encoding.trial import Trial
-from rfit_engine.findings import Baseline, LevelShare
+from rfit_engine.data.encoding.covariates import Covariate, Numeric
+from rfit_engine.data.trial import Trial
+from rfit_engine.runtime.arrays import F32, F64, Flags
+from rfit_engine.schema.summary import Baseline, LevelShare
 
 LEVELS_SHOWN = 10
 

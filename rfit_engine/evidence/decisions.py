@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rfit_engine.arrays import F64
-from rfit_engine.encoding.trial import Trial
-from rfit_engine.evidence.means import effect_of, mean_of
-from rfit_engine.findings import DecisionPoint
+from rfit_engine.data.trial import Trial
+from rfit_engine.evidence.inference.means import effect_of, mean_of
+from rfit_engine.runtime.arrays import F64
+from rfit_engine.schema.summary import DecisionPoint
 
 MOST_STEPS = 20
 

@@ -14,21 +14,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from rfit_engine.arm_means import ArmMean, Patients, arm_means, difference
-from rfit_engine.arrays import F32, F64, I32, U8, Flags
-from rfit_engine.choice import arm_names
-from rfit_engine.encoding.covariates import level_counts
-from rfit_engine.encoding.design import Design
-from rfit_engine.encoding.dropouts import Dropouts
-from rfit_engine.encoding.trial import Trial
+from rfit_engine.data.cohort.design import Design
+from rfit_engine.data.cohort.dropouts import Dropouts
+from rfit_engine.data.encoding.covariates import level_counts
+from rfit_engine.data.trial import Trial
 from rfit_engine.evidence.baseline import compare_groups
-from rfit_engine.evidence.means import mean_of
-from rfit_engine.evidence.regression import fit_glm
-from rfit_engine.evidence.scores import Scores
+from rfit_engine.evidence.inference.means import mean_of
+from rfit_engine.evidence.inference.regression import fit_glm
+from rfit_engine.evidence.inference.scores import Scores
 from rfit_engine.evidence.verdicts import on_dropout
-from rfit_engine.families.links import Logit
-from rfit_engine.findings import ArmDropout, ArmSummary, CovariateDropout, Dropout, TippingPoint
-from rfit_engine.pseudo_outcomes.features import features_of
+from rfit_engine.methods.arm_means import ArmMean, Patients, arm_means, difference
+from rfit_engine.model.choice import arm_names
+from rfit_engine.outcomes.families.links import Logit
+from rfit_engine.outcomes.pseudo_outcomes.features import features_of
+from rfit_engine.runtime.arrays import F32, F64, I32, U8, Flags
+from rfit_engine.schema.summary import ArmDropout, ArmSummary, CovariateDropout, Dropout, TippingPoint
 
 MOST_FEATURES = 30
 STAYING_P = 0.1  # over all features

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from rfit_engine.choice import arm_names
-from rfit_engine.encoding.covariates import level_counts
-from rfit_engine.encoding.patients import Patients, encode_patients, plain_ids
-from rfit_engine.encoding.spec import Frozen
-from rfit_engine.encoding.trial import Trial
-from rfit_engine.growing.grower import grow_forest
-from rfit_engine.growing.traversal import leaves_of
-from rfit_engine.resampling import BOOTSTRAP, draw_resamples
-from rfit_engine.splitting.bins import MOST_BINS, bins_of
-from rfit_engine.splitting.node import Rules, Sample
+from rfit_engine.data.encoding.covariates import level_counts
+from rfit_engine.data.encoding.patients import Patients, encode_patients, plain_ids
+from rfit_engine.data.trial import Trial
+from rfit_engine.model.choice import arm_names
+from rfit_engine.schema.trial import Frozen
+from rfit_engine.trees.growing.grower import grow_forest
+from rfit_engine.trees.growing.traversal import leaves_of
+from rfit_engine.trees.resampling import BOOTSTRAP, draw_resamples
+from rfit_engine.trees.splitting.bins import MOST_BINS, bins_of
+from rfit_engine.trees.splitting.node import Rules, Sample
 
 N_TREES, DEPTH = 200, 10
 PATIENTS_AT_ONCE = 20_000

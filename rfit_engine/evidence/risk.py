@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from rfit_engine.arm_means import adjusted_means, difference, reaches_on_the_link
-from rfit_engine.arrays import Flags
-from rfit_engine.encoding.trial import Trial
-from rfit_engine.evidence.crossfit import CrossFit
-from rfit_engine.evidence.heterogeneity import ranks_within_folds
-from rfit_engine.evidence.means import Linear, mean_of
-from rfit_engine.evidence.regression import cox_terms, glm_terms
-from rfit_engine.evidence.scores import Scores
-from rfit_engine.findings import RelativeEffect, RiskGroup
+from rfit_engine.data.trial import Trial
+from rfit_engine.evidence.heterogeneity.ranking import ranks_within_folds
+from rfit_engine.evidence.inference.crossfit import CrossFit
+from rfit_engine.evidence.inference.means import Linear, mean_of
+from rfit_engine.evidence.inference.regression import cox_terms, glm_terms
+from rfit_engine.evidence.inference.scores import Scores
+from rfit_engine.methods.arm_means import adjusted_means, difference, reaches_on_the_link
+from rfit_engine.runtime.arrays import Flags
+from rfit_engine.schema.summary import RelativeEffect, RiskGroup
 
 N_GROUPS = 4
 FEWEST_EVENTS = 2  # in each arm, and as many without one

@@ -5,24 +5,24 @@ from functools import partial
 
 import numpy as np
 
-from rfit_engine.arm_means import difference, plain_means
-from rfit_engine.cores import thread_pool, threads_for
-from rfit_engine.encoding.trial import Trial
+from rfit_engine.data.trial import Trial
 from rfit_engine.evidence.arms import arm_summaries, best_arm
 from rfit_engine.evidence.baseline import baseline
-from rfit_engine.evidence.constancy import PValues, p_values
-from rfit_engine.evidence.crossfit import cross_fit
 from rfit_engine.evidence.decisions import decision_curve
-from rfit_engine.evidence.drivers import importance, partial_dependence
 from rfit_engine.evidence.dropout import dropout
-from rfit_engine.evidence.heterogeneity import heterogeneity
-from rfit_engine.evidence.projection import linear_projection
+from rfit_engine.evidence.heterogeneity.constancy import PValues, p_values
+from rfit_engine.evidence.heterogeneity.drivers import importance, partial_dependence
+from rfit_engine.evidence.heterogeneity.projection import linear_projection
+from rfit_engine.evidence.heterogeneity.ranking import heterogeneity
+from rfit_engine.evidence.heterogeneity.subgroups import Tree, subgroups
+from rfit_engine.evidence.inference.crossfit import cross_fit
+from rfit_engine.evidence.inference.scores import scores_of
 from rfit_engine.evidence.risk import relative_effect, risk_groups
-from rfit_engine.evidence.scores import scores_of
-from rfit_engine.evidence.subgroups import Tree, subgroups
 from rfit_engine.evidence.verdicts import on_differences, on_several_arms, on_the_average
-from rfit_engine.findings import SIGNIFICANCE, Effect, RankedEffect, Summary, is_large_enough_to_test
-from rfit_engine.model import Model
+from rfit_engine.methods.arm_means import difference, plain_means
+from rfit_engine.model.model import Model
+from rfit_engine.runtime.cores import thread_pool, threads_for
+from rfit_engine.schema.summary import SIGNIFICANCE, Effect, RankedEffect, Summary, is_large_enough_to_test
 
 COVARIATES_PLOTTED = 6
 EFFECTS_ESTIMATED, EFFECTS_LISTED = 20_000, 400

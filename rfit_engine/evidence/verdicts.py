@@ -2,9 +2,8 @@
 
 import math
 
-from rfit_engine.encoding.spec import TrialDescription, TrialSpec
-from rfit_engine.families.family import Family
-from rfit_engine.findings import (
+from rfit_engine.outcomes.families.family import Family
+from rfit_engine.schema.summary import (
     SIGNIFICANCE,
     ArmSummary,
     BestArm,
@@ -16,7 +15,8 @@ from rfit_engine.findings import (
     not_tested,
     p_of_all_arms,
 )
-from rfit_engine.wording import p_in_words, quote, quote_some, rounded
+from rfit_engine.schema.trial import TrialDescription, TrialSpec
+from rfit_engine.schema.wording import p_in_words, quote, quote_some, rounded
 
 NOTABLE_DIFFERENCE = 0.25  # in standard deviations
 BEYOND_CHANCE = 2.5  # standard errors

@@ -1,7 +1,7 @@
 """A summary or a validation as one HTML page that needs no network. Matplotlib is slow to import, so it waits."""
 
-from rfit_engine.findings import Summary
-from rfit_engine.validation import Validation
+from rfit_engine.schema.summary import Summary
+from rfit_engine.schema.validation import Validation
 
 
 def render_report(summary: Summary) -> str:

@@ -12,10 +12,10 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
-from rfit_engine.encoding.rows import values_in_words, where_in_words
-from rfit_engine.encoding.spec import TrialSpec, listed
-from rfit_engine.findings import Effect
-from rfit_engine.wording import p_in_words, quote, quote_any, rounded
+from rfit_engine.data.table.rows import values_in_words, where_in_words
+from rfit_engine.schema.summary import Effect
+from rfit_engine.schema.trial import TrialSpec, listed
+from rfit_engine.schema.wording import p_in_words, quote, quote_any, rounded
 
 STYLE: Any = {
     "svg.fonttype": "none",

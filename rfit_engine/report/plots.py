@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from rfit_engine.findings import CurvePoint, DecisionPoint, Effect, QuantileGroup, Summary
-from rfit_engine.validation.results import OutcomeCalibration
-from rfit_engine.wording import rounded
+from rfit_engine.schema.summary import CurvePoint, DecisionPoint, Effect, QuantileGroup, Summary
+from rfit_engine.schema.validation import OutcomeCalibration
+from rfit_engine.schema.wording import rounded
 
 INK, BAND, AVERAGE, ZERO = "#1f4e79", "#b9cfe6", "#c55a11", "#888888"
 PREDICTED = "#548235"

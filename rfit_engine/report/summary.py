@@ -2,11 +2,11 @@
 
 from functools import partial
 
-from rfit_engine.encoding.spec import TrialSpec
-from rfit_engine.findings import SIGNIFICANCE, Subgroup, Summary
-from rfit_engine.outdated import refit_warnings
 from rfit_engine.report import plots
 from rfit_engine.report.page import fill
+from rfit_engine.schema.summary import SIGNIFICANCE, Subgroup, Summary
+from rfit_engine.schema.trial import TrialSpec
+from rfit_engine.storage.outdated import refit_warnings
 
 BASELINE_ROWS = 20
 

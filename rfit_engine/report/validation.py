@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from rfit_engine.report import plots
 from rfit_engine.report.page import fill
-from rfit_engine.validation import Validation
+from rfit_engine.schema.validation import Validation
 
 SHIFT_ROWS = 15
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rfit_engine.arrays import F64, I32, Flags
-from rfit_engine.encoding.trial import Trial
-from rfit_engine.evidence.means import Linear
-from rfit_engine.findings import Effect
-from rfit_engine.resampling import shuffled
+from rfit_engine.data.trial import Trial
+from rfit_engine.evidence.inference.means import Linear
+from rfit_engine.runtime.arrays import F64, I32, Flags
+from rfit_engine.schema.summary import Effect
+from rfit_engine.trees.resampling import shuffled
 
 N_RANKS = 128  # predictions within one of these count as tied, which moves the result by about 0.0001
 MOST_PATIENTS = 40_000

@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from rfit_engine.arm_means import adjusted_means, difference
-from rfit_engine.arrays import F64, Flags
-from rfit_engine.choice import arm_names
-from rfit_engine.encoding.trial import Trial
+from rfit_engine.data.trial import Trial
 from rfit_engine.evidence.decisions import decision_curve
-from rfit_engine.evidence.heterogeneity import judge_ranking, quantile_groups, share_below
-from rfit_engine.evidence.means import mean_of
-from rfit_engine.evidence.regression import glm_terms, least_squares_terms
-from rfit_engine.evidence.scores import scores_by_arm, scores_of
-from rfit_engine.families.links import Logit
-from rfit_engine.findings import Effect
-from rfit_engine.model import Model
-from rfit_engine.resampling import shuffled
+from rfit_engine.evidence.heterogeneity.ranking import judge_ranking, quantile_groups, share_below
+from rfit_engine.evidence.inference.means import mean_of
+from rfit_engine.evidence.inference.regression import glm_terms, least_squares_terms
+from rfit_engine.evidence.inference.scores import scores_by_arm, scores_of
+from rfit_engine.methods.arm_means import adjusted_means, difference
+from rfit_engine.model.choice import arm_names
+from rfit_engine.model.model import Model
+from rfit_engine.outcomes.families.links import Logit
+from rfit_engine.runtime.arrays import F64, Flags
+from rfit_engine.schema.summary import Effect
+from rfit_engine.schema.validation import Calibration, OutcomeCalibration, Validation
+from rfit_engine.trees.resampling import shuffled
 from rfit_engine.validation.concordance import c_for_benefit, c_statistic
-from rfit_engine.validation.results import Calibration, OutcomeCalibration, Validation
 from rfit_engine.validation.second_trial import SecondTrial
 from rfit_engine.validation.shift import unusable
 from rfit_engine.validation.verdict import Claim, judge

@@ -6,17 +6,17 @@ import numpy as np
 import polars as pl
 from pydantic import Field, FiniteFloat
 
-from rfit_engine.cells.labels import label_of, number_of
-from rfit_engine.choice import find_pair
-from rfit_engine.encoding.columns import Column, find_column, match_name
-from rfit_engine.encoding.covariates import Covariate
-from rfit_engine.encoding.design import Design
-from rfit_engine.encoding.spec import Cell, Cells, CellsOrBlanks, Frozen, Range, TrialSpec, listed
-from rfit_engine.encoding.values import Values
-from rfit_engine.errors import InputError
-from rfit_engine.methods import FIRST_PAIR, Pair
-from rfit_engine.model import Model
-from rfit_engine.wording import quote, quote_some
+from rfit_engine.data.cohort.design import Design
+from rfit_engine.data.encoding.covariates import Covariate
+from rfit_engine.data.table.columns import Column, find_column, match_name
+from rfit_engine.data.table.values import Values
+from rfit_engine.methods.protocol import FIRST_PAIR, Pair
+from rfit_engine.model.choice import find_pair
+from rfit_engine.model.model import Model
+from rfit_engine.runtime.errors import InputError
+from rfit_engine.schema.levels import label_of, number_of
+from rfit_engine.schema.trial import Cell, Cells, CellsOrBlanks, Frozen, Range, TrialSpec, listed
+from rfit_engine.schema.wording import quote, quote_some
 
 CODING = ("positive", "negative", "scores")
 

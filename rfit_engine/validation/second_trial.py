@@ -7,21 +7,21 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from rfit_engine.cells.codebook import Codebook
-from rfit_engine.cells.labels import label_of
-from rfit_engine.encoding.columns import LevelIndex
-from rfit_engine.encoding.covariates import Covariate
-from rfit_engine.encoding.reading import NOTHING_KNOWN, read_trial, reread_trial
-from rfit_engine.encoding.spec import Frozen, TrialDescription, listed
-from rfit_engine.encoding.trial import Trial
-from rfit_engine.errors import InputError
-from rfit_engine.methods import Pair
-from rfit_engine.model import Model
-from rfit_engine.outdated import refit_warnings
+from rfit_engine.data.cells.codebook import Codebook
+from rfit_engine.data.encoding.covariates import Covariate
+from rfit_engine.data.reading import NOTHING_KNOWN, read_trial, reread_trial
+from rfit_engine.data.table.columns import LevelIndex
+from rfit_engine.data.trial import Trial
+from rfit_engine.methods.protocol import Pair
+from rfit_engine.model.model import Model
+from rfit_engine.runtime.errors import InputError
+from rfit_engine.schema.levels import label_of
+from rfit_engine.schema.trial import Frozen, TrialDescription, listed
+from rfit_engine.schema.validation import Shift
+from rfit_engine.schema.wording import quote, quote_some
+from rfit_engine.storage.outdated import refit_warnings
 from rfit_engine.validation.request import ValidationSpec, renamed_covariates, spec_for
-from rfit_engine.validation.results import Shift
 from rfit_engine.validation.shift import shift_warnings, shifts
-from rfit_engine.wording import quote, quote_some
 
 NEARLY_ALL = 0.95
 OWN_TRIAL = (

@@ -3,14 +3,14 @@
 import numpy as np
 import polars as pl
 
-from rfit_engine.encoding.covariates import Covariate, Numeric
-from rfit_engine.encoding.profile import Profile, profiles_of
-from rfit_engine.encoding.rows import Rows, chosen_rows
-from rfit_engine.encoding.trial import Trial
-from rfit_engine.encoding.values import Values
-from rfit_engine.model import Model
-from rfit_engine.validation.results import Shift
-from rfit_engine.wording import quote_some
+from rfit_engine.data.encoding.covariates import Covariate, Numeric
+from rfit_engine.data.encoding.profile import Profile, profiles_of
+from rfit_engine.data.table.rows import Rows, chosen_rows
+from rfit_engine.data.table.values import Values
+from rfit_engine.data.trial import Trial
+from rfit_engine.model.model import Model
+from rfit_engine.schema.validation import Shift
+from rfit_engine.schema.wording import quote_some
 
 LEVELS_LISTED = 10
 MANY = 0.1  # of the patients

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from rfit_engine.findings import DecisionPoint, Effect
-from rfit_engine.validation.results import Calibration, Verdict
-from rfit_engine.wording import quote_some, rounded
+from rfit_engine.schema.summary import DecisionPoint, Effect
+from rfit_engine.schema.validation import Calibration, Verdict
+from rfit_engine.schema.wording import quote_some, rounded
 
 Z = 1.96
 FLAT = 0.15  # predictions whose spread is under this share of their mean say the same of everyone

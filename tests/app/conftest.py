@@ -1,7 +1,7 @@
 import pytest
 
-from app.cli.environment import database_url_in
-from app.store.migrate import upgrade
+from app.cli.startup.environment import database_url_in
+from app.store.database.migrate import upgrade
 
 
 @pytest.fixture

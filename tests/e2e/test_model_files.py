@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from rfit_engine import Model, model_file
+from rfit_engine import Model
+from rfit_engine.storage import model_file
 from tests.e2e.trials import (
     ask_for_fit,
     body_of,

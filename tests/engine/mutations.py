@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import RootModel
 
-from rfit_engine import model_file
+from rfit_engine.storage import model_file
 
 ODD_VALUES = [0, -1, 1, 2, 10**9, 2**63, 10**400, 1e308, -1e308, 5e-324, None, "", "x1", [], {}, True]
 ODD_NUMBERS = [0, -1, -2, 1, 2, 7, 255, 10**6, 2**31 - 1, -(2**31), 1e18, 1e29, -3e38, np.inf, np.nan]

@@ -7,30 +7,31 @@ import numpy as np
 import pytest
 
 from rfit_engine import RFIT
-from rfit_engine.adjusted import basis, constants
-from rfit_engine.adjusted.averaging import Trees, average_models
-from rfit_engine.adjusted.basis import tabulate
-from rfit_engine.adjusted.cross_products import leaf_sums, resample_grams, square_gram
-from rfit_engine.adjusted.dictionary import Dictionary, bends_of, function_values
-from rfit_engine.adjusted.ensemble import Ensemble
-from rfit_engine.adjusted.learner import Anchor, Learner, Problem
-from rfit_engine.adjusted.modifiers import Index
-from rfit_engine.adjusted.prior import NONE, Blocks, Candidates, Prior
-from rfit_engine.adjusted.spike_and_slab import posterior_mean
-from rfit_engine.adjusted.term_sums import TermValues, with_padding
-from rfit_engine.adjusted.terms import TERM_SCALE, Terms, values_by_term
-from rfit_engine.encoding.design import Design
-from rfit_engine.families.continuous import Continuous
-from rfit_engine.families.family import Definition, Working
-from rfit_engine.growing.forest import starts
-from rfit_engine.growing.grower import grow_forest
-from rfit_engine.growing.pruning import prune
-from rfit_engine.growing.traversal import tree_estimates
-from rfit_engine.options import Options, ResolvedOptions
-from rfit_engine.resampling import Scheme, deal_groups, draw_resamples
-from rfit_engine.splitting.bins import bins_of
-from rfit_engine.splitting.node import Rules, Sample
-from rfit_engine.variance import Jackknife
+from rfit_engine.data.cohort.design import Design
+from rfit_engine.methods.adjusted import constants
+from rfit_engine.methods.adjusted.learner.averaging import Trees, average_models
+from rfit_engine.methods.adjusted.learner.ensemble import Ensemble
+from rfit_engine.methods.adjusted.learner.learner import Anchor, Learner, Problem
+from rfit_engine.methods.adjusted.learner.prior import NONE, Blocks, Candidates, Prior
+from rfit_engine.methods.adjusted.learner.spike_and_slab import posterior_mean
+from rfit_engine.methods.adjusted.terms import basis
+from rfit_engine.methods.adjusted.terms.basis import tabulate
+from rfit_engine.methods.adjusted.terms.cross_products import leaf_sums, resample_grams, square_gram
+from rfit_engine.methods.adjusted.terms.dictionary import Dictionary, bends_of, function_values
+from rfit_engine.methods.adjusted.terms.index import Index
+from rfit_engine.methods.adjusted.terms.term_sums import TermValues, with_padding
+from rfit_engine.methods.adjusted.terms.terms import TERM_SCALE, Terms, values_by_term
+from rfit_engine.outcomes.families.continuous import Continuous
+from rfit_engine.outcomes.families.family import Definition, Working
+from rfit_engine.schema.options import Options, ResolvedOptions
+from rfit_engine.trees.growing.forest import starts
+from rfit_engine.trees.growing.grower import grow_forest
+from rfit_engine.trees.growing.pruning import prune
+from rfit_engine.trees.growing.traversal import tree_estimates
+from rfit_engine.trees.jackknife import Jackknife
+from rfit_engine.trees.resampling import Scheme, deal_groups, draw_resamples
+from rfit_engine.trees.splitting.bins import bins_of
+from rfit_engine.trees.splitting.node import Rules, Sample
 from tests.engine.trials import step_trial, trial_of
 
 NO_BLOCKS = Blocks(np.zeros((0, 1), np.int32), np.zeros(0), np.zeros(0))

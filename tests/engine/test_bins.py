@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from rfit_engine.growing.forest import LEAF
-from rfit_engine.growing.grower import NOT_DRAWN, grow_forest
-from rfit_engine.growing.traversal import leaves_of, tree_estimates
-from rfit_engine.splitting.bins import FEWEST_BINS, HIGHEST, LOWEST, MIDDLE, MISSING, bins_of
+from rfit_engine.trees.growing.forest import LEAF
+from rfit_engine.trees.growing.grower import NOT_DRAWN, grow_forest
+from rfit_engine.trees.growing.traversal import leaves_of, tree_estimates
+from rfit_engine.trees.splitting.bins import FEWEST_BINS, HIGHEST, LOWEST, MIDDLE, MISSING, bins_of
 from tests.engine.test_splitting import node_data, rules_for, sample_of
 
 

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from rfit_engine import RFIT, InputError, Model, render_report, reread_trial, summarise
-from rfit_engine.cells.labels import labelled
+from rfit_engine.schema.levels import labelled
 from tests.engine.trials import COVARIATES, model_of, step_trial, trial_of
 
 N = 300

@@ -7,7 +7,8 @@ import sys
 SCRIPT = """
 import json
 from numba.core.dispatcher import Dispatcher
-from rfit_engine import Neighbours, Options, fit, summarise, warm_up, compiling
+from rfit_engine import Neighbours, Options, fit, summarise, warm_up
+from rfit_engine.fitting import compiling
 from tests.engine.trials import step_trial, trial_of
 import gc
 

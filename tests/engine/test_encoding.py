@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rfit_engine import InputError
-from rfit_engine.cells.labels import label_of
+from rfit_engine.schema.levels import label_of
 from tests.engine.trials import model_of, step_trial, trial_of
 
 TRIAL = step_trial(120)

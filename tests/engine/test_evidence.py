@@ -10,11 +10,11 @@ from benchmarks.accuracy.estimators import fit_rfit
 from benchmarks.accuracy.scenarios import paper_model
 from benchmarks.evidence import NULLS, under_a_constant_difference
 from rfit_engine import RFIT, InputError, Neighbours, RFITWarning, summarise
-from rfit_engine.encoding.design import Design
-from rfit_engine.evidence.constancy import PValues
-from rfit_engine.evidence.crossfit import CrossFit, Fold, cross_fit
-from rfit_engine.evidence.heterogeneity import heterogeneity
-from rfit_engine.evidence.scores import scores_by_arm
+from rfit_engine.data.cohort.design import Design
+from rfit_engine.evidence.heterogeneity.constancy import PValues
+from rfit_engine.evidence.heterogeneity.ranking import heterogeneity
+from rfit_engine.evidence.inference.crossfit import CrossFit, Fold, cross_fit
+from rfit_engine.evidence.inference.scores import scores_by_arm
 from tests.engine.trials import METHODS, model_of, step_trial, trial_of
 
 TRIAL = step_trial(800).with_columns(site=pl.format("s{}", pl.int_range(800) * 7 % 40))

@@ -7,8 +7,8 @@ from scipy import integrate
 
 from rfit_engine import RFIT, InputError, TrialSpec
 from rfit_engine.evidence.summary import unadjusted_effect
-from rfit_engine.families import FAMILIES
-from rfit_engine.families.family import Definition
+from rfit_engine.outcomes.families import FAMILIES
+from rfit_engine.outcomes.families.family import Definition
 from tests.engine.trials import COVARIATES, model_of, step_trial, trial_of
 
 N = 400

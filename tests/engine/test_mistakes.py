@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from rfit_engine import InputError
-from rfit_engine.cells.labels import labelled
+from rfit_engine.schema.levels import labelled
 from tests.engine.trials import model_of, step_trial, trial_of
 
 TRIAL = step_trial(200)

@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rfit_engine import RFIT, Model, ModelFileError, RFITWarning, model_file
-from rfit_engine.growing.forest import LEAF, Forest
+from rfit_engine import RFIT, Model, ModelFileError, RFITWarning
+from rfit_engine.storage import model_file
+from rfit_engine.trees.growing.forest import LEAF, Forest
 from tests.engine.frozen.freeze import CASES, frozen_names, frozen_trial
 from tests.engine.mutations import array_mutations, file_with, header_mutations, header_with
 from tests.engine.trials import COVARIATES, METHODS, model_of, step_trial, trial_of

@@ -10,7 +10,7 @@ from benchmarks.real_trials import REAL_TRIALS
 from benchmarks.speed.resamples import analyse, n_wordings
 from rfit_engine import Options, Summary, fit, summarise
 from rfit_engine.report.summary import render
-from rfit_engine.wording import p_in_words
+from rfit_engine.schema.wording import p_in_words
 from tests.engine.trials import analysed, step_trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::rfit_engine.RFITWarning")

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from rfit_engine.pseudo_outcomes.censoring import FollowUp, outcomes_of_one_arm
-from rfit_engine.pseudo_outcomes.exposure import rates_of_one_arm
-from rfit_engine.pseudo_outcomes.hazards import PRIOR_SD, fit_hazard
-from rfit_engine.pseudo_outcomes.risk_sets import RiskSets
+from rfit_engine.outcomes.pseudo_outcomes.censoring import FollowUp, outcomes_of_one_arm
+from rfit_engine.outcomes.pseudo_outcomes.exposure import rates_of_one_arm
+from rfit_engine.outcomes.pseudo_outcomes.hazards import PRIOR_SD, fit_hazard
+from rfit_engine.outcomes.pseudo_outcomes.risk_sets import RiskSets
 
 N = 40_000
 # Whether the model of the outcome is right, and whether that of the follow-up is. A wrong one is given noise.

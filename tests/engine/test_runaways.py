@@ -8,7 +8,7 @@ from scipy.special import expit
 from benchmarks.sweep.rules import FINDINGS, judge
 from benchmarks.sweep.trials import case_of, table_names
 from rfit_engine import Options, fit
-from rfit_engine.evidence.crossfit import cross_fit
+from rfit_engine.evidence.inference.crossfit import cross_fit
 from tests.engine.trials import analysed, model_of, trial_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::rfit_engine.RFITWarning")

@@ -2,16 +2,16 @@ import numba
 import numpy as np
 import pytest
 
-from rfit_engine.growing.grower import grow_forest
-from rfit_engine.growing.traversal import tree_estimates
-from rfit_engine.kernels.exponential import exp2
-from rfit_engine.kernels.lanes import WIDTH, fill, lane, load, store
-from rfit_engine.options import ResolvedOptions
-from rfit_engine.splitting import sss
-from rfit_engine.splitting.bounds import cut_bounds
-from rfit_engine.splitting.node import Node, Sample, new_workspace
-from rfit_engine.splitting.statistic import minus, node_sums, q_statistic
-from rfit_engine.splitting.views import sums_below
+from rfit_engine.runtime.kernels.exponential import exp2
+from rfit_engine.runtime.kernels.lanes import WIDTH, fill, lane, load, store
+from rfit_engine.schema.options import ResolvedOptions
+from rfit_engine.trees.growing.grower import grow_forest
+from rfit_engine.trees.growing.traversal import tree_estimates
+from rfit_engine.trees.splitting import sss
+from rfit_engine.trees.splitting.bounds import cut_bounds
+from rfit_engine.trees.splitting.node import Node, Sample, new_workspace
+from rfit_engine.trees.splitting.statistic import minus, node_sums, q_statistic
+from rfit_engine.trees.splitting.views import sums_below
 from tests.engine import reference
 
 

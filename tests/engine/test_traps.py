@@ -14,8 +14,8 @@ from rfit_engine import (
     reread_trial,
     summarise,
 )
-from rfit_engine.cells.labels import labelled
-from rfit_engine.wording import rounded
+from rfit_engine.schema.levels import labelled
+from rfit_engine.schema.wording import rounded
 from tests.engine.trials import COVARIATES, model_of, step_trial
 
 N = 600

@@ -18,10 +18,10 @@ from rfit_engine import (
     summarise,
     validate,
 )
-from rfit_engine.evidence.crossfit import cross_fit
-from rfit_engine.evidence.regression import cox_terms
-from rfit_engine.evidence.scores import scores_of
-from rfit_engine.pseudo_outcomes.censoring import FollowUp
+from rfit_engine.evidence.inference.crossfit import cross_fit
+from rfit_engine.evidence.inference.regression import cox_terms
+from rfit_engine.evidence.inference.scores import scores_of
+from rfit_engine.outcomes.pseudo_outcomes.censoring import FollowUp
 from rfit_engine.validation.concordance import concordance
 from tests.engine.trials import COVARIATES, model_of
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from rfit_engine import Options, TrialSpec, fit, read_trial, summarise
-from rfit_engine.options import Method
+from rfit_engine.schema.options import Method
 
 METHODS = get_args(Method)
 COVARIATES = ["x1", "x2", "x3", "x4", "x5"]

@@ -8,9 +8,9 @@ import pytest
 import redis
 from sqlalchemy.exc import DBAPIError
 
-from app.store.broker import Broker
-from app.store.database import Database
-from app.store.rows import ModelRow
+from app.store.database.rows import ModelRow
+from app.store.database.sessions import Database
+from app.store.queue.broker import Broker
 from tests.e2e.trials import ask_to_predict, body_of, fit, predict, problem_of, summary_of, the_trial
 from tests.faults.watching import NEW, Fit, files_of
 from tests.support.metrics import scrape

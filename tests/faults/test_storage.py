@@ -6,8 +6,8 @@ from contextlib import contextmanager, suppress
 import psutil
 import pytest
 
-from app.store.files import Files, dataset_key, description_key, model_key, step_key
-from app.store.rows import new_id
+from app.store.database.rows import new_id
+from app.store.storage.files import Files, dataset_key, description_key, model_key, step_key
 from tests.e2e.trials import (
     ask_for_fit,
     ask_to_predict,

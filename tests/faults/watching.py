@@ -5,8 +5,8 @@ from contextlib import closing, suppress
 
 from sqlalchemy import select
 
-from app.store.database import Database
-from app.store.rows import ModelRow, StepRow
+from app.store.database.rows import ModelRow, StepRow
+from app.store.database.sessions import Database
 from tests.e2e.trials import ask_for_fit, body_of, patients, predict, ready, the_trial
 from tests.support.process import wait_until
 

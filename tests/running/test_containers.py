@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 import pytest
 import yaml
 
-from app.cli.kernels import COMPILING
+from app.cli.startup.kernels import COMPILING
 from app.settings import Settings
 from tests.support.checkout import run
 from tests.support.example import assert_fits_and_predicts

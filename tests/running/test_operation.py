@@ -11,7 +11,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import text
 
-from app.store.database import Database
+from app.store.database.sessions import Database
 from tests.e2e.trials import ask_for_fit, body_of, problem_of, the_trial
 from tests.support.metrics import scrape
 from tests.support.process import REPO, wait_until

@@ -11,7 +11,7 @@ import time
 import pytest
 import redis
 
-from app.cli.kernels import COMPILING
+from app.cli.startup.kernels import COMPILING
 from tests.e2e.trials import ask_for_fit, body_of, fit, problem_of, ready, the_trial
 from tests.support.process import RFIT, clean_environment, require_program, wait_until
 from tests.support.proxies import Nginx

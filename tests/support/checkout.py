@@ -8,8 +8,8 @@ from pathlib import Path
 
 from numba.core.caching import UserProvidedCacheLocator
 
-from app.cli.kernels import compile_lock, load_kernels
-from rfit_engine.kernels.jit import cache_folder
+from app.cli.startup.kernels import compile_lock, load_kernels
+from rfit_engine.runtime.kernels.jit import cache_folder
 from tests.support.process import REPO, clean_environment
 
 # What would tie a command to this checkout, or to the make that runs the tests.

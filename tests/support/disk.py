@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sqlalchemy import text
 
-from app.store.database import Database
+from app.store.database.sessions import Database
 
 
 def holding(files, secret):

@@ -5,8 +5,8 @@ import uuid
 from contextlib import closing
 
 from app.keys.logic import TRUSTED_SECONDS, create_key
-from app.store.database import Database
-from app.store.roles import Role
+from app.store.database.roles import Role
+from app.store.database.sessions import Database
 from tests.support.stack import http_client
 
 

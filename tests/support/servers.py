@@ -13,7 +13,7 @@ from pathlib import Path
 import psycopg
 import redis
 
-from app.cli.broker import broker_command
+from app.cli.supervisor.broker import broker_command
 from tests.support.process import Process, free_port
 
 

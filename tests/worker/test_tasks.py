@@ -18,21 +18,22 @@ from app.predictions.patients import TrialPatients
 from app.reports.logic import await_summary
 from app.reports.schemas import Pending
 from app.settings import Settings
-from app.store import evidence_steps, fits
 from app.store.connections import Store
-from app.store.evidence import stored_summary
-from app.store.files import dataset_key, model_key, step_key
-from app.store.migrate import upgrade
-from app.store.rows import ModelRow, StepKind, ValidationRow
+from app.store.database.evidence import stored_summary
+from app.store.database.migrate import upgrade
+from app.store.database.rows import ModelRow, StepKind, ValidationRow
+from app.store.queue import evidence_steps, fits
+from app.store.storage.files import dataset_key, model_key, step_key
 from app.validations.logic import delete_validation, queue_validation
 from app.validations.schemas import ValidationRequest
 from app.web.bodies import TableBody
 from app.web.problems import ApiError
 from app.web.resources import fetch
-from rfit_engine import Model, assemble, grow, model_file, prepare, read_trial, summarise
-from rfit_engine.evidence import crossfit
-from rfit_engine.fitting import TreeRange
-from rfit_engine.header import Header
+from rfit_engine import Model, assemble, grow, prepare, read_trial, summarise
+from rfit_engine.evidence.inference import crossfit
+from rfit_engine.fitting.stages import TreeRange
+from rfit_engine.storage import model_file
+from rfit_engine.storage.header import Header
 from tests.e2e.trials import REQUEST, the_trial
 from tests.support.loops import run
 from tests.support.process import wait_until

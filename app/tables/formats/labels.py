@@ -6,9 +6,9 @@ from typing import Any
 import polars as pl
 
 from app.tables.table import RawTable
-from rfit_engine.cells.labels import label_of, labelled
-from rfit_engine.cells.missing import SOUNDS_MISSING
-from rfit_engine.wording import quote, quote_some
+from rfit_engine.data.cells.missing import SOUNDS_MISSING
+from rfit_engine.schema.levels import label_of, labelled
+from rfit_engine.schema.wording import quote, quote_some
 
 
 def apply_value_labels(table: RawTable, labels: Mapping[str, Mapping[Any, str]], missing: list[str]) -> None:

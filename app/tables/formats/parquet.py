@@ -5,7 +5,7 @@ import polars as pl
 from app.limits import Limits
 from app.tables.formats.columns import plain_column
 from app.tables.table import RawTable
-from rfit_engine.wording import quote_some
+from rfit_engine.schema.wording import quote_some
 
 
 def read_parquet(content: bytes, limits: Limits) -> RawTable:

@@ -14,8 +14,8 @@ from app.tables.formats.times import DAY, UNIX, Clock, as_time
 from app.tables.options import ReadOptions
 from app.tables.table import RawTable
 from rfit_engine import InputError
-from rfit_engine.cells.missing import blank_where
-from rfit_engine.wording import quote, quote_some
+from rfit_engine.data.cells.missing import blank_where
+from rfit_engine.schema.wording import quote, quote_some
 
 NUMBERS = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL)
 CLOCKS = {"Date": Clock(UNIX, DAY, is_date=True), "POSIXct": Clock(UNIX, 1)}

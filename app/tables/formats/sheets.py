@@ -8,7 +8,7 @@ from itertools import islice
 import polars as pl
 
 from rfit_engine import InputError
-from rfit_engine.wording import quote, quote_some
+from rfit_engine.schema.wording import quote, quote_some
 
 CELLS_PER_CHUNK = 200_000
 SHEETS_LISTED = 40

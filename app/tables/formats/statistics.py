@@ -17,8 +17,8 @@ from app.tables.formats.times import as_time, clock_of
 from app.tables.options import ReadOptions
 from app.tables.table import RawTable
 from rfit_engine import InputError
-from rfit_engine.cells.labels import label_of
-from rfit_engine.wording import quote
+from rfit_engine.schema.levels import label_of
+from rfit_engine.schema.wording import quote
 
 PARSERS: dict[Format, Callable[..., Any]] = {
     Format.XPORT: pyreadstat.read_xport,

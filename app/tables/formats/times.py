@@ -7,7 +7,7 @@ from typing import NamedTuple
 import polars as pl
 
 from app.tables.formats.sniffing import Format
-from rfit_engine.wording import quote
+from rfit_engine.schema.wording import quote
 
 DAY = 86_400
 EARLIEST, LATEST = datetime(1700, 1, 1), datetime(9999, 12, 31, 23, 59, 59)

@@ -8,7 +8,7 @@ from app.tables.formats.xlsx import XlsxWorkbook
 from app.tables.grid import table_from_grid
 from app.tables.options import ReadOptions
 from app.tables.table import RawTable
-from rfit_engine.wording import quote, quote_some
+from rfit_engine.schema.wording import quote, quote_some
 
 ISO_DATE = r"^\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d(\.\d+)?)?$"
 

@@ -13,7 +13,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from app.limits import Limits
 from app.tables.formats.sheets import Sheet, merge_warnings, text_grid
 from rfit_engine import InputError
-from rfit_engine.wording import quote
+from rfit_engine.schema.wording import quote
 
 UNCALCULATED = "#UNCALCULATED"
 CELL = rb'<(?:\w+:)?c (?=[^>]*?\br="([A-Z]+)(\d+)")'

@@ -10,10 +10,10 @@ from app.audit import archive
 from app.audit.events import Action, event_row
 from app.cli import cli
 from app.keys.logic import create_key
-from app.store.database import Database
-from app.store.migrate import upgrade
-from app.store.roles import Role
-from app.store.rows import now
+from app.store.database.migrate import upgrade
+from app.store.database.roles import Role
+from app.store.database.rows import now
+from app.store.database.sessions import Database
 from app.web.caller import Caller
 
 

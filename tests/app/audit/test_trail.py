@@ -7,9 +7,9 @@ from sqlalchemy.exc import OperationalError
 from app.audit.events import Action
 from app.audit.trail import Trail
 from app.keys.gate import LOCAL_USER
-from app.store.database import Database
-from app.store.migrate import upgrade
-from app.store.rows import EventRow
+from app.store.database.migrate import upgrade
+from app.store.database.rows import EventRow
+from app.store.database.sessions import Database
 from app.web.problems import ApiError
 
 

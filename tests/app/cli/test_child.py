@@ -1,6 +1,6 @@
 import sys
 
-from app.cli.child import MAX_EARLY_ENDS, Child
+from app.cli.supervisor.child import MAX_EARLY_ENDS, Child
 from tests.support.process import wait_until
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 import typer
 
-from app.cli.files import check_output, read_input, write_output
+from app.cli.analysis.files import check_output, read_input, write_output
 from app.limits import Limits
 from rfit_engine import InputError
 

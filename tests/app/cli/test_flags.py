@@ -5,7 +5,7 @@ import typer
 from pydantic import BaseModel, Field
 from typer.testing import CliRunner
 
-from app.cli.flags import naming_flags, with_flags
+from app.cli.analysis.flags import naming_flags, with_flags
 
 
 class Recipe(BaseModel):

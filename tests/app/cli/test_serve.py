@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from app.cli.kernels import COMPILING
+from app.cli.startup.kernels import COMPILING
 from tests.support.example import assert_fits_and_predicts, fit_example, predict_example
 from tests.support.process import RFIT, survivors, wait_until
 from tests.support.serve import Serve

@@ -7,7 +7,7 @@ from fastapi.testclient import TestClient
 from typer.testing import CliRunner
 
 from app.cli import cli
-from app.cli.http import ApiServer
+from app.cli.startup.http import ApiServer
 from tests.e2e.trials import body_of, problem_of
 from tests.support.in_process import serving
 from tests.support.keys import bearer

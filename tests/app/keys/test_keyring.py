@@ -6,9 +6,9 @@ import pytest
 
 from app.keys import keyring
 from app.keys.logic import create_key, revoke_key
-from app.store.database import Database
-from app.store.migrate import upgrade
-from app.store.roles import Role
+from app.store.database.migrate import upgrade
+from app.store.database.roles import Role
+from app.store.database.sessions import Database
 from tests.support.loops import run
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from app.store.broker import Broker
 from app.store.causes import broker_cause
+from app.store.queue.broker import Broker
 from tests.support.proxies import tls_before
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from app.store.files import Files, MissingFileError, StorageError, step_key
+from app.store.storage.files import Files, MissingFileError, StorageError, step_key
 
 
 def test_a_path_and_its_file_url_are_one_storage(tmp_path):

@@ -4,11 +4,11 @@ from datetime import timedelta
 
 import pytest
 
-from app.store.database import Database
-from app.store.files import Files, model_key, step_key
-from app.store.fits import Fits, add_steps
-from app.store.migrate import upgrade
-from app.store.rows import ModelRow, StepKind, new_id
+from app.store.database.migrate import upgrade
+from app.store.database.rows import ModelRow, StepKind, new_id
+from app.store.database.sessions import Database
+from app.store.queue.fits import Fits, add_steps
+from app.store.storage.files import Files, model_key, step_key
 
 EXPIRED, LONG = timedelta(seconds=-1), timedelta(minutes=1)
 EVIDENCE = [StepKind.EVIDENCE]

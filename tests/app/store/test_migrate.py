@@ -9,10 +9,10 @@ from sqlalchemy import inspect, select, text
 
 from app.audit.events import Action, record
 from app.keys.logic import list_keys
-from app.store.database import Database
-from app.store.migrate import SCRIPTS, LaterSchemaError, schema_fault, upgrade
-from app.store.roles import Role
-from app.store.rows import Base, ErasureRow
+from app.store.database.migrate import SCRIPTS, LaterSchemaError, schema_fault, upgrade
+from app.store.database.roles import Role
+from app.store.database.rows import Base, ErasureRow
+from app.store.database.sessions import Database
 from app.web.caller import Caller
 
 

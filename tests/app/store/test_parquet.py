@@ -1,6 +1,6 @@
 import polars as pl
 
-from app.store.parquet import BLANK, LABEL, is_intact, seal
+from app.store.storage.parquet import BLANK, LABEL, is_intact, seal
 
 FRAME = pl.DataFrame({"y": [0.5, 1.5, None], LABEL: [LABEL + BLANK, "a", "b"]})
 

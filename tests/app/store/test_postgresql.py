@@ -13,11 +13,11 @@ from app.cli import cli
 from app.datasets.logic import delete_dataset
 from app.keys.gate import LOCAL_USER
 from app.settings import Settings
-from app.store import erasing
 from app.store.connections import Store
-from app.store.database import Database
-from app.store.migrate import upgrade
-from app.store.rows import DatasetRow, ErasureRow
+from app.store.database import erasing
+from app.store.database.migrate import upgrade
+from app.store.database.rows import DatasetRow, ErasureRow
+from app.store.database.sessions import Database
 from tests.e2e.trials import ask_for_fit, body_of, problem_of, the_trial
 from tests.support.disk import in_postgresql_files
 from tests.support.in_process import serving

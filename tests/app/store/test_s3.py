@@ -7,8 +7,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from app.store import files
-from app.store.files import Files, StorageError
+from app.store.storage import files
+from app.store.storage.files import Files, StorageError
 from tests.e2e.trials import body_of, problem_of
 from tests.support.in_process import serving
 from tests.support.process import free_port

@@ -5,7 +5,7 @@ from fastapi.testclient import TestClient
 
 from app.main import create_app
 from app.settings import Settings
-from app.store.migrate import upgrade
+from app.store.database.migrate import upgrade
 from tests.e2e.trials import problem_of
 
 

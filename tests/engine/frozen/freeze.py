@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from rfit_engine.model_file import FORMAT_VERSION
-from rfit_engine.predictions import NUMBERS, OPTIONAL_NUMBERS
+from rfit_engine.model.predictions import NUMBERS, OPTIONAL_NUMBERS
+from rfit_engine.storage.model_file import FORMAT_VERSION
 from tests.engine.trials import COVARIATES, METHODS, model_of, step_trial, trial_of
 
 LAST_RELEASED_FORMAT = 2

@@ -1,0 +1,1 @@
+"""The commands that need no server: fit, predict, validate, summary and report."""

@@ -1,0 +1,122 @@
+"""`rfit predict`: from a model file and a table of patients to their effects."""
+
+from enum import StrEnum
+from itertools import chain
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app.cli.analysis.files import STANDARD_STREAM, check_output, read_input, write_output
+from app.cli.analysis.flags import with_flags
+from app.cli.analysis.messages import for_the_terminal, short_errors, warn
+from app.cli.analysis.trial_file import Join, JoinColumns, On, read_trial_file
+from app.cli.console import say
+from app.cli.startup.environment import read_settings
+from app.cli.startup.kernels import prepare_kernels
+from app.limits import Limits
+from app.predictions.output import Details, Heading, csv_chunks, json_chunks
+from app.tables import ReadOptions, read_patients
+from rfit_engine import Model, Predictions
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    JSON = "json"
+
+
+def _probability(level: float) -> float:
+    if not 0 < level < 1:
+        raise typer.BadParameter("It must lie between 0 and 1, as 0.95 does.")
+    return level
+
+
+ModelFile = Annotated[Path, typer.Argument(help="A model from `rfit fit`, or downloaded from the service.")]
+File = Annotated[Path, typer.Argument(help="The patients, one a row; `-` for standard input.")]
+Out = Annotated[Path, typer.Option(help="The file to write.", show_default="standard output")]
+Level = Annotated[float, typer.Option(callback=_probability, help="The confidence level of the intervals.")]
+Threshold = Annotated[
+    float, typer.Option(min=0, help="The least benefit worth having, by which `favours` is judged.")
+]
+Treated = Annotated[
+    str | None, typer.Option(help="Of a model with several arms: the one that the effect is for.")
+]
+Control = Annotated[str | None, typer.Option(help="The arm that it is compared with.")]
+OutputFormat = Annotated[
+    Format | None,
+    typer.Option("--format", help="What to write.", show_default="csv, or json if --out ends in .json"),
+]
+OutOfBag = Annotated[
+    bool,
+    typer.Option(
+        "--out-of-bag",
+        help="The file is the trial itself: estimate each patient from the trees grown without them.",
+    ),
+]
+Explain = Annotated[
+    bool,
+    typer.Option(
+        "--explain", help="Add which covariates moved each effect away from the average. Writes JSON."
+    ),
+]
+
+
+@with_flags("reading")
+def predict(
+    model: ModelFile,
+    file: File,
+    *,
+    out: Out = STANDARD_STREAM,
+    output_format: OutputFormat = None,
+    level: Level = 0.95,
+    out_of_bag: OutOfBag = False,
+    explain: Explain = False,
+    threshold: Threshold = 0.0,
+    treated: Treated = None,
+    control: Control = None,
+    join: Join = None,
+    on: On = None,
+    join_columns: JoinColumns = None,
+    reading: ReadOptions,
+) -> None:
+    named = {".json": Format.JSON, ".csv": Format.CSV}.get(out.suffix.lower())
+    output_format = output_format or named or (Format.JSON if explain else Format.CSV)
+    if explain and (out_of_bag or output_format is Format.CSV):
+        raise typer.BadParameter("It goes with neither CSV nor --out-of-bag.", param_hint="--explain")
+    if not out_of_bag and (join or on or join_columns):
+        raise typer.BadParameter("It is for the trial's own file, with --out-of-bag.", param_hint="--join")
+    limits = read_settings(Limits)
+    with short_errors():
+        check_output(out, model, file, join or file)
+        forest = Model.from_bytes(read_input(model, limits)).between(treated, control)
+        if out_of_bag:
+            table = read_trial_file(file, join, on, join_columns, reading, limits)
+        else:
+            table = read_patients(read_input(file, limits), forest, reading, limits)
+            warn(table.warnings)
+        warn(forest.warnings)
+        prepare_kernels()
+        if out_of_bag:
+            predictions = forest.effects(forest.own_trial(table.frame), level, threshold=threshold)
+        else:
+            predictions = forest.predict(table.frame, level, threshold)
+        details: Details = {"explanation": forest.explain(table.frame)} if explain else {}
+        p_value = forest.summary.heterogeneity_p_value if forest.summary else None
+        heading = Heading.of(
+            model.name, forest, predictions, level, len(predictions), table.warnings, p_value
+        )
+        _describe(heading, predictions)
+        if output_format is Format.JSON:
+            write_output(out, chain(json_chunks(heading, predictions, details), [b"\n"]))
+        else:
+            write_output(out, csv_chunks(predictions))
+
+
+def _describe(heading: Heading, predictions: Predictions) -> None:
+    say(f"Effect: {heading.contrast}; {heading.scale}")
+    say(f"Estimates: {heading.estimate_kind}")
+    if heading.direction:
+        say(for_the_terminal(f"Direction: {heading.direction}"))
+    if flagged := [warnings for warnings in predictions.warnings if warnings]:
+        count = f"{len(flagged):,} of {len(predictions):,}"
+        warn([f"The `warnings` column has a note on {count} patients. The first: {flagged[0][0]}"])

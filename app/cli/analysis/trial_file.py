@@ -1,0 +1,80 @@
+"""Read a trial on the command line: its file, and a second one to join to it."""
+
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import numpy as np
+import polars as pl
+import typer
+
+from app.cli.analysis.files import read_input
+from app.cli.analysis.flag_values import items_of
+from app.cli.analysis.messages import warn
+from app.limits import Limits
+from app.tables import ReadOptions, Table, join_tables, read_table
+from rfit_engine import InputError, TrialSpec, ValidationSpec
+from rfit_engine.data.table.columns import Column, match_name
+from rfit_engine.data.table.values import Values
+
+Request = TypeVar("Request", TrialSpec, ValidationSpec)
+
+Join = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A second file with one row a key, such as ADSL, to add columns from."),
+]
+On = Annotated[list[str] | None, typer.Option(metavar="A,B,...", help="With --join: the key.")]
+JoinColumns = Annotated[
+    list[str] | None,
+    typer.Option(metavar="A,B,...", help="With --join: the columns to add.", show_default="all"),
+]
+
+
+def read_trial_file(
+    file: Path,
+    join: Path | None,
+    on: list[str] | None,
+    columns: list[str] | None,
+    reading: ReadOptions,
+    limits: Limits,
+) -> Table:
+    keys = items_of(on or [])
+    if bool(join) != bool(keys) or (columns and not join):
+        raise typer.BadParameter(
+            "A join needs both --join and --on.", param_hint="--on" if join else "--join"
+        )
+    table = read_table(read_input(file, limits), reading, limits)
+    warn(table.warnings)
+    if join is None:
+        return table
+    right = read_table(
+        read_input(join, limits), reading.model_copy(update={"sheet": None, "header_row": None}), limits
+    )
+    warn(right.warnings)
+    try:
+        table = join_tables(table, right, keys, items_of(columns) if columns else None, limits).table
+    except InputError as error:
+        raise InputError(str(error).replace("`columns`", "--join-columns").replace("`on`", "--on")) from None
+    warn(table.warnings)
+    return table
+
+
+def with_lists_split(spec: Request, frame: pl.DataFrame, fitted: TrialSpec) -> Request:
+    """`--treated low,high` names two arms, unless one arm is called just that. `fitted` has the default columns."""
+    treatment, coded = (
+        spec.treatment or fitted.treatment,
+        spec.event or fitted.event or spec.outcome or fitted.outcome,
+    )
+    columns = {
+        "control": treatment,
+        "treated": treatment,
+        "positive": coded,
+        "negative": coded,
+        "competing": coded,
+    }
+    lists = {}
+    for field, spelling in columns.items():
+        given = getattr(spec, field)
+        for name in match_name(spelling, frame.columns) if isinstance(given, str) and "," in given else []:
+            if not Values(Column(name, frame[name], np.arange(frame.height), field)).equal_to(given).any():
+                lists[field] = items_of([given]) or given
+    return spec.model_copy(update=lists)

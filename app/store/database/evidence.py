@@ -1,0 +1,40 @@
+"""A model's evidence in its row, so that it is recorded with its step and deleted with its model.
+
+It is kept without the trial's description, of which the row has the one copy that forgets row numbers.
+"""
+
+from typing import Any
+
+from sqlalchemy import delete, select
+from sqlalchemy.orm import Session
+
+from app.store.database.rows import ModelRow, Status, StepKind, StepRow
+from app.store.database.sessions import Database
+from rfit_engine import Model, Summary
+
+DATASET_DELETED = "Its dataset was deleted first."
+
+
+def findings_of(model: Model) -> dict[str, Any]:
+    """The columns of a model's row that only the fitted model can fill."""
+    if (summary := model.summary) is None:
+        return {"warnings": model.warnings}
+    return {
+        "warnings": model.warnings,
+        "summary": summary.model_dump(mode="json", exclude={"trial"}),
+        "heterogeneity_p_value": summary.heterogeneity_p_value,
+    }
+
+
+def stored_summary(database: Database, model_id: str) -> Summary | None:
+    with database.read() as session:
+        row = session.execute(select(ModelRow.summary, ModelRow.description).filter_by(id=model_id)).first()
+    return Summary.model_validate(row.summary | {"trial": row.description}) if row and row.summary else None
+
+
+def abandon_evidence(session: Session, model: ModelRow) -> None:
+    """For a locked model whose dataset is going. A step under way finds its claim gone."""
+    if model.status is Status.READY and model.heterogeneity_p_value is None:
+        model.evidence_error = DATASET_DELETED
+        steps = delete(StepRow).filter_by(model_id=model.id)
+        session.execute(steps.where(StepRow.kind.in_((StepKind.FOLD, StepKind.EVIDENCE))))

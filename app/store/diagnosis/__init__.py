@@ -1,0 +1,1 @@
+"""Try each part of the service, and say what is wrong with it."""

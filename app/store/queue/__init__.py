@@ -1,0 +1,1 @@
+"""Work that waits for a worker: its steps, their leases, and the nudges that wake one."""

@@ -1,0 +1,72 @@
+"""Decide which arms are compared, and which of them is the control."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rfit_engine.data.table.columns import Column
+from rfit_engine.data.table.values import Values, as_cell
+from rfit_engine.runtime.arrays import I64
+from rfit_engine.runtime.errors import InputError
+from rfit_engine.schema.levels import truth_of
+from rfit_engine.schema.trial import Cells, TrialSpec, listed
+from rfit_engine.schema.wording import quote, quote_some
+
+MISSING, NOT_COMPARED = -2, -1
+
+
+class Arms(NamedTuple):
+    names: list[list[str]]  # the levels that are pooled in the control arm, and in each other
+    of_row: I64  # a place in `names`, or else MISSING or NOT_COMPARED
+    is_reversed: bool  # see `Trial`
+    warnings: list[str]
+
+    def as_requested(self, spec: TrialSpec) -> dict[str, Any]:
+        """The request's fields, with the arms as they stand in the data. A list stays a list."""
+        control, *others = ([as_cell(name) for name in names] for names in self.names)
+        fields = {"control": control if isinstance(spec.control, list) else control[0]}
+        if spec.arms:
+            return fields | {"arms": [cells[0] for cells in others]}
+        return fields | {"treated": others[0] if isinstance(spec.treated, list) else others[0][0]}
+
+
+def read_arms(column: Column, spec: TrialSpec) -> Arms:
+    values = Values(column)
+    levels = values.levels
+    if len(levels.names) < 2:
+        found = f"only the arm {quote(levels.names[0])}" if levels.names else "no arms"
+        raise column.error(f"has {found}. An effect needs a control arm and a treated arm.")
+    control, treated = (_named(values, getattr(spec, field), field) for field in ("control", "treated"))
+    several = [name for arm in spec.arms or [] for name in _named(values, arm, "arms")]
+    treated = treated or several
+    if not control and not treated and list(map(truth_of, levels.names)) in ([False, True], [True, False]):
+        control = [name for name in levels.names if not truth_of(name)]
+    if len(others := [name for name in levels.names if name not in control + treated]) == 1:
+        control, treated = control or others, treated or others
+    if not control or not treated:
+        raise InputError(
+            f"Column {quote(column.name)} has the arms {quote_some(levels.names)}. Say which is the control "
+            "and which the treated arm, with `control` and `treated`; or list several in `arms`.",
+            field="treated" if control else "control",
+            column=column.name,
+        )
+    if both := [name for name in treated if name in control or treated.count(name) > 1]:
+        problem = (
+            f"`arms` repeats {quote(both[0])}"
+            if several
+            else f"`control` and `treated` are both {quote(both[0])}"
+        )
+        advice = "List each arm once, and leave the control out." if several else "Name two different arms."
+        raise InputError(f"{problem}. {advice}", field="arms" if several else "treated", column=column.name)
+    names = [control, *([[name] for name in several] or [treated])]
+    place = [next((k for k, arm in enumerate(names) if name in arm), NOT_COMPARED) for name in levels.names]
+    of_row = np.array([*place, MISSING])[levels.code]
+    return Arms(names, of_row, not several and place.index(0) > place.index(1), levels.warnings)
+
+
+def _named(values: Values, wanted: Cells | None, field: str) -> list[str]:
+    for value in listed(wanted):
+        values.as_in_the_data(value, field)
+        if not values.names(values.equal_to(value)):
+            raise InputError(f"A blank cell is no arm. Name an arm in `{field}`.", field=field)
+    return values.names(values.among(listed(wanted)))

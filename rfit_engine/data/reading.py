@@ -1,0 +1,132 @@
+"""Check a request against a table, and encode the trial that it names."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from rfit_engine.data.cells.codebook import Codebook
+from rfit_engine.data.checks import check_trial
+from rfit_engine.data.checks.codes import coded_sites
+from rfit_engine.data.checks.meaning import check_event_is_no_censoring, judge_direction
+from rfit_engine.data.cohort.design import Design, read_design
+from rfit_engine.data.cohort.dropouts import read_dropouts
+from rfit_engine.data.cohort.follow_up import check_horizon
+from rfit_engine.data.cohort.outcome import family_of, requested_family, two_values_warnings
+from rfit_engine.data.cohort.participants import Participants, read_participants
+from rfit_engine.data.encoding.covariates import Covariate, encode, learn_covariate
+from rfit_engine.data.table.request import (
+    check_fields,
+    with_labels,
+    with_names_resolved,
+    with_values_resolved,
+)
+from rfit_engine.data.table.rows import chosen_rows
+from rfit_engine.data.table.values import Values
+from rfit_engine.data.trial import Trial, sizes_of
+from rfit_engine.schema.trial import TrialDescription, TrialSpec
+from rfit_engine.schema.wording import quote
+
+WARNINGS_LISTED = 30
+MOST_CODED_VALUES = 50
+NOTHING_KNOWN = Codebook()
+
+
+def read_trial(
+    frame: pl.DataFrame,
+    spec: TrialSpec,
+    codebook: Codebook = NOTHING_KNOWN,
+    covariates: list[Covariate] | None = None,
+) -> Trial:
+    """With every check that is made before a fit. Given a model's `covariates`, it is encoded as that model's was."""
+    spec = with_labels(with_names_resolved(spec, frame.columns), codebook)
+    check_fields(spec)
+    requested_family(spec)  # refuses fields that contradict each other, before any cell is blamed
+    spec = with_values_resolved(spec, frame)
+    if spec.event:
+        check_event_is_no_censoring(chosen_rows(frame, spec), spec)
+    participants = read_participants(frame, spec)
+    sites = [] if covariates else coded_sites(participants.rows, spec)
+    spec = spec.model_copy(update={"categorical": [*spec.categorical, *sites]})
+    trial = _encode(participants, spec, covariates)
+    direction = judge_direction(participants, spec)
+    doubts = check_trial(trial, participants.rows, codebook)
+    warnings = [*direction.warnings, *doubts, *trial.description.warnings, *codebook.warnings]
+    if (more := len(warnings) - WARNINGS_LISTED) > 0:
+        warnings[WARNINGS_LISTED:] = [f"There are {more} more warnings about the covariates."]
+    found = {
+        "spec": trial.description.spec.model_copy(update={"higher_is_better": direction.higher_is_better}),
+        "direction": direction.words,
+        "coded_values": coded_values(frame, spec),
+        "warnings": warnings,
+    }
+    return replace(trial, description=trial.description.model_copy(update=found))
+
+
+def coded_values(frame: pl.DataFrame, spec: TrialSpec) -> list[str] | None:
+    """A second trial with other values cannot be read by the same coding."""
+    if spec.positive is None and spec.negative is None:
+        return None
+    names = Values(chosen_rows(frame, spec).column(spec.event or spec.outcome, "outcome")).levels.names
+    return names if len(names) <= MOST_CODED_VALUES else None
+
+
+def reread_trial(
+    frame: pl.DataFrame, description: TrialDescription, covariates: list[Covariate] | None = None
+) -> Trial:
+    """A trial that `read_trial` has accepted, perhaps in a release that checked less or guessed otherwise.
+
+    Given a model's `covariates`, it is encoded as that model's was.
+    """
+    spec = with_names_resolved(description.spec.model_copy(update={"labels": None}), frame.columns)
+    trial = _encode(read_participants(frame, spec), spec, covariates)
+    kept = {
+        "spec": trial.description.spec.model_copy(update={"labels": description.spec.labels}),
+        "direction": description.direction,
+        "coded_values": description.coded_values,
+        "warnings": description.warnings,
+    }
+    return replace(trial, description=trial.description.model_copy(update=kept))
+
+
+def _encode(participants: Participants, spec: TrialSpec, covariates: list[Covariate] | None) -> Trial:
+    rows, arms, arm, observed, warnings, dropouts, _ = participants
+    outcome = rows.column(spec.outcome, "outcome")
+    family = family_of(outcome, observed.value, spec)
+    if observed.event is not None:
+        check_horizon(outcome, observed, arm, spec)
+    named = {field: rows.column(name, field) for field in Design._fields if (name := getattr(spec, field))}
+    design, about_design = read_design(named, arm)
+    warnings = [
+        *warnings,
+        *family.warnings(observed),
+        *two_values_warnings(outcome, observed.value, spec),
+        *about_design,
+    ]
+
+    nominal = {*spec.categorical, *(one.name for one in covariates or [] if one.kind == "nominal")}
+    columns = [
+        rows.column(name, "covariates")
+        if name in nominal
+        else rows.measurements(name, "covariates", warnings)
+        for name in spec.covariates
+    ]
+    if covariates is None:
+        learnt = [learn_covariate(column, column.name in nominal) for column in columns]
+        covariates = [one.covariate for one in learnt]
+        warnings += [warning for one in learnt for warning in one.warnings]
+    bounds = list(family.definition.bounds) if family.definition.bounds else None
+    spec = spec.model_copy(update=arms.as_requested(spec) | {"family": family.name, "bounds": bounds})
+    description = TrialDescription(
+        spec=spec,
+        **sizes_of(arm, spec),
+        n_left_out=sum(group.count for group in rows.left_out),
+        left_out=list(rows.left_out),
+        outcome_kind=family.kind,
+        contrast=spec.contrast_in_words(),
+        scale=family.words(quote(spec.outcome)),
+        warnings=warnings,
+    )
+    x = encode(covariates, columns)[0]
+    ids = None if spec.id_column is None else rows.frame[spec.id_column]
+    gone = read_dropouts(participants, spec, covariates) if len(dropouts.numbers) else None
+    return Trial(description, covariates, x, arm, observed, rows.numbers, ids, arms.is_reversed, design, gone)

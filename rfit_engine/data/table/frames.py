@@ -1,0 +1,73 @@
+"""Turn what Python users have, arrays and pandas objects, into polars."""
+
+import sys
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from rfit_engine.data.cells.codebook import Codebook
+from rfit_engine.data.cells.kinds import Conventions, Use, type_columns
+from rfit_engine.data.cells.objects import series_of
+from rfit_engine.data.table.columns import match_name
+from rfit_engine.runtime.errors import InputError
+from rfit_engine.schema.trial import TrialSpec
+from rfit_engine.schema.wording import quote
+
+
+def as_frame(table: Any, names: list[str] | None = None) -> pl.DataFrame:
+    """The columns of an array take `names`, or else x1, x2 and so on."""
+    if isinstance(table, pl.DataFrame):
+        return table
+    if hasattr(table, "items"):
+        pairs = [(str(name), values) for name, values in table.items()]
+    else:
+        matrix = table if isinstance(table, np.ndarray) else np.array(table, dtype=object)
+        if names and matrix.shape == (0,):
+            matrix = matrix.reshape(0, len(names))
+        if matrix.ndim != 2 or (names and matrix.shape[1] != len(names)):
+            columns = f"{len(names)} columns" if names else "one column a covariate"
+            problem = f"X has the shape {matrix.shape}, but needs one row a patient and {columns}."
+            raise InputError(problem, field="X")
+        pairs = list(zip(names or [f"x{j + 1}" for j in range(matrix.shape[1])], matrix.T, strict=True))
+    for name, count in Counter(name for name, _ in pairs).items():
+        if count > 1:
+            raise InputError(
+                f"X has {count} columns called {quote(name)}. Rename them.", field="X", column=name
+            )
+    series = [as_series(name, values) for name, values in pairs]
+    if len(set(map(len, series))) > 1:
+        raise InputError("The columns of X differ in length.", field="X")
+    return pl.DataFrame(series)
+
+
+def as_series(name: str, values: Any) -> pl.Series:
+    """Needs no pyarrow, which polars' own conversion from pandas does."""
+    if isinstance(values, pl.Series):
+        return values.alias(name)
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(values, pandas.Series) and not _is_plain(values.dtype):
+        series = series_of(values.astype(object).where(values.notna(), None).tolist()).alias(name)
+        return series.cast(pl.String).cast(pl.Categorical) if values.dtype == "category" else series
+    array = np.asarray(values) if hasattr(values, "dtype") else np.array(values, dtype=object)
+    if array.ndim != 1:
+        raise InputError(
+            f"{quote(name)} needs one value a patient, but has the shape {array.shape}.", column=name
+        )
+    return pl.Series(name, array) if _is_plain(array.dtype) else series_of(array.tolist()).alias(name)
+
+
+def _is_plain(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in "biufMm"
+
+
+def typed_frame(frame: pl.DataFrame, spec: TrialSpec) -> tuple[pl.DataFrame, Codebook]:
+    """With its text read as a file's is."""
+    texts = {cells.name: cells.alias("") for cells in frame.iter_columns() if cells.dtype == pl.String}
+    uses = {name: Use.TEXT for given in spec.categorical for name in match_name(given, texts)}
+    uses |= {name: Use.IGNORED for name in (spec.id_column, spec.cluster) if name}
+    warnings: list[str] = []
+    typed = type_columns(texts, Conventions(), uses, warnings)
+    columns = {cells.name: typed.get(cells.name, cells) for cells in frame.iter_columns()}
+    return pl.DataFrame(columns), Codebook(nominal=frozenset(texts), warnings=warnings)

@@ -1,0 +1,130 @@
+"""A trial as the kernels can read it."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from rfit_engine.data.cohort.design import Design
+from rfit_engine.data.cohort.dropouts import Dropouts
+from rfit_engine.data.encoding.covariates import Covariate, level_counts
+from rfit_engine.outcomes.families.family import Cohort, Observed
+from rfit_engine.outcomes.families.time_to_event import TimeToEvent
+from rfit_engine.outcomes.pseudo_outcomes.censoring import FollowUp
+from rfit_engine.runtime.arrays import F32, F64, I32, I64, U8, U64, Flags
+from rfit_engine.schema.trial import TrialDescription, TrialSpec
+
+
+def sizes_of(arm: U8, spec: TrialSpec) -> dict[str, Any]:
+    """The fields of a description that count its patients."""
+    sizes = np.bincount(arm, minlength=len(spec.every_arm)).tolist()
+    by_arm = sizes if spec.arms else None
+    return {
+        "n_patients": len(arm),
+        "n_control": sizes[0],
+        "n_treated": len(arm) - sizes[0],
+        "n_by_arm": by_arm,
+    }
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The patients that a fit uses."""
+
+    description: TrialDescription
+    covariates: list[Covariate]
+    x: F32  # see `Sample.x`
+    treated: U8  # (n,) 0 for the control and 1 for the treated arm; with `arms`, a place in `every_arm`
+    observed: Observed
+    rows: I64  # (n,) in the user's table, counted from 1
+    ids: pl.Series | None
+
+    # Fits see the arms in the order of their names, so that swapping them flips the sign and nothing else.
+    arms_reversed: bool
+    design: Design
+    dropouts: Dropouts | None = None
+
+    @cached_property
+    def y(self) -> F64:
+        """The family's response. With censoring or exposure that takes fitted models, so it waits until asked."""
+        return self.description.outcome_family().response(self.cohort())
+
+    @property
+    def follow_up(self) -> FollowUp | None:
+        """Of a time to event."""
+        family = self.description.outcome_family()
+        return family.follow_up(self.observed) if isinstance(family, TimeToEvent) else None
+
+    @property
+    def arm(self) -> U8:
+        return self.treated ^ np.uint8(self.arms_reversed)
+
+    def cohort(self) -> Cohort:
+        return Cohort(self.observed, self.arm, self.x, level_counts(self.covariates), self.design.weight)
+
+    def design_by_arm(self) -> Design:
+        """With the propensity of `arm` 1."""
+        if self.description.spec.propensity is None:
+            return self.design._replace(propensity=np.full(len(self.arm), (self.arm > 0).mean()))
+        return self.design._replace(propensity=np.abs(self.arms_reversed - self.design.propensity))
+
+    def groups(self, n_groups: int, seed: int) -> I32:
+        return self.design.groups(self.arm, n_groups, seed)
+
+    def subset(self, keep: Flags) -> "Trial":
+        """Some of the patients, encoded as in the whole trial."""
+        treated = self.treated[keep]
+        return replace(
+            self,
+            description=self.description.model_copy(update=sizes_of(treated, self.description.spec)),
+            x=self.x[keep],
+            treated=treated,
+            observed=self.observed.subset(keep),
+            rows=self.rows[keep],
+            ids=None,
+            design=self.design.subset(keep),
+            dropouts=None,
+        )
+
+    def against_control(self, arm: int) -> "Trial":
+        """Of a trial with several arms, the two-arm trial of this one and the control."""
+        pair, spec = self.subset(np.isin(self.treated, (0, arm))), self.description.spec
+        treated = (pair.treated == arm).astype(np.uint8)
+        spec = spec.model_copy(update={"arms": None, "treated": spec.every_arm[arm]})
+        return replace(
+            pair,
+            description=pair.description.model_copy(update={"spec": spec, **sizes_of(treated, spec)}),
+            treated=treated,
+            design=pair.design._replace(propensity=np.full(len(treated), treated.mean())),
+        )
+
+    def row_keys(self, with_outcome: bool = True) -> U64:
+        """A hash of each patient's covariates and outcome, which no library upgrade can change."""
+        keys = np.zeros(len(self.x), np.uint64)
+        outcome = [self.observed.value.clip(-1e38, 1e38).astype(np.float32)] * with_outcome
+        for column in (*self.x.T[: len(self.covariates)], *outcome):
+            bits = (np.nan_to_num(column, nan=-np.inf) + np.float32(0)).view(np.uint32)
+            keys = (keys ^ (keys >> np.uint64(29)) ^ bits) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(1)
+        return np.asarray(keys ^ (keys >> np.uint64(32)))
+
+    def fingerprints(self) -> list[str]:
+        """One for each arm, which is the same in any order of the rows."""
+        keys = self.row_keys()
+        return [
+            hashlib.sha256(np.sort(keys[self.treated == arm]).data).hexdigest()
+            for arm in np.unique(self.treated)
+        ]
+
+    def digest(self) -> str:
+        """SHA-256 of the encoded covariates, arms, outcomes and design."""
+        outcomes = [array for array in self.observed if array is not None]
+        design = [
+            array for name, array in self.design._asdict().items() if getattr(self.description.spec, name)
+        ]
+        digest = hashlib.sha256()
+        for array in (self.x, self.treated, *outcomes, *design):
+            digest.update(np.ascontiguousarray(array).data)
+        return digest.hexdigest()

@@ -1,0 +1,1 @@
+"""The engine as a class in scikit-learn's manner."""

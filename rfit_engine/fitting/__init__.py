@@ -1,0 +1,1 @@
+"""The three stages of a fit, and having their kernels compiled beforehand."""

@@ -1,0 +1,151 @@
+"""A fit in three stages: prepare once, grow batches of trees anywhere and in any order, assemble."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from rfit_engine.data.encoding.covariates import level_counts
+from rfit_engine.data.encoding.profile import profiles_of
+from rfit_engine.data.trial import Trial
+from rfit_engine.fitting.compiling import compile_in_parallel
+from rfit_engine.methods.adjusted.fit.stages import AdjustedStages
+from rfit_engine.methods.classic import Classic
+from rfit_engine.methods.protocol import Effort, Stages, Training
+from rfit_engine.model.explanation import reference_patients
+from rfit_engine.model.model import Model
+from rfit_engine.runtime.arrays import Arrays, join, section
+from rfit_engine.runtime.cores import available_cores, thread_pool
+from rfit_engine.runtime.installation import VERSION
+from rfit_engine.schema.options import Options, ResolvedOptions
+from rfit_engine.schema.trial import Frozen, TrialDescription
+from rfit_engine.storage import model_file
+from rfit_engine.storage.header import Header
+from rfit_engine.trees.splitting.node import Sample
+
+METHODS: dict[str, type[Stages]] = {"adjusted": AdjustedStages, "classic": Classic}
+ONE_THREAD = Effort()
+CELLS_PER_BATCH = 100_000_000  # patients x covariates x trees: under a second's work
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What every batch needs. It holds the patients' data."""
+
+    header: Header
+    arrays: Arrays
+
+    def to_bytes(self) -> bytes:
+        return model_file.dump("plan", self.header, self.arrays)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        return cls(*model_file.load("plan", Header, data))
+
+
+class TreeRange(Frozen):
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some of a model's trees. Joining the arrays of all batches, in order, gives those of the model."""
+
+    trees: TreeRange
+    arrays: Arrays
+
+    def to_bytes(self) -> bytes:
+        return model_file.dump("batch", self.trees, self.arrays)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        return cls(*model_file.load("batch", TreeRange, data))
+
+
+def resolved(options: Options, trial: Trial) -> ResolvedOptions:
+    return ResolvedOptions(**options.resolve(trial).model_dump(include=set(Options.model_fields)))
+
+
+def prepare(trial: Trial, options: Options, effort: Effort = ONE_THREAD) -> Plan:
+    options = resolved(options, trial)
+    if options.method == "adjusted":
+        compile_in_parallel()
+    header = Header(
+        description=trial.description.model_copy(update={"format_version": model_file.FORMAT_VERSION}),
+        options=options,
+        covariates=trial.covariates,
+        arms_reversed=trial.arms_reversed,
+        outcome_centre=float(trial.y.mean()),
+        outcome_scale=float(trial.y.std()),
+        data_sha256=trial.digest(),
+        engine_version=VERSION,
+        profiles=profiles_of(trial.covariates, trial.x),
+        fingerprints=trial.fingerprints(),
+    )
+    patients: Arrays = {
+        "x": trial.x,
+        "arm": trial.arm,
+        "group": trial.groups(options.n_groups, options.seed),
+    }
+    family = trial.description.outcome_family()
+    training = Training(trial.cohort(), trial.design_by_arm(), family, trial.y)
+    return Plan(
+        header,
+        patients | METHODS[options.method].prepare(_sample(header, patients), training, header, effort),
+    )
+
+
+def _sample(header: Header, arrays: Arrays) -> Sample:
+    even = np.ones(len(arrays["arm"]), np.float32)
+    return Sample(arrays["x"], level_counts(header.covariates), arrays["arm"], arrays["group"], even)
+
+
+def batch_ranges(description: TrialDescription, options: Options, cores: int = 2) -> list[tuple[int, int]]:
+    """Even batches, as many for each of the `cores`. Any other division gives the same model."""
+    cells = description.n_patients * max(len(description.spec.covariates), 16) * options.n_trees
+    cells *= max(len(description.arm_sizes) // 2, 1)
+    n_batches = min(cores * -(-cells // (cores * CELLS_PER_BATCH)), options.n_trees)
+    edges = [options.n_trees * i // n_batches for i in range(n_batches + 1)]
+    return list(zip(edges[:-1], edges[1:], strict=True))  # noqa: RUF007
+
+
+def grow(plan: Plan, start: int, stop: int) -> Batch:
+    sample, options = _sample(plan.header, plan.arrays), plan.header.options
+    arrays = METHODS[options.method].grow(sample, plan.arrays, options, range(start, stop))
+    return Batch(TreeRange(start=start, stop=stop), arrays)
+
+
+def assemble(plan: Plan, batches: Sequence[Batch], effort: Effort = ONE_THREAD) -> Model:
+    batches = sorted(batches, key=lambda batch: batch.trees.start)
+    edges = [0, *(batch.trees.stop for batch in batches)]
+    if edges != [*(batch.trees.start for batch in batches), plan.header.options.n_trees]:
+        raise ValueError("The batches do not hold each tree exactly once.")
+    header, sample = plan.header, _sample(plan.header, plan.arrays)
+    arrays = section("model", plan.arrays) | join(batch.arrays for batch in batches)
+    arrays = METHODS[header.options.method].finish(sample, plan.arrays, header, arrays, effort)
+    return Model(header, arrays | {"reference": reference_patients(sample.x, len(header.covariates))})
+
+
+def fit(
+    trial: Trial, options: Options, n_jobs: int | None = None, progress: Callable[[float], None] | None = None
+) -> Model:
+    """All three stages in this process, on `n_jobs` threads: by default, one a core."""
+    cores = n_jobs or available_cores()
+    plan, batches = prepare(trial, options, Effort(cores)), []
+    with thread_pool(cores) as pool:
+        for batch in pool.map(
+            lambda trees: grow(plan, *trees), batch_ranges(trial.description, options, cores)
+        ):
+            batches.append(batch)
+            if progress:
+                progress(batch.trees.stop / options.n_trees)
+    return assemble(plan, batches, Effort(cores))
+
+
+def fit_for_outcomes(trial: Trial, options: Options) -> Model:
+    """A model whose expected outcomes are all that will be used, on one thread."""
+    brief = Effort(is_brief=True)
+    plan = prepare(trial, options, brief)
+    return assemble(plan, [grow(plan, 0, options.n_trees)], brief)

@@ -1,0 +1,79 @@
+"""What only the whole forest can give: the average effect, and the standard error of that average."""
+
+import numpy as np
+
+from rfit_engine.data.cohort.design import Design
+from rfit_engine.methods.adjusted import constants
+from rfit_engine.methods.adjusted.fit.adjustment import Adjustment
+from rfit_engine.methods.adjusted.glm.targeting import off_the_bounds, shifts_to_arms, shifts_to_means
+from rfit_engine.methods.adjusted.prediction.error_floor import LeastErrors
+from rfit_engine.methods.adjusted.prediction.fitted import Effect, Fitted, OutOfBag
+from rfit_engine.methods.arm_means import Patients, arm_means
+from rfit_engine.runtime.arrays import F64
+from rfit_engine.trees.jackknife import Jackknife
+from rfit_engine.trees.resampling import shuffled, trees_for
+from rfit_engine.trees.splitting.node import Sample
+
+
+def matched_to_arms(fitted: Fitted, sample: Sample, response: F64, design: Design) -> Fitted:
+    """For a fit with too few resamples to hold anyone out: each arm is shifted to its own patients' mean."""
+    predictors, weight = fitted.predictors_in_blocks(sample.x), design.weight_in_arm(sample.arm)
+    return fitted._replace(
+        shifts=shifts_to_arms(fitted.family.link, predictors, response, sample.arm, weight)
+    )
+
+
+def targeted(fitted: Fitted, sample: Sample, response: F64, design: Design, n_threads: int) -> Fitted:
+    """With each arm shifted until its expected outcomes average to its adjusted mean, and no surer than that mean."""
+    link, arm, n_arms = fitted.family.link, sample.arm, len(fitted.shifts)
+    levels = _levels_without_each_group(fitted, sample, design)
+    fitted = fitted._replace(out_of_bag=OutOfBag(levels, np.zeros(n_arms)))
+    in_sample, held_out = (
+        fitted.predictors_in_blocks(sample.x, group, n_threads) for group in (None, sample.group)
+    )
+
+    to_arms = shifts_to_arms(link, held_out, response, arm, design.weight_in_arm(arm))
+    outcomes = link.mean(held_out + to_arms[:, None])
+    expected = Adjustment.of(link, outcomes, response, arm, design).outcomes(outcomes)
+    means = arm_means(Patients.of(response, arm, design), link, expected)
+
+    wanted = off_the_bounds(link, np.array([mean.estimate for mean in means]), response)
+    weights = np.tile(design.weight, (n_arms, 1))
+    shifts, held_out_shifts = (shifts_to_means(link, one, weights, wanted) for one in (in_sample, held_out))
+    slopes = np.average(link.slope(in_sample + shifts[:, None]), axis=1, weights=design.weight)
+    return fitted._replace(
+        shifts=shifts,
+        out_of_bag=OutOfBag(levels, held_out_shifts),
+        least_errors=LeastErrors.of(means, slopes),
+    )
+
+
+def _levels_without_each_group(fitted: Fitted, sample: Sample, design: Design) -> F64:
+    rows = shuffled(len(sample.arm), 0)[: constants.PATIENTS_LEVELLED]
+    x, counts = sample.x[rows], fitted.effects[0].f.ensemble.resamples.counts
+    prognosis = fitted.prognosis.ensemble.mean(fitted.prognosis.columns(x))
+    levels = np.array(
+        [f.ensemble.levels(f.columns(x, prognosis), design.weight[rows]) for f, _, _ in fitted.effects]
+    )
+    used = trees_for(counts, counts.shape[1], np.arange(counts.shape[1], dtype=np.int32))
+    return np.asarray(np.einsum("cb,bk->ck", levels, used) / used.sum(axis=0))
+
+
+def with_exact_average_se(effect: Effect, influence: F64, sample: Sample, design: Design) -> Effect:
+    """Scale the part of each resample's departure that all patients share, until the jackknife gets that part right.
+
+    That part is a plain mean of the patients' `influence`, whose variance is known. The jackknife sees it through
+    random groups and random resamples, and so misses it by a tenth, which would move every interval at once.
+    """
+    ensemble = effect.f.ensemble
+    counts = ensemble.resamples.counts
+    centred = influence - influence.mean()
+    shared = np.einsum("bk,k->b", counts, np.bincount(sample.group, centred)) / counts.mean(axis=1)
+    shared = (shared - shared.mean())[:, None].astype(np.float32)
+    jackknife = Jackknife(counts, "independent", constants.PARTS)
+    (seen,) = jackknife.variance(jackknife.moments(shared, np.ones(shared.shape, np.bool_)))
+    if not seen > 0:
+        return effect
+    exact = (np.bincount(design.cluster, centred) ** 2).sum()
+    moves = (np.sqrt(exact / seen) - 1) * shared[:, 0]
+    return effect._replace(f=effect.f._replace(ensemble=ensemble.moved(moves)))

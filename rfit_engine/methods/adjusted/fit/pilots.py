@@ -1,0 +1,183 @@
+"""Small forests of the main one's kind, which learn what it needs: the prognosis, the noise and a first effect."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from rfit_engine.methods.adjusted import constants
+from rfit_engine.methods.adjusted.constants import Recipe
+from rfit_engine.methods.adjusted.fit.complexity import Richness, richness_of
+from rfit_engine.methods.adjusted.learner.ensemble import Ensemble, Resamples
+from rfit_engine.methods.adjusted.learner.learner import Learner, Problem
+from rfit_engine.methods.adjusted.prediction.fitted import MOST_PILOT_RESAMPLES
+from rfit_engine.methods.adjusted.terms.basis import basis_of
+from rfit_engine.methods.adjusted.terms.dictionary import Dictionary, bends_of
+from rfit_engine.methods.adjusted.terms.index import INDEX, PROGNOSIS, Index, credence_of_prognosis
+from rfit_engine.methods.adjusted.terms.terms import TERM_SCALE
+from rfit_engine.methods.protocol import Effort, Training
+from rfit_engine.runtime.arrays import F64, Arrays, Flags, join
+from rfit_engine.runtime.cores import in_blocks, in_threads, threads_for
+from rfit_engine.schema.options import DEFAULT_TREES, MOST_TREES, ResolvedOptions
+from rfit_engine.trees.jackknife import mean_of_trees
+from rfit_engine.trees.resampling import Scheme, draw_resamples, shuffled, trees_for
+from rfit_engine.trees.splitting.bins import bins_of
+from rfit_engine.trees.splitting.node import Sample
+
+MOST_SCREENED = 20_000  # patients
+PLAIN_KINDS = ("line", "logarithm", "level", "gap")
+
+
+class Pilot(NamedTuple):
+    ensemble: Ensemble
+    standardised: F64  # each patient's value, out of bag
+    in_sample: F64  # and from all resamples
+    z: float  # of the out-of-bag values' correlation with the target
+    is_plain: Flags  # which of its terms are of one covariate, and no curve
+    credulous: Ensemble | None  # the same under a credulous prior, if that was asked for
+
+    @property
+    def values(self) -> F64:
+        return self.ensemble.units.real(self.standardised)
+
+
+class Pilots:
+    def __init__(self, sample: Sample, training: Training, options: ResolvedOptions, effort: Effort) -> None:
+        design, is_linear = training.design, training.family.link.is_linear
+        self._is_brief, self._all_threads = effort.is_brief, effort.n_threads
+        self._n_threads = threads_for(len(sample.arm), effort.n_threads)
+        self._sample = sample
+        self.bins = bins_of(sample.x, sample.n_levels)
+        self._design = design
+        self._options = options
+        self._next_stream = MOST_TREES  # after those of the main forest
+        x, n_levels = sample.x, sample.n_levels
+        order = shuffled(len(x), options.seed)
+        rows, self._levelled = np.sort(order[:MOST_SCREENED]), order[: constants.PATIENTS_LEVELLED]
+        functions, screened = [], x[rows]
+        self._basis_of = partial(basis_of, is_linear=is_linear, cluster=design.cluster[rows])
+        for covariate, levels in enumerate(n_levels.tolist()):
+            functions += self._basis_of(screened, covariate, levels)
+        richness = richness_of(training)
+        self._is_forest = richness is Richness.FOREST
+        if not self._is_forest:
+            kinds = PLAIN_KINDS if richness is Richness.REGRESSION else ()
+            functions = [one._replace(multiplies=False) for one in functions if one.kind in kinds]
+        self.covariates = Dictionary.of(functions, x, len(n_levels), rows, self._is_forest)
+
+    def with_index(self, index: Index, precision: F64) -> Dictionary:
+        """For the prognosis."""
+        functions, x, even, rows, *_ = self.covariates
+        x = index.beside(x, len(even))
+        screened = x[rows]
+        of_index = self._basis_of(screened, len(even) + INDEX, 0) if self._is_forest else []
+        bends = bends_of(of_index, screened, precision[rows])
+        return self.covariates._replace(functions=[*functions, *bends], x=x)
+
+    def modifiers(self, prognosis: Pilot, index: Index, precision: F64) -> Dictionary:
+        """For the effect. A covariate that predicts the outcome is likelier than others to modify it.
+
+        The prognosis is in sample here. Out of bag, it would sort patients who are alike by their own outcomes.
+        """
+        functions, x, even, rows, *_ = self.covariates
+        p, credence = len(even), credence_of_prognosis(prognosis.z)
+        x = index.beside(x, p, prognosis.in_sample)
+        if not self._is_forest:
+            return Dictionary.of([], x, p, rows, has_steps=False)
+        if functions:
+            screened = x[rows]
+            of_index = self._basis_of(screened, p + INDEX, 0)
+            of_prognosis = self._basis_of(screened, p + PROGNOSIS, 0) if credence else []
+            functions = [
+                *functions,
+                *bends_of(of_index, screened, precision[rows]),
+                *of_prognosis[:1],  # its line
+                *bends_of(of_prognosis, screened, precision[rows]),
+            ]
+        standard_error = 1 / (TERM_SCALE * np.sqrt(len(x)))  # of a coefficient, were nothing explained
+        is_prognostic = prognosis.ensemble.share_using(constants.PROGNOSTIC_Z * standard_error)
+        relevance = 1 + constants.PROGNOSTIC_ODDS * p * is_prognostic / max(is_prognostic.sum(), 1)
+        return self.covariates._replace(
+            functions=functions,
+            x=x,
+            relevance=relevance / relevance.mean(),
+            prognosis_relevance=credence,
+        )
+
+    def fit(
+        self, problem: Problem, dictionary: Dictionary, recipe: Recipe, credulous: Recipe | None = None
+    ) -> Pilot:
+        sample = self._sample
+        learner, shortlist, units = Learner.pose(problem, sample, self.bins, self._design, dictionary, recipe)
+        resamples = self._learn(learner, recipe, self._streams_for(recipe), self._n_threads)
+        ensemble = Ensemble(shortlist.terms, resamples, units, sample.n_levels)
+        some = self._levelled
+        ensemble = ensemble.moved(-ensemble.levels(dictionary.x[some], self._design.weight[some]))
+
+        def of_block(rows: slice) -> F64:
+            estimates, counts = ensemble.estimates(dictionary.x[rows]), resamples.counts
+            used = (trees_for(counts, estimates.shape[1], group) for group in (sample.group[rows], None))
+            return np.array([mean_of_trees(estimates, one)[1] for one in used])
+
+        blocks = in_blocks(of_block, len(sample.arm), ensemble.patients_at_once, self._n_threads)
+        out_of_bag, in_sample = np.hstack(blocks)
+        other = (
+            replace(ensemble, resamples=self.credulous_resamples(learner, credulous)) if credulous else None
+        )
+        z = self._z_of_correlation(
+            (problem.target - units.centre) / units.scale, out_of_bag, problem.precision
+        )
+        return Pilot(ensemble, out_of_bag, in_sample, z, shortlist.is_plain, other)
+
+    def _z_of_correlation(self, centred_target: F64, values: F64, precision: F64) -> float:
+        weight = precision * self._design.weight
+        products = weight * centred_target * (values - np.average(values, weights=weight))
+        variance = (products**2).sum() * self._design.effect(products - products.mean())
+        return float(products.sum() / np.sqrt(variance or 1.0))
+
+    def noise_terms(self) -> Dictionary:
+        _, x, even, rows, *_ = self.covariates
+        return self.covariates if self._is_forest else Dictionary.of([], x, len(even), rows, has_steps=False)
+
+    def index_of(self, pilot: Pilot) -> Index:
+        """The weighted sum of the covariates that is closest to it, leaving aside what follows the prognosis."""
+        _, x, even, rows, *_ = self.covariates
+        x = Index.none().beside(x[rows], len(even), np.zeros(len(rows)))
+        return Index.closest_to(pilot.ensemble.mean(x), pilot.ensemble.terms.subset(pilot.is_plain), x)
+
+    def credulous_resamples(self, learner: Learner, recipe: Recipe) -> Resamples:
+        """Their spread goes into every interval, and one dealing of the groups would lend it its own luck.
+
+        A brief fit gives no interval, and needs only what makes a well-formed model.
+        """
+        if self._is_brief:
+            return learner.flat_resamples()
+        streams, options = self._streams_for(recipe), self._options
+        starts = range(0, len(streams), constants.RESAMPLES_PER_DEALING)
+        threads_each = max(self._n_threads // len(starts), 1)
+
+        def of_one_dealing(start: int) -> Arrays:
+            own = streams[start : start + constants.RESAMPLES_PER_DEALING]
+            group = self._design.groups(self._sample.arm, options.n_groups, options.seed + own.start)
+            return self._learn(learner.regrouped(group), recipe, own, threads_each).to_arrays()
+
+        # This work is the kernels', so threads pay even in a small trial.
+        return Resamples.from_arrays(join(in_threads(of_one_dealing, starts, self._all_threads)))
+
+    def _learn(self, learner: Learner, recipe: Recipe, streams: range, n_threads: int) -> Resamples:
+        """As in repeated cross-validation, so that every patient is left out equally often."""
+        sample, folds = learner.sample, Scheme(constants.PILOT_PARTS, in_turn=True)
+        counts = draw_resamples(sample.group, sample.arm, self._options.seed, streams, folds)
+        return learner.learn(counts, recipe, self._options, streams.start, n_threads)
+
+    def _streams_for(self, recipe: Recipe) -> range:
+        """One for each resample: more where the trial is small, since they cost little and chance matters most."""
+        fewest, most = recipe.n_resamples
+        wanted = np.clip(most * np.sqrt(constants.SMALL_TRIAL / len(self._sample.arm)), fewest, most)
+        trees = self._options.n_trees / DEFAULT_TREES["adjusted"]
+        wanted *= min(trees, np.sqrt(trees))
+        count = int(np.clip(wanted, min(fewest, constants.ENOUGH_RESAMPLES), MOST_PILOT_RESAMPLES))
+        count = constants.BRIEF_RESAMPLES if self._is_brief else count - count % constants.PILOT_PARTS
+        self._next_stream += count
+        return range(self._next_stream - count, self._next_stream)

@@ -1,0 +1,139 @@
+"""The steps before the forest. Every pilot value that is used for a patient is out of bag."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rfit_engine.methods.adjusted import constants
+from rfit_engine.methods.adjusted.fit.ancova import with_ancova
+from rfit_engine.methods.adjusted.fit.pilots import Pilot, Pilots
+from rfit_engine.methods.adjusted.glm.effect_scale import EffectScale
+from rfit_engine.methods.adjusted.glm.joint import JointFit
+from rfit_engine.methods.adjusted.glm.linearisation import Linearisation
+from rfit_engine.methods.adjusted.glm.noise import noise_from, noise_problem
+from rfit_engine.methods.adjusted.glm.support import Support
+from rfit_engine.methods.adjusted.learner.ensemble import Ensemble
+from rfit_engine.methods.adjusted.learner.learner import Learner, Problem
+from rfit_engine.methods.adjusted.prediction.fitted import Effect, Fitted, Function
+from rfit_engine.methods.adjusted.terms.index import Index
+from rfit_engine.methods.protocol import Effort, Training
+from rfit_engine.runtime.arrays import F64
+from rfit_engine.storage.header import Header
+from rfit_engine.trees.splitting.node import Sample
+
+
+def prepare(
+    sample: Sample, training: Training, header: Header, effort: Effort
+) -> tuple[list[Learner], Fitted, F64]:
+    """For each contrast, the problem that its forest solves; the model, with credulous effects for the forests; and
+    each patient's influence on each contrast's average, in its standardised units."""
+    pilots, n_arms = (
+        Pilots(sample, training, header.options, effort),
+        len(header.description.arm_sizes),
+    )
+
+    # 1. A rough prognosis, under constant effects.
+    fit = JointFit.constant(training)
+    if len(sample.arm) < constants.FEWEST_PATIENTS and pilots.covariates.functions:
+        fit = with_ancova(fit, pilots.covariates)
+    fit, rough_prognosis = _rough_prognosis(fit, pilots)
+
+    # 2. Rough effects.
+    fit, rough_effects = _rough_effects(fit, rough_prognosis, pilots)
+
+    # 3. Each patient's noise, where it does not follow from their mean.
+    noise = None
+    if fit.family.has_free_variance:
+        problem = noise_problem(fit.in_halves.pearson_residuals(), fit.in_halves.training)
+        noise = pilots.fit(problem, pilots.noise_terms(), constants.NOISE)
+        fit = replace(fit, noise=noise_from(noise.values))
+
+    # 4. The prognosis again, now undisturbed by the effects and by outliers.
+    prognosis_problem, prognosis_index = fit.in_halves.prognosis_problem(), pilots.index_of(rough_prognosis)
+    dictionary = pilots.with_index(prognosis_index, prognosis_problem.precision)
+    prognosis = pilots.fit(prognosis_problem, dictionary, constants.PROGNOSIS, constants.CREDULOUS_PROGNOSIS)
+    assert prognosis.credulous
+    fit = replace(fit, prognosis=prognosis.values)
+
+    learners, effects, influences = [], [], []
+    for number, rough in enumerate(rough_effects):
+        view = fit.of_contrast_among_all(number)
+
+        # 5. The scale of the effect, and the problem for the forest.
+        scale, index = EffectScale.choose(view), pilots.index_of(rough)
+        multiplier = scale.multiplier(fit.prognosis)
+        problem = view.effect_problem(multiplier)
+        modifiers = pilots.modifiers(prognosis, index, problem.precision)
+        learner, shortlist, units = Learner.pose(
+            problem, sample, pilots.bins, training.design, modifiers, constants.EFFECT
+        )
+        learners.append(learner)
+        influences.append(problem.anchor.influence(view.effect / multiplier) / units.scale)
+
+        # 6. The same problem under a credulous prior, for what the trial cannot rule out.
+        resamples = pilots.credulous_resamples(learner, constants.CREDULOUS_EFFECT.for_arms(n_arms))
+        credulous = Ensemble(shortlist.terms, resamples, units, sample.n_levels)
+        f = Function(credulous, credulous, index, _average_se(problem, view.effect / multiplier, view))
+        least_se = header.least_se_of(np.bincount(view.training.cohort.arm).tolist())
+        effects.append(Effect(f, scale, least_se / float(fit.family.link.slope(fit.prognosis).mean())))
+
+    prognosis_se = _average_se(prognosis_problem, fit.prognosis, fit.in_halves)
+    fitted = Fitted(
+        family=fit.family,
+        prognosis=Function(prognosis.ensemble, prognosis.credulous, prognosis_index, prognosis_se),
+        effects=effects,
+        noise=noise.ensemble if noise else None,
+        contrasts=fit.contrasts,
+        shifts=np.zeros(len(fit.contrasts.shares)),
+        support=Support.of(fit.family.link, training.cohort.observed),
+    )
+    return learners, fitted, np.array(influences)
+
+
+def _rough_prognosis(fit: JointFit, pilots: Pilots) -> tuple[JointFit, Pilot]:
+    """Fisher scoring. Under a linear link, one step is exact."""
+    for _ in range(constants.MOST_SCORING_STEPS):
+        problem, before = fit.in_halves.prognosis_problem(), fit.prognosis
+        pilot = pilots.fit(problem, pilots.covariates, constants.ROUGH_PROGNOSIS)
+        fit = fit.with_prognosis(pilot.values).with_constant_effects().refitted()
+        squared_step = np.average((fit.prognosis - before) ** 2, weights=problem.precision)
+        if fit.family.link.is_linear or squared_step < constants.SETTLED:
+            break
+    return fit, pilot
+
+
+def _rough_effects(fit: JointFit, prognosis: Pilot, pilots: Pilots) -> tuple[JointFit, list[Pilot]]:
+    """With several arms, each is first compared with the control alone, and then with all (backfitting).
+
+    Without that start, every arm would learn as its own a third or a half of what one other arm does.
+    """
+    shares = fit.contrasts.shares
+    recipe = constants.ROUGH_EFFECT.for_arms(len(shares))
+
+    def learn(view: Linearisation, share_counted: float = 1.0) -> tuple[Pilot, F64]:
+        multiplier = EffectScale.choose(view).multiplier(view.prognosis)
+        problem = view.effect_problem(multiplier)
+        problem = problem._replace(
+            precision=problem.precision * (view.training.design.weight / fit.training.design.weight)
+        )
+        modifiers = pilots.modifiers(prognosis, Index.none(), problem.precision)
+        pilot = pilots.fit(
+            problem, modifiers, recipe._replace(likelihood_power=recipe.likelihood_power * share_counted)
+        )
+        return pilot, view.with_effect(multiplier * pilot.values).effect
+
+    for arm in range(1, len(shares)) if len(shares) > 2 else ():
+        fit = fit.with_effect(arm, learn(fit.against_control(arm), shares[0] + shares[arm])[1])
+    rough = {}
+    for number in [*range(1, len(fit.contrasts)), 0]:
+        rough[number], effect = learn(fit.of_contrast(number))
+        fit = fit.with_effect(number, effect)
+    return fit.refitted(), [rough[number] for number in sorted(rough)]
+
+
+def _average_se(problem: Problem, fitted: F64, fit: Linearisation) -> float:
+    """The standard error of the target's weighted mean, were everyone's noise the trial's."""
+    design, residual = fit.training.design, problem.target - fitted
+    family_precision = problem.precision * fit.noise**constants.NOISE_POWER
+    variance = np.average((residual / fit.noise) ** 2, weights=family_precision) / len(residual)
+    return float(np.sqrt(variance * design.effect(problem.precision * design.weight * residual)))

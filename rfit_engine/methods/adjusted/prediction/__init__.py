@@ -1,0 +1,1 @@
+"""What a fitted model stores, and its answers with their errors."""

@@ -1,0 +1,183 @@
+"""The default method's answers, with their errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rfit_engine.methods.adjusted import constants
+from rfit_engine.methods.adjusted.constants import Allowance
+from rfit_engine.methods.adjusted.glm.linearisation import information_share
+from rfit_engine.methods.adjusted.glm.noise import noise_from
+from rfit_engine.methods.adjusted.prediction.fitted import Fitted, Function
+from rfit_engine.methods.protocol import FIRST_PAIR, Estimate, Pair
+from rfit_engine.runtime.arrays import F32, F64, I32, Arrays, Flags
+from rfit_engine.runtime.errors import require
+from rfit_engine.storage.header import Header
+from rfit_engine.trees.jackknife import Jackknife, mean_of_trees, means_of_sets
+from rfit_engine.trees.resampling import trees_for
+
+ARMS = np.array([[0], [1]])
+
+
+class Uncertain(NamedTuple):
+    """A function's value for each patient, and the two parts of its error."""
+
+    value: F64
+    se: F64
+    allowance: F64
+
+
+class Resampled(NamedTuple):
+    """One contrast's f, for some patients."""
+
+    estimates: F32  # (trees, patients) standardised
+    value: F64
+    allowance: F64
+
+
+class AdjustedModel:
+    """What the estimators of two arms and of several share."""
+
+    def __init__(self, arrays: Arrays, header: Header) -> None:
+        self.fitted = Fitted.from_arrays(arrays, header)
+        self.fitted.check(header)
+        require(arrays.keys() == self.fitted.to_arrays().keys())
+        self._is_format_2 = header.format_version == 2
+        self._outcome_scale = header.outcome_scale
+        self.counts = self.fitted.effects[0].f.ensemble.resamples.counts
+        self.is_flat = all(effect.f.ensemble.is_flat for effect in self.fitted.effects)
+        self.jackknife = Jackknife(self.counts, header.options.variance, constants.PARTS)
+
+    def outcomes(self, x: F32) -> F64:
+        return self.fitted.family.link.mean(self.fitted.predictors_for(x))
+
+    def mean_effects(self, x: F32, weight: F64, pair: Pair = FIRST_PAIR) -> F64:
+        """To first order in each resample's departure from the mean."""
+        fitted, link = self.fitted, self.fitted.family.link
+        standardised = fitted.prognosis.ensemble.mean(fitted.prognosis.columns(x))
+        prognosis = fitted.prognosis.ensemble.units.real(standardised)
+        estimates = [f.ensemble.estimates(f.columns(x, standardised)) for f, _, _ in fitted.effects]
+        means = [mean_of_trees(one, trees_for(self.counts, len(x), None))[1] for one in estimates]
+        fs = [effect.f.ensemble.units.real(mean) for effect, mean in zip(fitted.effects, means, strict=True)]
+        predictors = fitted.supported(fitted.predictors(prognosis, fs))[list(pair)]
+        outcomes, slopes = link.mean(predictors), link.slope(predictors)
+        in_sets = means_of_sets((outcomes[1:] - outcomes[0]) / self._outcome_scale, weight)
+        for number, (f, scale, _) in enumerate(fitted.effects):
+            control, treated = fitted.contrasts.loadings[number, list(pair), None] * slopes
+            per_estimate = (treated - control) * scale.multiplier(prognosis) * f.ensemble.units.scale
+            weights = weight * (per_estimate / self._outcome_scale).reshape(-1, len(weight))
+            moves = means_of_sets(estimates[number], weights.astype(np.float32))
+            in_sets = in_sets + moves - moves.mean(axis=0)
+        return in_sets
+
+    def _functions(self, x: F32, group: I32 | None) -> tuple[Uncertain, list[Resampled], Flags]:
+        """And the resamples that each patient's errors are to come from.
+
+        Only a value can lean towards its patient's outcome. Its errors are steadier from all the resamples.
+        """
+        if group is None or self._is_format_2:
+            return self._from_resamples(x, group)
+        (prognosis, fs, used), (held_out, held_out_fs) = (
+            self._from_resamples(x, None),
+            self.fitted.values(x, group),
+        )
+        fs = [f._replace(value=value) for f, value in zip(fs, held_out_fs, strict=True)]
+        return prognosis._replace(value=held_out), fs, used
+
+    def _from_resamples(self, x: F32, group: I32 | None) -> tuple[Uncertain, list[Resampled], Flags]:
+        fitted, used = self.fitted, trees_for(self.counts, len(x), group)
+        noise = (
+            noise_from(fitted.noise.units.real(fitted.noise.mean(x, group)))
+            if fitted.noise
+            else np.ones(len(x))
+        )
+
+        ensemble, columns = fitted.prognosis.ensemble, fitted.prognosis.columns(x)
+        mean, spread = ensemble.average(columns, group)
+        se = ensemble.units.scale * np.sqrt(constants.PROGNOSIS_SAMPLING * spread)
+        if not self._is_format_2:  # the resamples have one level, so their spread lacks its error
+            se = np.hypot(se, fitted.prognosis.average_se)
+        prognosis = Uncertain(
+            value=ensemble.units.real(mean),
+            se=se,
+            allowance=_allowance(
+                fitted.prognosis, constants.PROGNOSIS_ALLOWANCE, columns, group, mean, noise
+            ),
+        )
+
+        fs = []
+        for f, _, _ in fitted.effects:
+            modifiers = f.columns(x, mean)
+            estimates = f.ensemble.estimates(modifiers)
+            own_mean = mean_of_trees(estimates, used)[1]
+            allowance = _allowance(f, constants.EFFECT_ALLOWANCE, modifiers, group, own_mean, noise)
+            fs.append(Resampled(estimates, f.ensemble.units.real(own_mean), allowance))
+        return prognosis, fs, used
+
+    def _at_least_the_averages(self, se: F64, allowance: F64, slopes: F64, pair: Pair) -> tuple[F64, F64]:
+        """The allowance of a pair's difference, raised to the least error; and how many times wider that makes it."""
+        if not self.fitted.least_errors:
+            return allowance, np.ones(len(se))
+        least = self.fitted.least_errors.of_patients(slopes, pair)
+        raised = np.maximum(allowance, np.sqrt(np.maximum(least - se, 0)) * np.sqrt(least + se))
+        return raised, np.hypot(se, raised) / np.maximum(np.hypot(se, allowance), 1e-300)
+
+    def _jackknife_se(self, estimates: F32, used: Flags) -> F64:
+        return np.sqrt(self.jackknife.variance(self.jackknife.moments(estimates, used)))
+
+
+class Adjusted(AdjustedModel):
+    """Of two arms."""
+
+    def estimate(self, x: F32, group: I32 | None, z: float) -> Estimate:
+        """By the delta method, from independent sources of error: each is how far it moves the two predictors."""
+        fitted, family, (effect,) = self.fitted.shifted_for(group), self.fitted.family, self.fitted.effects
+        prognosis, (f,), used = self._functions(x, group)
+        f_se = np.maximum(
+            effect.f.ensemble.units.scale * self._jackknife_se(f.estimates, used), effect.least_se
+        )
+        modelled = fitted.predictors(prognosis.value, [f.value])
+        predictors = fitted.supported(modelled)
+
+        # The prognosis leans on the more precise arm, so an error in the effect falls more on the other.
+        per_effect = ARMS - information_share(family.precision(predictors), fitted.contrasts.shares[1])
+        per_f = per_effect * effect.scale.multiplier(prognosis.value)
+        sampling = [per_f * f_se, fitted.predictors(prognosis.value + prognosis.se, [f.value]) - modelled]
+        allowances = [
+            per_f * f.allowance,
+            fitted.predictors(prognosis.value + prognosis.allowance, [f.value]) - modelled,
+            per_effect * effect.scale.doubt(prognosis.value) * f.value,
+        ]
+
+        outcomes, slopes = family.link.mean(predictors), family.link.slope(predictors)
+        reach = z * np.hypot.reduce(sampling + allowances)
+        se = _error_of_contrast(sampling, slopes)
+        allowance, stretch = self._at_least_the_averages(
+            se, _error_of_contrast(allowances, slopes), slopes, FIRST_PAIR
+        )
+        log_ratio_reach = np.full(len(x), np.nan)
+        if family.has_ratio:
+            log_ratio_reach = z * stretch * _error_of_contrast(sampling + allowances, slopes / outcomes)
+        return Estimate(
+            outcomes=outcomes,
+            lows=family.link.mean(predictors - reach),
+            highs=family.link.mean(predictors + reach),
+            se=se,
+            allowance=allowance,
+            log_ratio_reach=log_ratio_reach,
+        )
+
+
+def _allowance(
+    function: Function, multiples: Allowance, x: F32, group: I32 | None, standardised: F64, noise: F64
+) -> F64:
+    """For what the trial cannot rule out: how far from the estimate a credulous prior would put the truth."""
+    mean, spread = function.credulous.average(x, group)
+    squared_distance = multiples.distance * (mean - standardised) ** 2 + multiples.disagreement * spread
+    unseen = np.sqrt(multiples.unseen) * noise * function.average_se
+    return np.asarray(np.hypot(unseen, function.ensemble.units.scale * np.sqrt(squared_distance)))
+
+
+def _error_of_contrast(sources: list[F64], gradient: F64) -> F64:
+    """Of arm 1's function of its predictor minus arm 0's. `gradient` and each source are (2, patients)."""
+    return np.asarray(np.hypot.reduce([gradient[1] * moves[1] - gradient[0] * moves[0] for moves in sources]))

@@ -1,0 +1,1 @@
+"""The smooth terms that a regression may use, and their sums over the patients."""

@@ -1,0 +1,1 @@
+"""A fitted model, and what it tells of a patient."""

@@ -1,0 +1,305 @@
+"""A fitted model. It holds trees and resampling counts, and no patient's row."""
+
+import copy
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+import numpy as np
+import polars as pl
+from scipy.special import ndtri
+
+from rfit_engine.data.encoding.covariates import LARGEST_ENCODED, level_counts
+from rfit_engine.data.encoding.patients import EncodedPatients, Patients, encode_patients, plain_ids
+from rfit_engine.data.reading import reread_trial
+from rfit_engine.data.trial import Trial
+from rfit_engine.methods.adjusted.prediction.estimator import Adjusted, AdjustedModel
+from rfit_engine.methods.adjusted.prediction.several_arms import SeveralArms
+from rfit_engine.methods.classic import Classic
+from rfit_engine.methods.format1 import AdjustedFormat1
+from rfit_engine.methods.protocol import FIRST_PAIR, Comparison, Estimate, Estimator, Pair
+from rfit_engine.model.choice import choose, favours, find_pair
+from rfit_engine.model.explanation import N_REFERENCE, Explanation, explain
+from rfit_engine.model.predictions import Predictions, numbers_from
+from rfit_engine.runtime.arrays import F32, F64, I32, Arrays
+from rfit_engine.runtime.cores import available_cores, in_blocks
+from rfit_engine.runtime.errors import INVALID_ARRAYS, InputError, ModelFileError, require
+from rfit_engine.runtime.kernels.rows import padded
+from rfit_engine.schema.options import DEFAULT_TREES
+from rfit_engine.schema.summary import Summary, heterogeneity_warning
+from rfit_engine.schema.trial import Cells
+from rfit_engine.storage import model_file
+from rfit_engine.storage.header import Header
+from rfit_engine.storage.outdated import refit_warnings
+from rfit_engine.trees.resampling import rarely_left_out
+
+Part = TypeVar("Part")
+
+# By method and format version.
+ESTIMATORS: dict[tuple[str, int], type[Estimator]] = {
+    ("adjusted", 1): AdjustedFormat1,
+    ("adjusted", 2): Adjusted,
+    ("adjusted", 3): Adjusted,
+    ("classic", 1): Classic,
+    ("classic", 2): Classic,
+    ("classic", 3): Classic,
+}
+
+# Patients x trees, which bounds the memory of any request. A forest too large for the cache is read
+# from memory once a block, so it gets larger blocks.
+ESTIMATES_AT_ONCE, LARGE_BLOCK_FACTOR, LARGE_MODEL_BYTES = 500_000, 10, 16_000_000
+MOST_THREADS = 4
+MOST_EXPLAINED = 4000  # patients x covariates
+ENOUGH_TREES = {"adjusted": 400, "classic": 1000}
+ENOUGH_PATIENTS = 50
+
+NEW_PATIENTS = (
+    "new patients: every tree is used. For a patient of the trial this is an in-sample estimate, which has "
+    "seen their outcome; the trial's out-of-bag estimates are its effects"
+)
+OUT_OF_BAG = "out of bag: each patient of the trial, from the trees that were grown without them"
+TOO_FEW_OUT_OF_BAG = (
+    "Nearly every tree was grown with this patient, so this estimate is in-sample. Use more trees."
+)
+
+
+class Model:
+    def __init__(self, header: Header, arrays: Arrays) -> None:
+        self.header = header
+        self.arrays = arrays
+        self.description = header.description
+        self.options = header.options
+        n_levels = level_counts(header.covariates)
+        _check_reference(arrays["reference"], n_levels)
+        own = {name: array for name, array in arrays.items() if name != "reference"}
+        several = header.description.spec.arms
+        estimator = SeveralArms if several else ESTIMATORS[header.options.method, header.format_version]
+        self._estimator: Estimator = estimator(own, header)
+        self.pair = FIRST_PAIR  # the arms that an effect compares, as places in `every_arm`
+        self.family = header.description.outcome_family(arrays.get("family"))
+        factor = LARGE_BLOCK_FACTOR if self.nbytes > LARGE_MODEL_BYTES else 1
+        self._block_size = factor * ESTIMATES_AT_ONCE // header.options.n_trees // len(several or [1])
+        self.warnings = [
+            *refit_warnings(header.description, header.options.method),
+            *header.description.warnings,
+            *_fit_warnings(header, self._estimator.is_flat),
+        ]
+        self.summary = header.summary
+        if self.summary and (
+            warning := heterogeneity_warning(self.summary.heterogeneity_p_value, self.description)
+        ):
+            self.warnings.append(warning)
+
+    def with_summary(self, summary: Summary) -> "Model":
+        """The same model, carrying its evidence into its file and its warnings."""
+        return Model(self.header.model_copy(update={"summary": summary}), self.arrays)
+
+    def between(self, treated: Cells | None = None, control: Cells | None = None) -> Self:
+        """The same model, answering for another two of its arms."""
+        if treated is None and control is None:
+            return self
+        return self.for_pair(find_pair(self.description.spec, treated, control))
+
+    def for_pair(self, pair: Pair) -> Self:
+        model = copy.copy(self)
+        model.pair = pair
+        return model
+
+    @property
+    def contrast(self) -> str:
+        return (
+            self.description.contrast
+            if self.pair == FIRST_PAIR
+            else self.description.spec.contrast_in_words(*self.pair)
+        )
+
+    @cached_property
+    def nbytes(self) -> int:
+        """About what it takes in memory: its arrays, and the jackknife's float32 copy of the counts."""
+        return sum(array.nbytes for array in self.arrays.values()) + 4 * self._estimator.counts.size
+
+    def to_bytes(self) -> bytes:
+        return model_file.dump("model", self.header, self.arrays, self.header.format_version)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        """Checks the whole file, since the kernels check nothing."""
+        header, arrays = model_file.load("model", Header, data)
+        header.check()
+        try:
+            return cls(header, arrays)
+        except (KeyError, TypeError, IndexError):  # an array is missing, or has too few dimensions
+            raise ModelFileError(INVALID_ARRAYS) from None
+
+    def predict(self, patients: Patients, level: float = 0.95, threshold: float = 0.0) -> Predictions:
+        return self.predict_each([self.encode(patients)], level, threshold)[0]
+
+    def encode(self, patients: Patients) -> EncodedPatients:
+        return encode_patients(patients, self.header.covariates, self.description.spec)
+
+    def predict_each(
+        self, requests: Sequence[EncodedPatients], level: float, threshold: float
+    ) -> list[Predictions]:
+        """As `predict` for each by itself, at little more than the cost of one."""
+        x = requests[0].x if len(requests) == 1 else np.concatenate([request.x for request in requests])
+        fields, answers, start = self._estimate(x, None, level, threshold), [], 0
+        for _, ids, warnings, said in requests:
+            own = {name: values[start : start + len(ids)] for name, values in fields.items()}
+            notes = [warnings.get(position, []) for position in range(len(ids))]
+            answers.append(
+                Predictions(id=ids, warnings=notes, estimate_kind=NEW_PATIENTS, reading_warnings=said, **own)
+            )
+            start += len(ids)
+        return answers
+
+    def own_trial(self, frame: pl.DataFrame) -> Trial:
+        """The trial that the model was fitted on, from its table."""
+        return reread_trial(frame, self.description, self.header.covariates)
+
+    def check_is_own(self, trial: Trial) -> None:
+        if trial.digest() != self.header.data_sha256:
+            raise InputError("Out-of-bag effects need the very data that the model was fitted on.")
+
+    def effects(
+        self, trial: Trial, level: float = 0.95, rows: slice = slice(None), threshold: float = 0.0
+    ) -> Predictions:
+        """Out-of-bag estimates for the `rows` of the very trial that the model was fitted on."""
+        self.check_is_own(trial)
+        group = trial.groups(self.options.n_groups, self.options.seed)[rows]
+        ids = [None] * len(group) if trial.ids is None else plain_ids(trial.ids[rows].to_list())
+        fields = self._estimate(np.ascontiguousarray(trial.x[rows]), group, level, threshold)
+        warnings = [
+            [TOO_FEW_OUT_OF_BAG] if rare else [] for rare in rarely_left_out(self._estimator.counts)[group]
+        ]
+        return Predictions(
+            id=ids, row=trial.rows[rows].tolist(), warnings=warnings, estimate_kind=OUT_OF_BAG, **fields
+        )
+
+    def explain(self, patients: Patients) -> list[Explanation]:
+        names = self.description.spec.covariates
+        if len(patients) > (most := max(MOST_EXPLAINED // max(len(names), 40), 1)):
+            raise InputError(
+                f"This model explains at most {most} patients at a time. Send fewer.", field="explain"
+            )
+        x = self.encode(patients).x
+        return [explain(row, self.arrays["reference"], names, self.ite) for row in x]
+
+    def outcomes(self, x: F32) -> F64:
+        """The expected outcomes of encoded patients under control and under treatment, (2, patients)."""
+        return self.outcomes_by_arm(x)[list(self.pair)]
+
+    def outcomes_by_arm(self, x: F32) -> F64:
+        """(arms, patients), in the order of `every_arm`."""
+        by_arm = np.hstack(self._in_blocks(len(x), lambda rows: self._estimator.outcomes(x[rows].copy())))
+        return by_arm[::-1] if self.header.arms_reversed else by_arm
+
+    @property
+    def holds_patients_out(self) -> bool:
+        """Whether it has `held_out_predictors` that are good enough to adjust with."""
+        is_current = isinstance(self._estimator, AdjustedModel) and self.header.format_version >= 3
+        return is_current and not rarely_left_out(self._estimator.counts).any()
+
+    def held_out_predictors(self, trial: Trial, n_threads: int = 1) -> F64:
+        """Of its own trial's patients, (arms, n) on the link's scale, in the order of `every_arm`."""
+        assert isinstance(self._estimator, AdjustedModel)
+        group = trial.groups(self.options.n_groups, self.options.seed)
+        by_arm = self._estimator.fitted.predictors_in_blocks(trial.x, group, n_threads)
+        return by_arm[::-1] if self.header.arms_reversed else by_arm
+
+    def prognosis(self, x: F32) -> F64:
+        """Of encoded patients, standardised. Only a model that `holds_patients_out` has one."""
+        assert isinstance(self._estimator, AdjustedModel)
+        function = self._estimator.fitted.prognosis
+        return np.concatenate(
+            self._in_blocks(len(x), lambda rows: function.ensemble.mean(function.columns(x[rows])))
+        )
+
+    def ite(self, x: F32) -> F64:
+        control, treated = self.outcomes(x)
+        return np.asarray(treated - control)
+
+    def mean_effect(self, x: F32, weight: F64) -> tuple[float, float]:
+        """The weighted mean effect of encoded patients, and its jackknife standard error."""
+        (mean,), (se,) = self.mean_effects(x[None], weight)
+        return mean, se
+
+    def mean_effects(self, sets: F32, weight: F64) -> tuple[F64, F64]:
+        """The same for each of some sets of patients, (sets, patients, covariates)."""
+        estimator, share = self._estimator, weight / weight.sum()
+
+        def by_tree(x: F32) -> F64:
+            if isinstance(estimator, SeveralArms):
+                return estimator.mean_effects(x, share, self.pair)
+            return estimator.mean_effects(x, share)
+
+        at_once = max(self._block_size // len(weight), 1)
+        blocks = (np.concatenate(sets[start : start + at_once]) for start in range(0, len(sets), at_once))
+        means = np.ascontiguousarray(np.hstack([by_tree(x) for x in blocks]), np.float32)
+        moments = estimator.jackknife.moments(means, np.ones(means.shape, np.bool_))
+        scale, sign = self.header.outcome_scale, -1 if self.header.arms_reversed else 1
+        return sign * scale * moments.mean, scale * np.sqrt(estimator.jackknife.variance(moments))
+
+    def _estimate(self, x: F32, group: I32 | None, level: float, threshold: float) -> dict[str, Any]:
+        numbers, comparison = self._numbers(x, group, level)
+        choice = choose(comparison, self.description.spec, self.family, level)._asdict() if comparison else {}
+        favoured = favours(numbers["ci_low"], numbers["ci_high"], self.description.spec, threshold)
+        return numbers | choice | {"favours": favoured}
+
+    def numbers(self, x: F32, group: I32 | None = None, level: float = 0.95) -> dict[str, F64]:
+        """The numbers of a prediction for encoded patients; out of bag, given their groups."""
+        return self._numbers(x, group, level)[0]
+
+    def _numbers(self, x: F32, group: I32 | None, level: float) -> tuple[dict[str, F64], Comparison | None]:
+        if not 0 < level < 1:
+            raise InputError(
+                f"`level` is {level}, but must lie between 0 and 1, as 0.95 does.", field="level"
+            )
+        z = float(-ndtri((1 - level) / 2))
+
+        def estimate(rows: slice) -> tuple[Estimate, Comparison | None]:
+            patients = x[rows].copy(), None if group is None else group[rows].copy()
+            if isinstance(self._estimator, SeveralArms):
+                return self._estimator.compare(*patients, z, self.pair)
+            return self._estimator.estimate(*patients, z), None
+
+        estimates, comparisons = zip(*self._in_blocks(len(x), estimate), strict=True)
+        numbers = numbers_from(Estimate._make(_joined(estimates)), self.family, self.header.arms_reversed, z)
+        return numbers, Comparison._make(_joined(comparisons)) if comparisons[0] else None
+
+    def _in_blocks(self, n_patients: int, work: Callable[[slice], Part]) -> list[Part]:
+        if n_patients <= self._block_size:
+            return [work(slice(None))]
+        return in_blocks(work, n_patients, self._block_size, min(available_cores(), MOST_THREADS))
+
+
+def _joined(blocks: Sequence[tuple[F64, ...]]) -> list[F64]:
+    return [np.concatenate(field, axis=-1) for field in zip(*blocks, strict=True)]
+
+
+def _fit_warnings(header: Header, is_flat: bool) -> list[str]:
+    warnings = []
+    if header.options.n_trees < ENOUGH_TREES[header.options.method]:
+        warnings.append(
+            f"With {header.options.n_trees} trees the standard errors are noisy, and mostly too large. "
+            f"More trees are needed: {DEFAULT_TREES[header.options.method]:,} is the default."
+        )
+    if is_flat:
+        warnings.append(
+            "Nothing could be split: there are too few patients or events, or no covariate varies enough. "
+            "Every patient gets the average effect, on the scale on which the outcome is modelled."
+        )
+    elif header.description.n_patients < ENOUGH_PATIENTS:
+        warnings.append(
+            f"With {header.description.n_patients} patients next to nothing could be split. "
+            "Differences between patients' effects are noise."
+        )
+    return warnings
+
+
+def _check_reference(x: F32, n_levels: I32) -> None:
+    require(x.dtype == np.float32 and x.shape == (N_REFERENCE, padded(len(n_levels))))
+    codes = x[:, : len(n_levels)][:, n_levels > 0]
+    require(
+        not (np.abs(x) > 2 * LARGEST_ENCODED).any()
+        and not ((codes < 0) | (codes >= n_levels[n_levels > 0])).any()
+    )

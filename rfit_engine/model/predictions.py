@@ -1,0 +1,181 @@
+"""The answer for a number of patients."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from rfit_engine.methods.protocol import Estimate
+from rfit_engine.model.choice import ARM_FIELDS, Choice
+from rfit_engine.outcomes.families.family import Family
+from rfit_engine.runtime.arrays import F64
+from rfit_engine.schema.levels import label_of
+
+NUMBERS = ("ite", "se", "bias_allowance", "ci_low", "ci_high", "outcome_control", "outcome_treated")
+# NaN where they have no meaning. In a table they come last, since programs may read it by position.
+OPTIONAL_NUMBERS = (
+    "outcome_control_low",
+    "outcome_control_high",
+    "outcome_treated_low",
+    "outcome_treated_high",
+    "ratio",
+    "ratio_low",
+    "ratio_high",
+    "nnt",
+)
+LARGEST_LOG = 700.0  # its exponential is still a float64
+
+
+def numbers_from(estimate: Estimate, family: Family, arms_reversed: bool, z: float) -> dict[str, F64]:
+    """All the numbers of a prediction, by their names."""
+    in_order = slice(None, None, -1 if arms_reversed else 1)
+    control, treated = estimate.outcomes[in_order]
+    control_low, treated_low = estimate.lows[in_order]
+    control_high, treated_high = estimate.highs[in_order]
+    ite, reach = treated - control, z * np.hypot(estimate.se, estimate.allowance)
+    largest_effect = family.link.high - family.link.low
+
+    unknown = np.full(len(ite), np.nan)
+    has_ratio = ~np.isnan(estimate.log_ratio_reach)
+    ratio = np.divide(treated, control, out=unknown.copy(), where=has_ratio)
+    log_ratio_ends = np.log(ratio) + np.array([[-1], [1]]) * estimate.log_ratio_reach
+    ratio_low, ratio_high = np.exp(log_ratio_ends.clip(-LARGEST_LOG, LARGEST_LOG))
+    has_nnt = family.is_probability & (np.abs(ite) > np.exp(-LARGEST_LOG))
+    return {
+        "ite": ite,
+        "se": estimate.se,
+        "bias_allowance": estimate.allowance,
+        "ci_low": np.maximum(ite - reach, -largest_effect),
+        "ci_high": np.minimum(ite + reach, largest_effect),
+        "outcome_control": control,
+        "outcome_treated": treated,
+        "outcome_control_low": control_low,
+        "outcome_control_high": control_high,
+        "outcome_treated_low": treated_low,
+        "outcome_treated_high": treated_high,
+        "ratio": ratio,
+        "ratio_low": ratio_low,
+        "ratio_high": ratio_high,
+        "nnt": np.divide(1, np.abs(ite), out=unknown, where=has_nnt),
+    }
+
+
+def _not_given() -> F64:
+    return np.empty(0)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Predictions:
+    """One entry a patient in each field, in the order given. As an array, it is the ITEs."""
+
+    id: list[Any]
+    ite: F64
+    se: F64
+    bias_allowance: F64
+    ci_low: F64
+    ci_high: F64
+    outcome_control: F64
+    outcome_treated: F64
+    favours: list[str]  # "treated" or "control" if the whole interval does, else "unclear"
+    warnings: list[list[str]]
+    estimate_kind: str
+    row: list[int] | None = None  # of the trial's own patients: their row in its table, counted from 1
+    outcome_control_low: F64 = field(default_factory=_not_given)
+    outcome_control_high: F64 = field(default_factory=_not_given)
+    outcome_treated_low: F64 = field(default_factory=_not_given)
+    outcome_treated_high: F64 = field(default_factory=_not_given)
+    ratio: F64 = field(default_factory=_not_given)  # `outcome_treated` over `outcome_control`
+    ratio_low: F64 = field(default_factory=_not_given)
+    ratio_high: F64 = field(default_factory=_not_given)
+    nnt: F64 = field(default_factory=_not_given)  # of a probability: 1 / |ite|
+    reading_warnings: list[str] = field(default_factory=list)  # about the patients' cells, not one a patient
+    # Of a model with `arms`: see `Choice`.
+    arms: list[list[dict[str, Any]]] | None = None
+    best: list[Any] | None = None
+    contenders: list[list[Any]] | None = None
+
+    def __post_init__(self) -> None:
+        for name in OPTIONAL_NUMBERS:
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.full(len(self), np.nan))
+
+    def __len__(self) -> int:
+        return len(self.ite)
+
+    def __getitem__(self, field: str) -> Any:
+        return self._columns()[field]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> F64:
+        return np.array(self.ite, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        return f"{self.estimate_kind}\n{self.to_polars()}"
+
+    def slice(self, start: int, stop: int) -> "Predictions":
+        if (start, stop) == (0, len(self)):
+            return self
+        return dataclasses.replace(
+            self, **{name: cells[start:stop] for name, cells in self._columns().items()}
+        )
+
+    def to_records(self) -> list[dict[str, Any]]:
+        columns = self._columns()
+        for name in NUMBERS:
+            columns[name] = columns[name].tolist()
+        for name in OPTIONAL_NUMBERS:
+            columns[name] = [None if math.isnan(value) else value for value in columns[name].tolist()]
+        return [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
+
+    def to_polars(self) -> pl.DataFrame:
+        columns = self._columns()
+        if len({type(one) for one in self.id if one is not None}) > 1:  # a common type would round them
+            columns["id"] = [None if one is None else str(one) for one in self.id]
+        columns |= {name: pl.Series(columns[name], nan_to_null=True) for name in OPTIONAL_NUMBERS}
+        columns["warnings"] = _as_lists(self.warnings)
+        if self.arms is not None:
+            columns |= _as_flat_columns(Choice(*(columns.pop(name) for name in Choice._fields)))
+        return pl.DataFrame(columns, schema_overrides={"favours": pl.String}, strict=False)
+
+    def to_pandas(self) -> Any:
+        import pandas  # not a dependency: whoever asks for it has it
+
+        return pandas.DataFrame(self._columns())
+
+    def _columns(self) -> dict[str, Any]:
+        names = (
+            "id",
+            *(() if self.row is None else ("row",)),
+            *NUMBERS,
+            "favours",
+            "warnings",
+            *OPTIONAL_NUMBERS,
+            *(() if self.arms is None else Choice._fields),
+        )
+        return {name: getattr(self, name) for name in names}
+
+
+def _as_lists(warnings: list[list[str]]) -> pl.Series:
+    """polars is slow to take in a list, and most are empty."""
+    has_any = np.fromiter(map(bool, warnings), np.bool_, len(warnings))
+    return pl.Series([[], *filter(None, warnings)], dtype=pl.List(pl.String)).gather(
+        has_any * np.cumsum(has_any)
+    )
+
+
+def _as_flat_columns(choice: Choice) -> dict[str, pl.Series]:
+    """The arms go by their places, from 0 for the control: a header must not hold users' text."""
+    columns = {
+        "best": pl.Series([label_of(arm) for arm in choice.best], dtype=pl.String),
+        "contenders": pl.Series(
+            [list(map(label_of, arms)) for arms in choice.contenders], dtype=pl.List(pl.String)
+        ),
+    }
+    for place, entries in enumerate(zip(*choice.arms, strict=True)):
+        columns[f"arm_{place}"] = pl.Series([label_of(entry["arm"]) for entry in entries])
+        columns |= {
+            f"arm_{place}_{name}": pl.Series([entry[name] for entry in entries]) for name in ARM_FIELDS[1:]
+        }
+    return columns

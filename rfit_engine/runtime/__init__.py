@@ -1,0 +1,1 @@
+"""What every stage stands on: the compiler, threads, arrays and errors."""

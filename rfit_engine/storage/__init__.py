@@ -1,0 +1,1 @@
+"""The model file, its header, and what is said of earlier formats."""

@@ -1,0 +1,1 @@
+"""Interaction trees: splitting a node, growing a forest, resampling, and the jackknife."""
