@@ -41,7 +41,7 @@ class Heading(BaseModel):
         p_value: float | None,
     ) -> Self:
         # A model that came with its summary has this warning already.
-        doubt = (
+        warning = (
             None if p_value is None or model.summary else heterogeneity_warning(p_value, model.description)
         )
         return cls(
@@ -52,7 +52,12 @@ class Heading(BaseModel):
             level=level,
             total=total,
             heterogeneity_p_value=p_value,
-            warnings=[*model.warnings, *([doubt] if doubt else []), *warnings, *predictions.reading_warnings],
+            warnings=[
+                *model.warnings,
+                *([warning] if warning else []),
+                *warnings,
+                *predictions.reading_warnings,
+            ],
             direction=model.description.direction,
         )
 

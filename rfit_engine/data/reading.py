@@ -49,8 +49,8 @@ def read_trial(
     spec = spec.model_copy(update={"categorical": [*spec.categorical, *sites]})
     trial = _encode(participants, spec, covariates)
     direction = judge_direction(participants, spec)
-    doubts = check_trial(trial, participants.rows, codebook)
-    warnings = [*direction.warnings, *doubts, *trial.description.warnings, *codebook.warnings]
+    of_the_checks = check_trial(trial, participants.rows, codebook)
+    warnings = [*direction.warnings, *of_the_checks, *trial.description.warnings, *codebook.warnings]
     if (more := len(warnings) - WARNINGS_LISTED) > 0:
         warnings[WARNINGS_LISTED:] = [f"There are {more} more warnings about the covariates."]
     found = {

@@ -147,7 +147,7 @@ def _tipping_point(trial: Trial, everyone: _Randomized, means: list[ArmMean], ar
     """The least shift d at which the interval touches zero.
 
     The effect moves by d times the share missing. That share is estimated too, so the variance is a parabola in d, and
-    (effect + d share)^2 = t^2 variance(d) is a quadratic equation. t is the interval's reach towards zero.
+    (effect + d share)^2 = t^2 variance(d) is a quadratic equation. t is the interval's margin towards zero.
     """
     design, left, own = everyone.design, ~everyone.stayed, everyone.arm == arm
     weight = design.weight_in_arm(everyone.arm)
@@ -156,8 +156,8 @@ def _tipping_point(trial: Trial, everyone: _Randomized, means: list[ArmMean], ar
     unit = effect.se or 1.0
     of_effect = (means[1].influence - means[0].influence) / unit
     of_share = np.bincount(design.cluster, share.influence)
-    reach = effect.estimate - (effect.ci_low if effect.estimate > 0 else effect.ci_high)
-    t_squared = (reach / unit) ** 2
+    margin = effect.estimate - (effect.ci_low if effect.estimate > 0 else effect.ci_high)
+    t_squared = (margin / unit) ** 2
     estimate = effect.estimate / unit
     roots = np.roots(
         [

@@ -5,10 +5,10 @@ import numpy as np
 from rfit_engine.data.trial import Trial
 from rfit_engine.evidence.heterogeneity.ranking import ranks_within_folds
 from rfit_engine.evidence.inference.crossfit import CrossFit
-from rfit_engine.evidence.inference.means import Linear, mean_of
+from rfit_engine.evidence.inference.means import InfluenceEstimate, mean_of
 from rfit_engine.evidence.inference.regression import cox_terms, glm_terms
 from rfit_engine.evidence.inference.scores import Scores
-from rfit_engine.methods.arm_means import adjusted_means, difference, reaches_on_the_link
+from rfit_engine.methods.arm_means import adjusted_means, difference, margins_on_the_link
 from rfit_engine.runtime.arrays import Flags
 from rfit_engine.schema.summary import RelativeEffect, RiskGroup
 
@@ -32,7 +32,7 @@ def relative_effect(trial: Trial, scores: Scores, among: Flags | None = None) ->
     term = _log_ratio(trial, scores, among)
     se, _ = term.se_and_freedom(trial.design.cluster[among])
     control, treated = adjusted_means(trial, scores.expected, among)
-    down, up = reaches_on_the_link(*(control, treated) if trial.follow_up else (treated, control))
+    down, up = margins_on_the_link(*(control, treated) if trial.follow_up else (treated, control))
     logs = [term.estimate, term.estimate - se * down, term.estimate + se * up]
     if not all(abs(log) < LARGEST_LOG for log in logs):
         return None
@@ -40,7 +40,7 @@ def relative_effect(trial: Trial, scores: Scores, among: Flags | None = None) ->
     return RelativeEffect(measure=family.ratio_words, estimate=ratio, se=ratio * se, ci_low=low, ci_high=high)
 
 
-def _log_ratio(trial: Trial, scores: Scores, among: Flags) -> Linear:
+def _log_ratio(trial: Trial, scores: Scores, among: Flags) -> InfluenceEstimate:
     prognosis, design = scores.predictors[:, among].mean(axis=0), trial.design
     centred = (prognosis - prognosis.mean()) * (scores.adjusts and prognosis.std() > LEAST_SPREAD)
     weight = design.weight_in_arm(trial.treated) if trial.description.spec.propensity else design.weight

@@ -15,7 +15,7 @@ from rfit_engine.methods.classic import Classic
 from rfit_engine.methods.protocol import Effort, Stages, Training
 from rfit_engine.model.explanation import reference_patients
 from rfit_engine.model.model import Model
-from rfit_engine.runtime.arrays import Arrays, join, section
+from rfit_engine.runtime.arrays import Arrays, join
 from rfit_engine.runtime.cores import available_cores, thread_pool
 from rfit_engine.runtime.installation import VERSION
 from rfit_engine.schema.options import Options, ResolvedOptions
@@ -123,8 +123,8 @@ def assemble(plan: Plan, batches: Sequence[Batch], effort: Effort = ONE_THREAD) 
     if edges != [*(batch.trees.start for batch in batches), plan.header.options.n_trees]:
         raise ValueError("The batches do not hold each tree exactly once.")
     header, sample = plan.header, _sample(plan.header, plan.arrays)
-    arrays = section("model", plan.arrays) | join(batch.arrays for batch in batches)
-    arrays = METHODS[header.options.method].finish(sample, plan.arrays, header, arrays, effort)
+    forests = join(batch.arrays for batch in batches)
+    arrays = METHODS[header.options.method].finish(sample, plan.arrays, header, forests, effort)
     return Model(header, arrays | {"reference": reference_patients(sample.x, len(header.covariates))})
 
 

@@ -43,15 +43,15 @@ class ArmMean(NamedTuple):
 
     def effect(self) -> Effect:
         critical = _critical_value([self])
-        below, above = self.reaches(critical)
+        below, above = self.margins(critical)
         return _effect(self.estimate, self.se, self.estimate - below, self.estimate + above, critical)
 
     @property
     def se(self) -> float:
         return float(np.hypot.reduce(self.influence))
 
-    def reaches(self, critical: float) -> tuple[float, float]:
-        """Down and up to the means that lie `critical` of their own standard errors from the estimate.
+    def margins(self, critical: float) -> tuple[float, float]:
+        """Of error: down and up to the means that lie `critical` of their own standard errors from the estimate.
 
         How fast the variance changes is taken from this arm or from all, whichever reaches further: an arm that has
         no event, or missed the one huge cost, knows nothing of what it could have had.
@@ -59,7 +59,7 @@ class ArmMean(NamedTuple):
         shape, slope, curvature = _shape(self.link, self.estimate)
         variance = self.se**2 or self.dispersion * shape
         dispersion = np.array([variance / shape if shape else 0.0, self.dispersion])
-        # reach^2 = critical^2 (variance + dispersion (slope reach + curvature reach^2))
+        # margin^2 = critical^2 (variance + dispersion (slope margin + curvature margin^2))
         quadratic, half_linear = critical**-2 - dispersion * curvature, dispersion * slope / 2
         root = np.sqrt(half_linear**2 + quadratic * variance)
         below, above = ((root + side * half_linear) / quadratic for side in (-1, 1))
@@ -132,7 +132,7 @@ def difference(treated: ArmMean, control: ArmMean, significance: float = SIGNIFI
         return Effect(estimate=0, se=0, ci_low=0, ci_high=0)
     critical = _critical_value([treated, control], significance)
     (treated_below, treated_above), (control_below, control_above) = (
-        arm.reaches(critical) for arm in (treated, control)
+        arm.margins(critical) for arm in (treated, control)
     )
     estimate, se = (
         treated.estimate - control.estimate,
@@ -145,11 +145,11 @@ def difference(treated: ArmMean, control: ArmMean, significance: float = SIGNIFI
     return _effect(estimate, se, low, high, critical)
 
 
-def reaches_on_the_link(treated: ArmMean, control: ArmMean) -> tuple[float, float]:
+def margins_on_the_link(treated: ArmMean, control: ArmMean) -> tuple[float, float]:
     """Of the interval of the difference between the arms' predictors, down and up, in its standard errors."""
     link, critical = treated.link, _critical_value([treated, control])
     estimates = np.array([treated.estimate, control.estimate])
-    below, above = np.array([arm.reaches(critical) for arm in (treated, control)]).T
+    below, above = np.array([arm.margins(critical) for arm in (treated, control)]).T
     with np.errstate(divide="ignore", invalid="ignore"):  # at a bound, the interval has no end
         low, middle, high = (link.predictor(estimates + move) for move in (-below, 0, above))
         se = np.hypot(*np.array([treated.se, control.se]) / link.slope(middle))

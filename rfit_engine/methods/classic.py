@@ -30,8 +30,8 @@ class Classic:
         return {"counts": counts, **forest.to_arrays("forest")}
 
     @staticmethod
-    def finish(sample: Sample, plan: Arrays, header: Header, arrays: Arrays, effort: Effort) -> Arrays:
-        return arrays
+    def finish(sample: Sample, plan: Arrays, header: Header, forests: Arrays, effort: Effort) -> Arrays:
+        return forests
 
     def __init__(self, arrays: Arrays, header: Header) -> None:
         options = header.options
@@ -59,20 +59,20 @@ class Classic:
         arm_se = np.maximum([self._se(in_arm0, used), self._se(in_arm1, used)], least_se)
 
         # By the delta method, the log ratio moves by (outcome0 d1 - outcome1 d0) / (outcome0 outcome1).
-        ratio_reach = np.full(len(x), np.nan)
+        ratio_margin = np.full(len(x), np.nan)
         if self._family.has_ratio:
             has_ratio = (outcomes > 0).all(axis=0)
             positive = np.where(has_ratio, outcomes, 1.0)
             shares = (positive / positive.sum(axis=0)).astype(np.float32)
             se = np.maximum(self._se(shares[0] * in_arm1 - shares[1] * in_arm0, used), least_se / 2)
-            ratio_reach = np.where(has_ratio, z * se * (1 / positive).sum(axis=0), np.nan)
+            ratio_margin = np.where(has_ratio, z * se * (1 / positive).sum(axis=0), np.nan)
         return Estimate(
             outcomes=outcomes,
             lows=np.maximum(outcomes - z * arm_se, link.low),
             highs=np.minimum(outcomes + z * arm_se, link.high),
             se=np.maximum(self._se(effects, used), least_se),
             allowance=np.zeros(len(x)),
-            log_ratio_reach=ratio_reach,
+            log_ratio_margin=ratio_margin,
         )
 
     def mean_effects(self, x: F32, weight: F64) -> F64:

@@ -97,7 +97,7 @@ class AdjustedFormat1:
             highs=unknown,
             se=np.maximum(scale * np.sqrt(variance), self._header.least_se),
             allowance=scale * np.sqrt(squared_bias),
-            log_ratio_reach=unknown[0],
+            log_ratio_margin=unknown[0],
         )
 
     def mean_effects(self, x: F32, weight: F64) -> F64:

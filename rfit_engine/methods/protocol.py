@@ -40,7 +40,7 @@ class Estimate(NamedTuple):
     highs: F64
     se: F64  # (patients,) of their difference
     allowance: F64
-    log_ratio_reach: F64  # half the width of the interval for the logarithm of their ratio
+    log_ratio_margin: F64  # half the width of the interval for the logarithm of their ratio
 
 
 class Comparison(NamedTuple):
@@ -83,12 +83,12 @@ class Stages(Protocol):
 
     @staticmethod
     def prepare(sample: Sample, training: Training, header: Header, effort: Effort) -> Arrays:
-        """The plan's arrays; those under "model" go into the model."""
+        """The plan's arrays, which the later stages are given."""
 
     @staticmethod
     def grow(sample: Sample, plan: Arrays, options: ResolvedOptions, trees: range) -> Arrays:
-        """A batch's arrays. Those of all batches, joined, go into the model."""
+        """A batch's arrays. Those of all batches, joined, are the `forests`."""
 
     @staticmethod
-    def finish(sample: Sample, plan: Arrays, header: Header, arrays: Arrays, effort: Effort) -> Arrays:
-        """The model's arrays, with what only the whole forest can give."""
+    def finish(sample: Sample, plan: Arrays, header: Header, forests: Arrays, effort: Effort) -> Arrays:
+        """The model's arrays."""

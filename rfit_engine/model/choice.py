@@ -73,13 +73,19 @@ def find_pair(spec: TrialSpec, treated: Cells | None, control: Cells | None) -> 
 def choose(comparison: Comparison, spec: TrialSpec, family: Family, level: float) -> Choice:
     names, outcomes = arm_names(spec), comparison.outcomes
     errors = np.hypot(comparison.se, comparison.allowance)
-    ite, reach, largest = (
+    ite, margin, largest = (
         outcomes - outcomes[0],
         -ndtri((1 - level) / 2) * errors[0],
         family.link.high - family.link.low,
     )
     numbers = np.array(
-        [outcomes, ite, comparison.se[0], np.maximum(ite - reach, -largest), np.minimum(ite + reach, largest)]
+        [
+            outcomes,
+            ite,
+            comparison.se[0],
+            np.maximum(ite - margin, -largest),
+            np.minimum(ite + margin, largest),
+        ]
     )
     arms = [
         [dict(zip(ARM_FIELDS, (name, *own), strict=True)) for name, own in zip(names, patient, strict=True)]

@@ -35,21 +35,21 @@ def numbers_from(estimate: Estimate, family: Family, arms_reversed: bool, z: flo
     control, treated = estimate.outcomes[in_order]
     control_low, treated_low = estimate.lows[in_order]
     control_high, treated_high = estimate.highs[in_order]
-    ite, reach = treated - control, z * np.hypot(estimate.se, estimate.allowance)
+    ite, margin = treated - control, z * np.hypot(estimate.se, estimate.allowance)
     largest_effect = family.link.high - family.link.low
 
     unknown = np.full(len(ite), np.nan)
-    has_ratio = ~np.isnan(estimate.log_ratio_reach)
+    has_ratio = ~np.isnan(estimate.log_ratio_margin)
     ratio = np.divide(treated, control, out=unknown.copy(), where=has_ratio)
-    log_ratio_ends = np.log(ratio) + np.array([[-1], [1]]) * estimate.log_ratio_reach
+    log_ratio_ends = np.log(ratio) + np.array([[-1], [1]]) * estimate.log_ratio_margin
     ratio_low, ratio_high = np.exp(log_ratio_ends.clip(-LARGEST_LOG, LARGEST_LOG))
     has_nnt = family.is_probability & (np.abs(ite) > np.exp(-LARGEST_LOG))
     return {
         "ite": ite,
         "se": estimate.se,
         "bias_allowance": estimate.allowance,
-        "ci_low": np.maximum(ite - reach, -largest_effect),
-        "ci_high": np.minimum(ite + reach, largest_effect),
+        "ci_low": np.maximum(ite - margin, -largest_effect),
+        "ci_high": np.minimum(ite + margin, largest_effect),
         "outcome_control": control,
         "outcome_treated": treated,
         "outcome_control_low": control_low,

@@ -171,8 +171,8 @@ def _reference_lines(panel: Any, average: Effect) -> None:
 
 
 def _error_bars(panel: Any, places: Any, effects: Sequence[Effect], label: str | None = None) -> None:
-    reach = [[one.estimate - one.ci_low for one in effects], [one.ci_high - one.estimate for one in effects]]
-    panel.errorbar(places, [effect.estimate for effect in effects], reach, fmt="o", color=INK, label=label)
+    margin = [[one.estimate - one.ci_low for one in effects], [one.ci_high - one.estimate for one in effects]]
+    panel.errorbar(places, [effect.estimate for effect in effects], margin, fmt="o", color=INK, label=label)
 
 
 def _band(panel: Any, places: Sequence[Any], effects: Sequence[Effect], label: str | None = None) -> None:

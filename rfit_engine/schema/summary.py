@@ -324,7 +324,7 @@ def heterogeneity_warning(p_value: float, trial: TrialDescription | None = None)
     """What must be said beside every prediction of a model with this p-value."""
     if p_value < SIGNIFICANCE:
         return None
-    doubt = f"This trial gives no evidence that patients differ in their effect ({p_of_all_arms(p_value, trial)})."
+    caution = f"This trial gives no evidence that patients differ in their effect ({p_of_all_arms(p_value, trial)})."
     if trial and not is_large_enough_to_test(trial):
-        doubt = not_tested(trial)
-    return f"{doubt} Go by the average effect, not by the differences between these predictions."
+        caution = not_tested(trial)
+    return f"{caution} Go by the average effect, not by the differences between these predictions."

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rfit_engine.data.trial import Trial
-from rfit_engine.evidence.inference.means import Linear
+from rfit_engine.evidence.inference.means import InfluenceEstimate
 from rfit_engine.runtime.arrays import F64, I32, Flags
 from rfit_engine.schema.summary import Effect
 from rfit_engine.trees.resampling import shuffled
@@ -68,7 +68,7 @@ def concordance(predicted: F64, value: F64, is_exact: Flags, weight: F64, cluste
     if pairs.sum() <= 1e-9:
         return None
     share = agreeing.sum() / pairs.sum()
-    effect = Linear(
+    effect = InfluenceEstimate(
         share, 2 * (agreeing - share * pairs) / pairs.sum(), np.ones(len(value), np.bool_)
     ).effect(cluster[order])
     return effect.model_copy(update={"ci_low": max(effect.ci_low, 0.0), "ci_high": min(effect.ci_high, 1.0)})

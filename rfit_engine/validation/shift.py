@@ -73,7 +73,7 @@ def unusable(found: list[Shift], n: int) -> list[str]:
 
 def shift_warnings(found: list[Shift], n: int) -> list[str]:
     """What is more likely another coding than another population."""
-    doubts = {
+    suspects = {
         "lack a value, as few in the model's trial did, in": [
             one for one in found if one.n_missing / n - one.share_missing_old > 2 * MANY
         ],
@@ -89,6 +89,6 @@ def shift_warnings(found: list[Shift], n: int) -> list[str]:
     }
     return [
         f"Many of these patients {what} {quote_some(one.covariate for one in which)}. Check the units and the coding."
-        for what, which in doubts.items()
+        for what, which in suspects.items()
         if which
     ]

@@ -17,7 +17,7 @@ from rfit_engine.methods.adjusted.learner.spike_and_slab import posterior_mean
 from rfit_engine.methods.adjusted.terms import basis
 from rfit_engine.methods.adjusted.terms.basis import tabulate
 from rfit_engine.methods.adjusted.terms.cross_products import leaf_sums, resample_grams, square_gram
-from rfit_engine.methods.adjusted.terms.dictionary import Dictionary, bends_of, function_values
+from rfit_engine.methods.adjusted.terms.dictionary import Dictionary, detrended_curves, function_values
 from rfit_engine.methods.adjusted.terms.index import Index
 from rfit_engine.methods.adjusted.terms.term_sums import TermValues, with_padding
 from rfit_engine.methods.adjusted.terms.terms import TERM_SCALE, Terms, values_by_term
@@ -221,7 +221,7 @@ def test_the_jackknife_over_subsamples_gives_the_variance_of_a_mean():
     assert variance[0] == pytest.approx(values.var(ddof=1) / 30, rel=0.05)
 
 
-def test_a_skewed_covariate_offers_its_logarithm_and_bends_hold_no_line():
+def test_a_skewed_covariate_offers_its_logarithm_and_detrended_curves_hold_no_line():
     z = np.random.default_rng(4).normal(size=5000)
     x = np.column_stack([np.exp(z), z]).astype(np.float32)
 
@@ -231,8 +231,8 @@ def test_a_skewed_covariate_offers_its_logarithm_and_bends_hold_no_line():
     assert [correlation(f) > 0.995 for f in basis_of(x, 0, 0) if f.kind == "logarithm"] == [True]
     assert "logarithm" not in [function.kind for function in basis_of(x, 1, 0)]
     weight = np.exp(z)
-    for bend in bends_of(basis_of(x, 1, 0), x, weight):
-        covariance = np.cov(np.interp(z, bend.knots, bend.values), z, aweights=weight)
+    for curve in detrended_curves(basis_of(x, 1, 0), x, weight):
+        covariance = np.cov(np.interp(z, curve.knots, curve.values), z, aweights=weight)
         assert abs(covariance[0, 1]) < 0.1 * np.sqrt(covariance.diagonal().prod())
 
 
@@ -260,7 +260,7 @@ def test_many_small_slopes_are_shrunk_together_as_by_the_ridge_that_knows_their_
 def test_two_long_tails_are_pulled_in_and_a_lone_one_loses_only_its_tip():
     rng, family = np.random.default_rng(5), Continuous(Definition())
     symmetric, costs = rng.standard_t(3, 2000), rng.lognormal(size=2000)
-    assert family.trimmed(Working(symmetric, np.ones(2000))).var() < 0.8 * symmetric.var()
+    assert family.winsorised(Working(symmetric, np.ones(2000))).var() < 0.8 * symmetric.var()
     np.testing.assert_array_equal(
-        family.trimmed(Working(costs, np.ones(2000))), costs.clip(max=np.sort(costs)[-6])
+        family.winsorised(Working(costs, np.ones(2000))), costs.clip(max=np.sort(costs)[-6])
     )

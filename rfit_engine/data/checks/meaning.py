@@ -59,21 +59,21 @@ def judge_direction(participants: Participants, spec: TrialSpec) -> Direction:
         return Direction(spec.higher_is_better, words, [])
     texts = _describing_the_outcome(participants, spec)
     if spec.event_column:
-        doubts, what = list(filter(vocabulary.sounds_like_a_good_event, texts)), "a good event"
+        hints, what = list(filter(vocabulary.sounds_like_a_good_event, texts)), "a good event"
     else:
-        doubts, what = list(filter(vocabulary.sounds_harmful, texts)), "a harm"
-    if not doubts and not spec.event_column and _counts_a_no(spec):
-        doubts, what = [f"{spec.outcome} = {listed(spec.positive)[0]}"], "a failure"
-    if not doubts:
+        hints, what = list(filter(vocabulary.sounds_harmful, texts)), "a harm"
+    if not hints and not spec.event_column and _counts_a_no(spec):
+        hints, what = [f"{spec.outcome} = {listed(spec.positive)[0]}"], "a failure"
+    if not hints:
         return Direction(
             True, f"A {higher} {subject} is assumed to be better; `higher_is_better` was not given.", []
         )
-    doubt = f"{quote(doubts[0])} sounds like {what}, and `higher_is_better` was not given"
+    reason = f"{quote(hints[0])} sounds like {what}, and `higher_is_better` was not given"
     return Direction(
         None,
-        f"{doubt}, so no arm is favoured. The evidence ranks patients as if a {lower} {subject} is better.",
+        f"{reason}, so no arm is favoured. The evidence ranks patients as if a {lower} {subject} is better.",
         [
-            f"{doubt}, so `favours` is unclear for everyone. "
+            f"{reason}, so `favours` is unclear for everyone. "
             f"Set `higher_is_better` to false if a {lower} {subject} is better, or else to true."
         ],
     )

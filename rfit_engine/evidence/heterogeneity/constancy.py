@@ -13,7 +13,7 @@ from rfit_engine.evidence.inference.crossfit import CrossFit
 from rfit_engine.evidence.inference.means import SHARED_FOLDS, covariance_of
 from rfit_engine.evidence.inference.scores import Scores
 from rfit_engine.methods.adjusted.glm.linearisation import Linearisation
-from rfit_engine.methods.adjusted.terms.index import credence_of_prognosis
+from rfit_engine.methods.adjusted.terms.index import weight_of_prognosis
 from rfit_engine.methods.protocol import Training
 from rfit_engine.runtime.arrays import F64, I64
 from rfit_engine.trees.resampling import shuffled
@@ -69,7 +69,7 @@ class Scanner:
         cluster = np.unique(trial.design.cluster[rows], return_inverse=True)[1].astype(np.int32)
         z = products.sum() / (np.hypot.reduce(np.bincount(cluster, products)) or 1.0)
         n_levels, prognosis = level_counts(trial.covariates), self._scores.prognosis[rows]
-        patterns = patterns_of(trial.x[rows], n_levels, centred_outcome, prognosis, credence_of_prognosis(z))
+        patterns = patterns_of(trial.x[rows], n_levels, centred_outcome, prognosis, weight_of_prognosis(z))
         if only_single_covariates:  # the products come last, and are not even made
             patterns = (
                 one

@@ -20,21 +20,21 @@ class Patterns(NamedTuple):
     values: F64  # (patients, patterns)
     prior: F64  # (patterns,) relative to all others of this kind
     covariate: I64 | None = None  # (patterns,) if each is of one alone
-    credence: float = 1.0  # how much of its share of the prior this kind gets
+    weight: float = 1.0  # how much of its share of the prior this kind gets
 
 
 def patterns_of(
-    x: F32, n_levels: I32, centred_outcome: F64, prognosis: F64, credence: float
+    x: F32, n_levels: I32, centred_outcome: F64, prognosis: F64, prognosis_weight: float
 ) -> Iterator[Patterns]:
     """A few at a time. Half of the prior goes to the covariates that predict the outcome.
 
     `centred_outcome` has a mean of 0 in each arm, so that it says nothing of who gained from the treatment.
-    `credence` is the prognosis's, from 0 to 1.
+    `prognosis_weight`, from 0 to 1, says how far the prognosis counts.
     """
-    if credence and np.ptp(prognosis) > 0:
+    if prognosis_weight and np.ptp(prognosis) > 0:
         rank = _centred_ranks(prognosis)
         shapes = [rank, (prognosis - prognosis.mean()) / prognosis.std(), rank**2]
-        yield Patterns("prognosis", np.column_stack(shapes), np.array([1, 1, 0.5]), credence=credence)
+        yield Patterns("prognosis", np.column_stack(shapes), np.array([1, 1, 0.5]), weight=prognosis_weight)
 
     numbered = [(j, column) for j, levels in enumerate(n_levels) for column in _columns(x[:, j], levels)]
     if not numbered:

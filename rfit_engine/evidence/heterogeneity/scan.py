@@ -90,8 +90,8 @@ class _Statistic(NamedTuple):
         )
         into_units = sparse.csr_array((np.ones(n_clusters), (unit, np.arange(n_clusters))))
         parts, shares = [], dict(PRIOR)
-        for kind, values, prior, covariate, credence in patterns:
-            shares[kind] = credence * PRIOR[kind]
+        for kind, values, prior, covariate, kind_weight in patterns:
+            shares[kind] = kind_weight * PRIOR[kind]
             centred = values - np.average(values, axis=0, weights=targets.weight)
             of_clusters = into_clusters @ centred
             of_units = into_units @ of_clusters

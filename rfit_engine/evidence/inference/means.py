@@ -12,15 +12,15 @@ from rfit_engine.schema.summary import Effect
 SHARED_FOLDS = float(np.sqrt(2))
 
 
-class Linear(NamedTuple):
+class InfluenceEstimate(NamedTuple):
     """An estimate, and each patient's influence on it."""
 
     estimate: float
     influence: F64
     counted: Flags
 
-    def minus(self, other: "Linear") -> "Linear":
-        return Linear(
+    def minus(self, other: "InfluenceEstimate") -> "InfluenceEstimate":
+        return InfluenceEstimate(
             self.estimate - other.estimate, self.influence - other.influence, self.counted | other.counted
         )
 
@@ -40,18 +40,18 @@ class Linear(NamedTuple):
 
 
 def effect_of(estimate: float, se: float, freedom: float = np.inf) -> Effect:
-    reach = float(stdtrit(freedom, 0.975)) * se
-    return Effect(estimate=estimate, se=se, ci_low=estimate - reach, ci_high=estimate + reach)
+    margin = float(stdtrit(freedom, 0.975)) * se
+    return Effect(estimate=estimate, se=se, ci_low=estimate - margin, ci_high=estimate + margin)
 
 
-def mean_of(values: F64, weight: F64, among: Flags | None = None) -> Linear:
+def mean_of(values: F64, weight: F64, among: Flags | None = None) -> InfluenceEstimate:
     among = np.ones(len(values), np.bool_) if among is None else among
     share = weight * among / (weight * among).sum()
     mean = float((share * values).sum())
-    return Linear(mean, share * (values - mean), among)
+    return InfluenceEstimate(mean, share * (values - mean), among)
 
 
-def covariance_of(values: F64, others: F64, weight: F64) -> Linear:
+def covariance_of(values: F64, others: F64, weight: F64) -> InfluenceEstimate:
     return mean_of(
         (values - mean_of(values, weight).estimate) * (others - mean_of(others, weight).estimate), weight
     )

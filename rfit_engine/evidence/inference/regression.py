@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from rfit_engine.evidence.inference.means import Linear
+from rfit_engine.evidence.inference.means import InfluenceEstimate
 from rfit_engine.outcomes.families.links import Link, Logit
+from rfit_engine.outcomes.newton import newton
 from rfit_engine.outcomes.pseudo_outcomes.censoring import FollowUp
 from rfit_engine.outcomes.pseudo_outcomes.risk_sets import RiskSets
 from rfit_engine.runtime.arrays import F64
@@ -15,21 +16,22 @@ MOST_LEVERAGE = 0.9
 
 def fit_glm(columns: F64, y: F64, weight: F64, link: Link, ridge: F64 | float = 1e-9) -> F64:
     """The coefficients, under the variance for which the link is canonical. It starts from y's mean, in column 0."""
-    beta = np.zeros(columns.shape[1])
-    beta[0] = link.predictor(np.array([np.average(y, weights=weight)]))[0]
-    penalty = np.diag(np.zeros(len(beta)) + ridge)
-    for _ in range(SCORING_STEPS):
+    start = np.zeros(columns.shape[1])
+    start[0] = link.predictor(np.array([np.average(y, weights=weight)]))[0]
+    penalty = np.diag(np.zeros(len(start)) + ridge)
+
+    def step_from(beta: F64) -> tuple[F64, None]:
         predictor = np.einsum("ij,j->i", columns, beta)
         information = np.einsum("ij,ik->jk", columns * (weight * link.slope(predictor))[:, None], columns)
         score = np.einsum("ij,i->j", columns, weight * (y - link.mean(predictor))) - penalty @ beta
-        step = np.linalg.solve(information + penalty, score)
-        beta += step / max(np.abs(step).max() / LONGEST_STEP, 1)
-        if np.abs(step).max() < SETTLED:
-            break
-    return beta
+        return np.linalg.solve(information + penalty, score), None
+
+    return newton(step_from, start, LONGEST_STEP, SCORING_STEPS, SETTLED)[0]
 
 
-def glm_terms(columns: F64, y: F64, weight: F64, link: Link, ridge: F64 | float = 1e-9) -> list[Linear]:
+def glm_terms(
+    columns: F64, y: F64, weight: F64, link: Link, ridge: F64 | float = 1e-9
+) -> list[InfluenceEstimate]:
     """Each coefficient with its influence, which gives a sandwich standard error."""
     beta = fit_glm(columns, y, weight, link, ridge)
     predictor = np.einsum("ij,j->i", columns, beta)
@@ -39,7 +41,7 @@ def glm_terms(columns: F64, y: F64, weight: F64, link: Link, ridge: F64 | float 
     return _terms(beta, information, scores, columns * np.sqrt(precision)[:, None], isinstance(link, Logit))
 
 
-def least_squares_terms(columns: F64, y: F64, weight: F64) -> list[Linear]:
+def least_squares_terms(columns: F64, y: F64, weight: F64) -> list[InfluenceEstimate]:
     information = np.einsum("ij,ik->jk", columns * weight[:, None], columns)
     beta = np.linalg.pinv(information, hermitian=True) @ np.einsum("ij,i->j", columns, weight * y)
     residual = y - np.einsum("ij,j->i", columns, beta)
@@ -48,12 +50,15 @@ def least_squares_terms(columns: F64, y: F64, weight: F64) -> list[Linear]:
     )
 
 
-def cox_terms(columns: F64, follow_up: FollowUp, weight: F64, ridge: F64 | float = 0.0) -> list[Linear]:
+def cox_terms(
+    columns: F64, follow_up: FollowUp, weight: F64, ridge: F64 | float = 0.0
+) -> list[InfluenceEstimate]:
     """Log hazard ratios up to the horizon, with Breslow's ties and the robust variance of Lin and Wei (1989)."""
     time, horizon = follow_up.time, follow_up.horizon
     event = follow_up.event & (time <= horizon)
-    risk_sets, beta = RiskSets(time, follow_up.event, follow_up.competing, weight), np.zeros(columns.shape[1])
-    for _ in range(SCORING_STEPS):
+    risk_sets = RiskSets(time, follow_up.event, follow_up.competing, weight)
+
+    def step_from(beta: F64) -> tuple[F64, tuple[F64, F64, F64]]:
         risk = np.exp(np.einsum("ij,j->i", columns, beta).clip(-30, 30))
         baseline, at_stake = risk_sets.baseline(risk), risk_sets.at_stake(risk)
         means = np.array([risk_sets.at_stake(risk * column) / at_stake for column in columns.T])
@@ -69,16 +74,19 @@ def cox_terms(columns: F64, follow_up: FollowUp, weight: F64, ridge: F64 | float
         information -= np.einsum("ij,ik->jk", mean_at_event * weight[event, None], mean_at_event)
         information += ridge * np.eye(len(beta))
         score = np.einsum("ij,i->j", residuals, weight) - ridge * beta
-        step = np.linalg.pinv(information, hermitian=True) @ score
-        beta += step / max(np.abs(step).max() / LONGEST_STEP, 1)
-        if np.abs(step).max() < SETTLED:
-            break
+        return np.linalg.pinv(information, hermitian=True) @ score, (information, residuals, mean_at_event)
+
+    beta, (information, residuals, mean_at_event) = newton(
+        step_from, np.zeros(columns.shape[1]), LONGEST_STEP, SCORING_STEPS, SETTLED
+    )
     beside_risk_set = np.zeros_like(columns)
     beside_risk_set[event] = (columns[event] - mean_at_event) * np.sqrt(weight[event, None])
     return _terms(beta, information, residuals * weight[:, None], beside_risk_set, True)
 
 
-def _terms(beta: F64, information: F64, scores: F64, roots: F64, is_likelihood: bool) -> list[Linear]:
+def _terms(
+    beta: F64, information: F64, scores: F64, roots: F64, is_likelihood: bool
+) -> list[InfluenceEstimate]:
     """With each patient's score divided by one minus their leverage (HC3), which small trials need.
 
     A row of `roots`, times itself, is that patient's part of the information. Where that `is_likelihood`'s, patients
@@ -91,4 +99,7 @@ def _terms(beta: F64, information: F64, scores: F64, roots: F64, is_likelihood: 
         shortfall = inverse.diagonal() / np.maximum((influences**2).sum(axis=1), 1e-300)
         influences *= np.sqrt(np.maximum(shortfall, 1))[:, None]
     everyone = np.ones(len(scores), np.bool_)
-    return [Linear(float(b), influence, everyone) for b, influence in zip(beta, influences, strict=True)]
+    return [
+        InfluenceEstimate(float(b), influence, everyone)
+        for b, influence in zip(beta, influences, strict=True)
+    ]

@@ -1,4 +1,4 @@
-"""Each patient's doubly robust score: noisy, but its mean in any subgroup is that subgroup's outcome or effect."""
+"""Each patient's AIPW score: noisy, but its mean in any subgroup is that subgroup's outcome or effect."""
 
 from typing import NamedTuple
 

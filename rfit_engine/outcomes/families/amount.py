@@ -10,7 +10,7 @@ from rfit_engine.runtime.arrays import F64
 
 LEAST_VARIATION, LEAST_SKEWNESS = 0.4, 0.5
 POWERS = np.linspace(0, 2, 9)
-TRIMMED_PER_ROOT = 0.8  # of m patients with more than nothing, this times the root of m are pulled in
+WINSORISED_PER_ROOT = 0.8  # of m patients with more than nothing, this times the root of m are pulled in
 LEAST_SHARE_LEFT = 0.6
 
 
@@ -51,11 +51,11 @@ class Amount(Family):
         """
         working = self.working(cohort.observed.value, predictor)
         log_mean = predictor - predictor.mean()
-        relative_squares = self.trimmed(working) ** 2  # (residual / mean)^2
+        relative_squares = self.winsorised(working) ** 2  # (residual / mean)^2
         losses = [np.mean(relative_squares * np.exp((2 - power) * log_mean)) for power in POWERS]
         return type(self)(self.definition, POWERS[[np.argmin(losses)]])
 
-    def trimmed(self, working: Working) -> F64:
+    def winsorised(self, working: Working) -> F64:
         """Winsorise the largest few. The share pulled in falls as the trial grows, and so does its bias.
 
         A residual that is pulled in no longer moves with the mean. As in any M-estimator, all are divided by the
@@ -64,8 +64,8 @@ class Amount(Family):
         root_precision = np.sqrt(working.precision)
         standardised = working.residual * root_precision
         multiples = np.maximum(working.residual + 1, 0)  # value / mean
-        n_trimmed = int(TRIMMED_PER_ROOT * np.sqrt(np.count_nonzero(multiples)))
-        limit = np.sort(standardised)[-1 - n_trimmed]
+        n_winsorised = int(WINSORISED_PER_ROOT * np.sqrt(np.count_nonzero(multiples)))
+        limit = np.sort(standardised)[-1 - n_winsorised]
         responses = working.precision * multiples
         share_left = responses[standardised <= limit].sum() / (responses.sum() or 1.0)
         return np.asarray(

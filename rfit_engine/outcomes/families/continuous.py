@@ -7,7 +7,7 @@ from rfit_engine.outcomes.families.links import Identity
 from rfit_engine.runtime.arrays import F64
 
 OUTLIER = 2.5  # standard deviations
-ALWAYS_TRIMMED = 5  # outliers on each side, so that no term rests on them alone
+ALWAYS_WINSORISED = 5  # outliers on each side, so that no term rests on them alone
 
 
 class Continuous(Family):
@@ -23,7 +23,7 @@ class Continuous(Family):
     def variance(self, predictor: F64) -> F64:
         return np.ones_like(predictor)
 
-    def trimmed(self, working: Working) -> F64:
+    def winsorised(self, working: Working) -> F64:
         """Winsorise as many outliers on one side as on the other: a lone long tail, but for its tip, is signal."""
         root_precision = np.sqrt(working.precision)
         standardised = working.residual * root_precision
@@ -31,7 +31,7 @@ class Continuous(Family):
         n_outliers = int(min((standardised > limit).sum(), (standardised < -limit).sum()))
         ordered, n_outliers = (
             np.sort(standardised),
-            max(n_outliers, min(ALWAYS_TRIMMED, len(standardised) // 5)),
+            max(n_outliers, min(ALWAYS_WINSORISED, len(standardised) // 5)),
         )
         low, high = min(ordered[n_outliers], -limit), max(ordered[-n_outliers - 1], limit)
         return np.asarray(standardised.clip(low, high) / root_precision)

@@ -150,6 +150,6 @@ class Family(ABC):
         """A family whose likelihood holds more than its response does can use it here."""
         return self.working(response, predictor)
 
-    def trimmed(self, working: Working) -> F64:
+    def winsorised(self, working: Working) -> F64:
         """The residuals of one arm with outliers pulled in. They shape the fit, but never set its mean."""
         return working.residual

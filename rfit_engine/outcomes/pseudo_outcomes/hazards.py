@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from rfit_engine.outcomes.newton import newton
 from rfit_engine.runtime.arrays import F32, F64, I64
 
 MOST_FEATURES = 30
 PRIOR_SD = 0.5  # of a log hazard ratio per standard deviation
-NEWTON_STEPS = 8
+NEWTON_STEPS, LONGEST_STEP = 8, 1.0
 PROPORTIONALITY_P = 0.05  # over all features
 
 
@@ -48,16 +49,22 @@ def fit_hazard(features: F32, last: I64, events: F64, weight: F64, n_intervals: 
     scores = np.abs(np.einsum("ij,i->j", features, events - expected))
     z = features[:, np.sort(np.argsort(-scores, kind="stable")[:MOST_FEATURES])].astype(np.float64)
     z -= z.mean(axis=0)
-    beta = np.zeros(z.shape[1])
-    for _ in range(NEWTON_STEPS if len(beta) and happened.any() else 0):
+
+    def risk_under(beta: F64) -> F64:
+        return np.asarray(np.exp(np.einsum("ij,j->i", z, beta).clip(-10, 10)))
+
+    def step_from(beta: F64) -> tuple[F64, None]:
+        risk = risk_under(beta)
+        total, expected = risk_sets(risk)
         means = np.array([at_risk(weight * risk * column, last, n_intervals) for column in z.T]) / total
         gradient = np.einsum("ij,i->j", z, events - expected) - beta / PRIOR_SD**2
         second_moments = np.einsum("ij,ik->jk", z * expected[:, None], z)
         information = second_moments - np.einsum("jt,kt->jk", means * events_in, means)
-        change = np.linalg.solve(information + np.eye(len(beta)) / PRIOR_SD**2, gradient)
-        beta += change / max(np.abs(change).max(), 1)
-        risk = np.exp(np.einsum("ij,j->i", z, beta).clip(-10, 10))
-        total, expected = risk_sets(risk)
+        return np.linalg.solve(information + np.eye(len(beta)) / PRIOR_SD**2, gradient), None
+
+    if z.shape[1] and happened.any():
+        risk = risk_under(newton(step_from, np.zeros(z.shape[1]), LONGEST_STEP, NEWTON_STEPS)[0])
+        total, _ = risk_sets(risk)
     return Hazard(events_in / total, risk)
 
 

@@ -50,8 +50,8 @@ def refined(work: Workspace, sample: Sample, node: Node, split: Split, rules: Ru
     treated = _set_aside(work, split, low, high, node.n_controls, node.n_rows, controls.stop)
     for _ in range(ROUNDS):
         for k in range(WIDTH):
-            reach = (cut - low) / PRESENT if k < PRESENT else (high - cut) / (WIDTH - PRESENT)
-            work.cuts[0, k] = cut + (k - PRESENT) * reach
+            spacing = (cut - low) / PRESENT if k < PRESENT else (high - cut) / (WIDTH - PRESENT)
+            work.cuts[0, k] = cut + (k - PRESENT) * spacing
         cuts = load(work.cuts, 0, 0)
         n0, s0, enough0 = _left_of(work, controls, cuts, rules.min_arm * thinning(node.n0, rules))
         n1, s1, enough1 = _left_of(work, treated, cuts, rules.min_arm * thinning(node.n1, rules))

@@ -22,14 +22,14 @@ def sss_cuts(work: Workspace, node: Node, observed: Sums, low: Lanes, high: Lane
     sd = standard_deviation(work, node, observed, middle)
 
     # The search runs in standard deviations from the middle; the surrogate ignores a shift of x and c.
-    reach = where(usable, (high - middle) / sd, 0)
-    a = minimum(LARGEST_EXPONENT / reach, rules.sigmoid_scale)
+    half_width = where(usable, (high - middle) / sd, 0)
+    a = minimum(LARGEST_EXPONENT / half_width, rules.sigmoid_scale)
     store_exponentials(work, node, middle, a / sd)
 
     tolerance = fill(max(LEAST_TOLERANCE, TOLERANCE_TIMES_N / (node.n0 + node.n1)))
-    move = brent.first_move(-reach, reach)
+    move = brent.first_move(-half_width, half_width)
     search = brent.begin(
-        -reach, reach, tolerance, move.point, surrogate(work, node, observed, a * move.point)
+        -half_width, half_width, tolerance, move.point, surrogate(work, node, observed, a * move.point)
     )
     for _ in range(MOST_STEPS):
         if not any_lane(brent.unfinished(search)):

@@ -6,14 +6,16 @@ from rfit_engine.methods.adjusted import constants
 from rfit_engine.methods.protocol import Training
 
 
-class Richness(Enum):
+class Complexity(Enum):
     ARMS = auto()  # everyone has their arm's mean
     REGRESSION = auto()  # the prognosis is a plain regression, and the effect a constant
     FOREST = auto()
 
 
-def richness_of(training: Training) -> Richness:
+def complexity_of(training: Training) -> Complexity:
     n, n_informative = len(training.response), training.family.n_informative(training.cohort.observed)
     if n_informative < min(constants.FEWEST_INFORMATIVE, n / 2):
-        return Richness.ARMS
-    return Richness.FOREST if min(n, 2 * n_informative) >= constants.FEWEST_PATIENTS else Richness.REGRESSION
+        return Complexity.ARMS
+    return (
+        Complexity.FOREST if min(n, 2 * n_informative) >= constants.FEWEST_PATIENTS else Complexity.REGRESSION
+    )

@@ -6,7 +6,7 @@ from rfit_engine.data.cohort.design import Design
 from rfit_engine.methods.adjusted import constants
 from rfit_engine.methods.adjusted.fit.adjustment import Adjustment
 from rfit_engine.methods.adjusted.glm.targeting import off_the_bounds, shifts_to_arms, shifts_to_means
-from rfit_engine.methods.adjusted.prediction.error_floor import LeastErrors
+from rfit_engine.methods.adjusted.prediction.error_floor import ErrorFloor
 from rfit_engine.methods.adjusted.prediction.fitted import Effect, Fitted, OutOfBag
 from rfit_engine.methods.arm_means import Patients, arm_means
 from rfit_engine.runtime.arrays import F64
@@ -44,7 +44,7 @@ def targeted(fitted: Fitted, sample: Sample, response: F64, design: Design, n_th
     return fitted._replace(
         shifts=shifts,
         out_of_bag=OutOfBag(levels, held_out_shifts),
-        least_errors=LeastErrors.of(means, slopes),
+        error_floor=ErrorFloor.of(means, slopes),
     )
 
 

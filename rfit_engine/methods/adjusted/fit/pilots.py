@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from rfit_engine.methods.adjusted import constants
-from rfit_engine.methods.adjusted.constants import Recipe
-from rfit_engine.methods.adjusted.fit.complexity import Richness, richness_of
+from rfit_engine.methods.adjusted.constants import Hyperparameters
+from rfit_engine.methods.adjusted.fit.complexity import Complexity, complexity_of
 from rfit_engine.methods.adjusted.learner.ensemble import Ensemble, Resamples
 from rfit_engine.methods.adjusted.learner.learner import Learner, Problem
 from rfit_engine.methods.adjusted.prediction.fitted import MOST_PILOT_RESAMPLES
 from rfit_engine.methods.adjusted.terms.basis import basis_of
-from rfit_engine.methods.adjusted.terms.dictionary import Dictionary, bends_of
-from rfit_engine.methods.adjusted.terms.index import INDEX, PROGNOSIS, Index, credence_of_prognosis
+from rfit_engine.methods.adjusted.terms.dictionary import Dictionary, detrended_curves
+from rfit_engine.methods.adjusted.terms.index import INDEX, PROGNOSIS, Index, weight_of_prognosis
 from rfit_engine.methods.adjusted.terms.terms import TERM_SCALE
 from rfit_engine.methods.protocol import Effort, Training
-from rfit_engine.runtime.arrays import F64, Arrays, Flags, join
+from rfit_engine.runtime.arrays import F32, F64, Arrays, Flags, join
 from rfit_engine.runtime.cores import in_blocks, in_threads, threads_for
 from rfit_engine.schema.options import DEFAULT_TREES, MOST_TREES, ResolvedOptions
 from rfit_engine.trees.jackknife import mean_of_trees
@@ -25,7 +25,6 @@ from rfit_engine.trees.resampling import Scheme, draw_resamples, shuffled, trees
 from rfit_engine.trees.splitting.bins import bins_of
 from rfit_engine.trees.splitting.node import Sample
 
-MOST_SCREENED = 20_000  # patients
 PLAIN_KINDS = ("line", "logarithm", "level", "gap")
 
 
@@ -35,7 +34,7 @@ class Pilot(NamedTuple):
     in_sample: F64  # and from all resamples
     z: float  # of the out-of-bag values' correlation with the target
     is_plain: Flags  # which of its terms are of one covariate, and no curve
-    credulous: Ensemble | None  # the same under a credulous prior, if that was asked for
+    undersmoothed: Ensemble | None  # the same under a prior that lets far more in, if that was asked for
 
     @property
     def values(self) -> F64:
@@ -54,63 +53,74 @@ class Pilots:
         self._next_stream = MOST_TREES  # after those of the main forest
         x, n_levels = sample.x, sample.n_levels
         order = shuffled(len(x), options.seed)
-        rows, self._levelled = np.sort(order[:MOST_SCREENED]), order[: constants.PATIENTS_LEVELLED]
+        rows, self._levelled = np.sort(order[: constants.MOST_SCREENED]), order[: constants.PATIENTS_LEVELLED]
         functions, screened = [], x[rows]
         self._basis_of = partial(basis_of, is_linear=is_linear, cluster=design.cluster[rows])
         for covariate, levels in enumerate(n_levels.tolist()):
             functions += self._basis_of(screened, covariate, levels)
-        richness = richness_of(training)
-        self._is_forest = richness is Richness.FOREST
+        complexity = complexity_of(training)
+        self._is_forest = complexity is Complexity.FOREST
         if not self._is_forest:
-            kinds = PLAIN_KINDS if richness is Richness.REGRESSION else ()
+            kinds = PLAIN_KINDS if complexity is Complexity.REGRESSION else ()
             functions = [one._replace(multiplies=False) for one in functions if one.kind in kinds]
         self.covariates = Dictionary.of(functions, x, len(n_levels), rows, self._is_forest)
 
-    def with_index(self, index: Index, precision: F64) -> Dictionary:
-        """For the prognosis."""
-        functions, x, even, rows, *_ = self.covariates
-        x = index.beside(x, len(even))
+    def prognosis_dictionary(self, index: Index, precision: F64) -> Dictionary:
+        covariates, rows = self.covariates, self.covariates.rows
+        x = index.beside(covariates.x, covariates.n_covariates)
         screened = x[rows]
-        of_index = self._basis_of(screened, len(even) + INDEX, 0) if self._is_forest else []
-        bends = bends_of(of_index, screened, precision[rows])
-        return self.covariates._replace(functions=[*functions, *bends], x=x)
+        of_index = self._basis_of(screened, covariates.n_covariates + INDEX, 0) if self._is_forest else []
+        curves = detrended_curves(of_index, screened, precision[rows])
+        return covariates._replace(functions=[*covariates.functions, *curves], x=x)
 
-    def modifiers(self, prognosis: Pilot, index: Index, precision: F64) -> Dictionary:
-        """For the effect. A covariate that predicts the outcome is likelier than others to modify it.
+    def effect_dictionary(self, prognosis: Pilot, index: Index, precision: F64) -> Dictionary:
+        """A covariate that predicts the outcome is likelier than others to modify the effect.
 
         The prognosis is in sample here. Out of bag, it would sort patients who are alike by their own outcomes.
         """
-        functions, x, even, rows, *_ = self.covariates
-        p, credence = len(even), credence_of_prognosis(prognosis.z)
-        x = index.beside(x, p, prognosis.in_sample)
+        covariates, prognosis_weight = self.covariates, weight_of_prognosis(prognosis.z)
+        functions, rows, p = covariates.functions, covariates.rows, covariates.n_covariates
+        x = index.beside(covariates.x, p, prognosis.in_sample)
         if not self._is_forest:
-            return Dictionary.of([], x, p, rows, has_steps=False)
+            return self._intercept_alone(x)
         if functions:
             screened = x[rows]
             of_index = self._basis_of(screened, p + INDEX, 0)
-            of_prognosis = self._basis_of(screened, p + PROGNOSIS, 0) if credence else []
+            of_prognosis = self._basis_of(screened, p + PROGNOSIS, 0) if prognosis_weight else []
             functions = [
                 *functions,
-                *bends_of(of_index, screened, precision[rows]),
+                *detrended_curves(of_index, screened, precision[rows]),
                 *of_prognosis[:1],  # its line
-                *bends_of(of_prognosis, screened, precision[rows]),
+                *detrended_curves(of_prognosis, screened, precision[rows]),
             ]
         standard_error = 1 / (TERM_SCALE * np.sqrt(len(x)))  # of a coefficient, were nothing explained
         is_prognostic = prognosis.ensemble.share_using(constants.PROGNOSTIC_Z * standard_error)
         relevance = 1 + constants.PROGNOSTIC_ODDS * p * is_prognostic / max(is_prognostic.sum(), 1)
-        return self.covariates._replace(
+        return covariates._replace(
             functions=functions,
             x=x,
             relevance=relevance / relevance.mean(),
-            prognosis_relevance=credence,
+            prognosis_relevance=prognosis_weight,
         )
 
+    def noise_dictionary(self) -> Dictionary:
+        return self.covariates if self._is_forest else self._intercept_alone(self.covariates.x)
+
+    def _intercept_alone(self, x: F32) -> Dictionary:
+        return Dictionary.of([], x, self.covariates.n_covariates, self.covariates.rows, has_steps=False)
+
     def fit(
-        self, problem: Problem, dictionary: Dictionary, recipe: Recipe, credulous: Recipe | None = None
+        self,
+        problem: Problem,
+        dictionary: Dictionary,
+        hyperparameters: Hyperparameters,
+        undersmoothed: Hyperparameters | None = None,
     ) -> Pilot:
         sample = self._sample
-        learner, shortlist, units = Learner.pose(problem, sample, self.bins, self._design, dictionary, recipe)
-        resamples = self._learn(learner, recipe, self._streams_for(recipe), self._n_threads)
+        learner, shortlist, units = Learner.pose(
+            problem, sample, self.bins, self._design, dictionary, hyperparameters
+        )
+        resamples = self._learn(learner, hyperparameters, self._streams_for(hyperparameters), self._n_threads)
         ensemble = Ensemble(shortlist.terms, resamples, units, sample.n_levels)
         some = self._levelled
         ensemble = ensemble.moved(-ensemble.levels(dictionary.x[some], self._design.weight[some]))
@@ -123,7 +133,9 @@ class Pilots:
         blocks = in_blocks(of_block, len(sample.arm), ensemble.patients_at_once, self._n_threads)
         out_of_bag, in_sample = np.hstack(blocks)
         other = (
-            replace(ensemble, resamples=self.credulous_resamples(learner, credulous)) if credulous else None
+            replace(ensemble, resamples=self.undersmoothed_resamples(learner, undersmoothed))
+            if undersmoothed
+            else None
         )
         z = self._z_of_correlation(
             (problem.target - units.centre) / units.scale, out_of_bag, problem.precision
@@ -136,44 +148,42 @@ class Pilots:
         variance = (products**2).sum() * self._design.effect(products - products.mean())
         return float(products.sum() / np.sqrt(variance or 1.0))
 
-    def noise_terms(self) -> Dictionary:
-        _, x, even, rows, *_ = self.covariates
-        return self.covariates if self._is_forest else Dictionary.of([], x, len(even), rows, has_steps=False)
-
     def index_of(self, pilot: Pilot) -> Index:
         """The weighted sum of the covariates that is closest to it, leaving aside what follows the prognosis."""
-        _, x, even, rows, *_ = self.covariates
-        x = Index.none().beside(x[rows], len(even), np.zeros(len(rows)))
+        screened = self.covariates.x[self.covariates.rows]
+        x = Index.none().beside(screened, self.covariates.n_covariates, np.zeros(len(screened)))
         return Index.closest_to(pilot.ensemble.mean(x), pilot.ensemble.terms.subset(pilot.is_plain), x)
 
-    def credulous_resamples(self, learner: Learner, recipe: Recipe) -> Resamples:
+    def undersmoothed_resamples(self, learner: Learner, hyperparameters: Hyperparameters) -> Resamples:
         """Their spread goes into every interval, and one dealing of the groups would lend it its own luck.
 
         A brief fit gives no interval, and needs only what makes a well-formed model.
         """
         if self._is_brief:
             return learner.flat_resamples()
-        streams, options = self._streams_for(recipe), self._options
+        streams, options = self._streams_for(hyperparameters), self._options
         starts = range(0, len(streams), constants.RESAMPLES_PER_DEALING)
         threads_each = max(self._n_threads // len(starts), 1)
 
         def of_one_dealing(start: int) -> Arrays:
             own = streams[start : start + constants.RESAMPLES_PER_DEALING]
             group = self._design.groups(self._sample.arm, options.n_groups, options.seed + own.start)
-            return self._learn(learner.regrouped(group), recipe, own, threads_each).to_arrays()
+            return self._learn(learner.regrouped(group), hyperparameters, own, threads_each).to_arrays()
 
         # This work is the kernels', so threads pay even in a small trial.
         return Resamples.from_arrays(join(in_threads(of_one_dealing, starts, self._all_threads)))
 
-    def _learn(self, learner: Learner, recipe: Recipe, streams: range, n_threads: int) -> Resamples:
+    def _learn(
+        self, learner: Learner, hyperparameters: Hyperparameters, streams: range, n_threads: int
+    ) -> Resamples:
         """As in repeated cross-validation, so that every patient is left out equally often."""
         sample, folds = learner.sample, Scheme(constants.PILOT_PARTS, in_turn=True)
         counts = draw_resamples(sample.group, sample.arm, self._options.seed, streams, folds)
-        return learner.learn(counts, recipe, self._options, streams.start, n_threads)
+        return learner.learn(counts, hyperparameters, self._options, streams.start, n_threads)
 
-    def _streams_for(self, recipe: Recipe) -> range:
+    def _streams_for(self, hyperparameters: Hyperparameters) -> range:
         """One for each resample: more where the trial is small, since they cost little and chance matters most."""
-        fewest, most = recipe.n_resamples
+        fewest, most = hyperparameters.n_resamples
         wanted = np.clip(most * np.sqrt(constants.SMALL_TRIAL / len(self._sample.arm)), fewest, most)
         trees = self._options.n_trees / DEFAULT_TREES["adjusted"]
         wanted *= min(trees, np.sqrt(trees))

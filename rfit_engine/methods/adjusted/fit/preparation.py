@@ -1,6 +1,7 @@
 """The steps before the forest. Every pilot value that is used for a patient is out of bag."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from rfit_engine.methods.adjusted.glm.noise import noise_from, noise_problem
 from rfit_engine.methods.adjusted.glm.support import Support
 from rfit_engine.methods.adjusted.learner.ensemble import Ensemble
 from rfit_engine.methods.adjusted.learner.learner import Learner, Problem
-from rfit_engine.methods.adjusted.prediction.fitted import Effect, Fitted, Function
+from rfit_engine.methods.adjusted.prediction.fitted import Fitted, Function, PlannedEffect
 from rfit_engine.methods.adjusted.terms.index import Index
 from rfit_engine.methods.protocol import Effort, Training
 from rfit_engine.runtime.arrays import F64
@@ -22,15 +23,18 @@ from rfit_engine.storage.header import Header
 from rfit_engine.trees.splitting.node import Sample
 
 
+class ContrastPlan(NamedTuple):
+    learner: Learner  # the problem that its forest solves
+    effect: PlannedEffect
+    influence: F64  # of each patient on its average, in its standardised units
+
+
 def prepare(
     sample: Sample, training: Training, header: Header, effort: Effort
-) -> tuple[list[Learner], Fitted, F64]:
-    """For each contrast, the problem that its forest solves; the model, with credulous effects for the forests; and
-    each patient's influence on each contrast's average, in its standardised units."""
-    pilots, n_arms = (
-        Pilots(sample, training, header.options, effort),
-        len(header.description.arm_sizes),
-    )
+) -> tuple[Fitted, list[ContrastPlan]]:
+    """The model, with no effects yet; and what each contrast's forest needs in order to become one."""
+    pilots = Pilots(sample, training, header.options, effort)
+    n_arms = len(header.description.arm_sizes)
 
     # 1. A rough prognosis, under constant effects.
     fit = JointFit.constant(training)
@@ -45,17 +49,19 @@ def prepare(
     noise = None
     if fit.family.has_free_variance:
         problem = noise_problem(fit.in_halves.pearson_residuals(), fit.in_halves.training)
-        noise = pilots.fit(problem, pilots.noise_terms(), constants.NOISE)
+        noise = pilots.fit(problem, pilots.noise_dictionary(), constants.NOISE)
         fit = replace(fit, noise=noise_from(noise.values))
 
     # 4. The prognosis again, now undisturbed by the effects and by outliers.
     prognosis_problem, prognosis_index = fit.in_halves.prognosis_problem(), pilots.index_of(rough_prognosis)
-    dictionary = pilots.with_index(prognosis_index, prognosis_problem.precision)
-    prognosis = pilots.fit(prognosis_problem, dictionary, constants.PROGNOSIS, constants.CREDULOUS_PROGNOSIS)
-    assert prognosis.credulous
+    dictionary = pilots.prognosis_dictionary(prognosis_index, prognosis_problem.precision)
+    prognosis = pilots.fit(
+        prognosis_problem, dictionary, constants.PROGNOSIS, constants.UNDERSMOOTHED_PROGNOSIS
+    )
+    assert prognosis.undersmoothed
     fit = replace(fit, prognosis=prognosis.values)
 
-    learners, effects, influences = [], [], []
+    plans = []
     for number, rough in enumerate(rough_effects):
         view = fit.of_contrast_among_all(number)
 
@@ -63,31 +69,32 @@ def prepare(
         scale, index = EffectScale.choose(view), pilots.index_of(rough)
         multiplier = scale.multiplier(fit.prognosis)
         problem = view.effect_problem(multiplier)
-        modifiers = pilots.modifiers(prognosis, index, problem.precision)
+        dictionary = pilots.effect_dictionary(prognosis, index, problem.precision)
         learner, shortlist, units = Learner.pose(
-            problem, sample, pilots.bins, training.design, modifiers, constants.EFFECT
+            problem, sample, pilots.bins, training.design, dictionary, constants.EFFECT
         )
-        learners.append(learner)
-        influences.append(problem.anchor.influence(view.effect / multiplier) / units.scale)
+        rough_f = view.effect / multiplier
+        influence = problem.anchor.influence(rough_f) / units.scale
 
-        # 6. The same problem under a credulous prior, for what the trial cannot rule out.
-        resamples = pilots.credulous_resamples(learner, constants.CREDULOUS_EFFECT.for_arms(n_arms))
-        credulous = Ensemble(shortlist.terms, resamples, units, sample.n_levels)
-        f = Function(credulous, credulous, index, _average_se(problem, view.effect / multiplier, view))
+        # 6. The same problem undersmoothed, for what the trial cannot rule out.
+        resamples = pilots.undersmoothed_resamples(learner, constants.UNDERSMOOTHED_EFFECT.for_arms(n_arms))
+        undersmoothed = Ensemble(shortlist.terms, resamples, units, sample.n_levels)
         least_se = header.least_se_of(np.bincount(view.training.cohort.arm).tolist())
-        effects.append(Effect(f, scale, least_se / float(fit.family.link.slope(fit.prognosis).mean())))
+        least_se /= float(fit.family.link.slope(fit.prognosis).mean())
+        effect = PlannedEffect(undersmoothed, index, _average_se(problem, rough_f, view), scale, least_se)
+        plans.append(ContrastPlan(learner, effect, influence))
 
     prognosis_se = _average_se(prognosis_problem, fit.prognosis, fit.in_halves)
     fitted = Fitted(
         family=fit.family,
-        prognosis=Function(prognosis.ensemble, prognosis.credulous, prognosis_index, prognosis_se),
-        effects=effects,
+        prognosis=Function(prognosis.ensemble, prognosis.undersmoothed, prognosis_index, prognosis_se),
+        effects=[],
         noise=noise.ensemble if noise else None,
         contrasts=fit.contrasts,
         shifts=np.zeros(len(fit.contrasts.shares)),
         support=Support.of(fit.family.link, training.cohort.observed),
     )
-    return learners, fitted, np.array(influences)
+    return fitted, plans
 
 
 def _rough_prognosis(fit: JointFit, pilots: Pilots) -> tuple[JointFit, Pilot]:
@@ -108,7 +115,7 @@ def _rough_effects(fit: JointFit, prognosis: Pilot, pilots: Pilots) -> tuple[Joi
     Without that start, every arm would learn as its own a third or a half of what one other arm does.
     """
     shares = fit.contrasts.shares
-    recipe = constants.ROUGH_EFFECT.for_arms(len(shares))
+    hyperparameters = constants.ROUGH_EFFECT.for_arms(len(shares))
 
     def learn(view: Linearisation, share_counted: float = 1.0) -> tuple[Pilot, F64]:
         multiplier = EffectScale.choose(view).multiplier(view.prognosis)
@@ -116,9 +123,11 @@ def _rough_effects(fit: JointFit, prognosis: Pilot, pilots: Pilots) -> tuple[Joi
         problem = problem._replace(
             precision=problem.precision * (view.training.design.weight / fit.training.design.weight)
         )
-        modifiers = pilots.modifiers(prognosis, Index.none(), problem.precision)
+        dictionary = pilots.effect_dictionary(prognosis, Index.none(), problem.precision)
         pilot = pilots.fit(
-            problem, modifiers, recipe._replace(likelihood_power=recipe.likelihood_power * share_counted)
+            problem,
+            dictionary,
+            hyperparameters._replace(likelihood_power=hyperparameters.likelihood_power * share_counted),
         )
         return pilot, view.with_effect(multiplier * pilot.values).effect
 

@@ -1,11 +1,13 @@
 """The default method's three stages: the pilots, the forest, and the targeting."""
 
+import numpy as np
+
 from rfit_engine.data.cohort.design import Design
 from rfit_engine.methods.adjusted import constants
 from rfit_engine.methods.adjusted.fit import preparation
 from rfit_engine.methods.adjusted.fit.finishing import matched_to_arms, targeted, with_exact_average_se
 from rfit_engine.methods.adjusted.learner.learner import Learner
-from rfit_engine.methods.adjusted.prediction.fitted import Fitted, numbered
+from rfit_engine.methods.adjusted.prediction.fitted import Fitted, forest_arrays, numbered
 from rfit_engine.methods.protocol import Effort, Training
 from rfit_engine.runtime.arrays import Arrays, prefixed, section
 from rfit_engine.schema.options import ResolvedOptions
@@ -18,31 +20,34 @@ from rfit_engine.trees.splitting.node import Sample
 class AdjustedStages:
     @staticmethod
     def prepare(sample: Sample, training: Training, header: Header, effort: Effort) -> Arrays:
-        learners, fitted, influences = preparation.prepare(sample, training, header, effort)
-        arrays = {"response": training.response, "influences": influences}
+        fitted, contrasts = preparation.prepare(sample, training, header, effort)
+        arrays = {"response": training.response, "influences": np.array([one.influence for one in contrasts])}
         arrays |= prefixed("design", training.design._asdict())
-        arrays |= prefixed("bins", learners[0].bins._asdict())
-        for number, learner in enumerate(learners):
+        arrays |= prefixed("bins", contrasts[0].learner.bins._asdict())
+        arrays |= prefixed("model", fitted.to_arrays())
+        for number, (learner, effect, _) in enumerate(contrasts):
             arrays |= prefixed(numbered("learner", number), learner.to_arrays())
-        return arrays | prefixed("model", fitted.to_arrays())
+            arrays |= prefixed("model", effect.to_arrays(number))
+        return arrays
 
     @staticmethod
     def grow(sample: Sample, plan: Arrays, options: ResolvedOptions, trees: range) -> Arrays:
-        """In the model, these arrays take the place of the plan's stand-ins. All contrasts share the resamples."""
+        """All contrasts share the resamples."""
         counts = draw_resamples(sample.group, sample.arm, options.seed, trees, Scheme(constants.PARTS))
         n_arms = len(plan["model.shifts"])
         arrays: Arrays = {}
         bins = Bins(**section("bins", plan))
-        recipe = constants.EFFECT.for_arms(n_arms)
-        for number in range(1 if n_arms == 2 else n_arms):
+        hyperparameters = constants.EFFECT.for_arms(n_arms)
+        for number in range(len(plan["influences"])):
             learner = Learner.from_arrays(sample, bins, section(numbered("learner", number), plan))
-            resamples = learner.learn(counts, recipe, options, trees.start)
-            arrays |= prefixed(numbered("effect", number), resamples.to_arrays())
+            resamples = learner.learn(counts, hyperparameters, options, trees.start)
+            arrays |= forest_arrays(resamples, number)
         return arrays
 
     @staticmethod
-    def finish(sample: Sample, plan: Arrays, header: Header, arrays: Arrays, effort: Effort) -> Arrays:
-        fitted, design = Fitted.from_arrays(arrays, header), Design(**section("design", plan))
+    def finish(sample: Sample, plan: Arrays, header: Header, forests: Arrays, effort: Effort) -> Arrays:
+        fitted = Fitted.from_arrays(section("model", plan) | forests, header)
+        design = Design(**section("design", plan))
         if effort.is_brief:
             return matched_to_arms(fitted, sample, plan["response"], design).to_arrays()
         effects = zip(fitted.effects, plan["influences"], strict=True)

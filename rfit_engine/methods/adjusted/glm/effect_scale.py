@@ -19,10 +19,8 @@ from rfit_engine.runtime.arrays import F64, Arrays
 from rfit_engine.runtime.errors import require, require_array
 
 N_KNOTS = 65
-SMALLEST_EFFECT = 0.01  # on the link's scale. As the effect goes to 0, the multiplier has a limit.
-# A constant difference cannot hold near a bound, so there the effect on the link's scale stops growing.
-LARGEST_EFFECT, LARGEST_MULTIPLIER = 3.0, 10.0
 N_EFFECTS = 400
+STORED_AS = ("knots", "multipliers", "doubts")  # the tables' names in a model file
 
 
 class EffectScale(NamedTuple):
@@ -30,7 +28,7 @@ class EffectScale(NamedTuple):
 
     knots: F64
     multipliers: F64  # the posterior mean
-    doubts: F64  # the posterior standard deviation, with the sign of absolute minus relative
+    multiplier_sds: F64  # the posterior standard deviation, with the sign of absolute minus relative
 
     @classmethod
     def choose(cls, fit: Linearisation) -> Self:
@@ -64,16 +62,25 @@ class EffectScale(NamedTuple):
     def multiplier(self, prognosis: F64) -> F64:
         return np.asarray(np.interp(prognosis, self.knots, self.multipliers))
 
-    def doubt(self, prognosis: F64) -> F64:
-        return np.asarray(np.interp(prognosis, self.knots, self.doubts))
+    def multiplier_sd(self, prognosis: F64) -> F64:
+        return np.asarray(np.interp(prognosis, self.knots, self.multiplier_sds))
+
+    def to_arrays(self) -> Arrays:
+        return dict(zip(STORED_AS, self, strict=True))
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
-        scale = cls(**arrays)
+        scale = cls._make(arrays[name] for name in STORED_AS)
         require_array(scale.knots, np.float64, (N_KNOTS,), -1e120, 1e120)
         require((np.diff(scale.knots) >= 0).all())
-        for table in (scale.multipliers, scale.doubts):
-            require_array(table, np.float64, (N_KNOTS,), -2 * LARGEST_MULTIPLIER, 2 * LARGEST_MULTIPLIER)
+        for table in (scale.multipliers, scale.multiplier_sds):
+            require_array(
+                table,
+                np.float64,
+                (N_KNOTS,),
+                -2 * constants.LARGEST_MULTIPLIER,
+                2 * constants.LARGEST_MULTIPLIER,
+            )
         return scale
 
 
@@ -94,10 +101,10 @@ def _squared_error(target: F64, columns: Sequence[F64], weight: F64) -> float:
 def _absolute_multipliers(fit: Linearisation, knots: F64, constant: float) -> F64:
     """At each knot, the multiple of `constant` that gives everyone the difference that it gives on average."""
     link, share = fit.family.link, fit.training.share
-    constant = float(np.copysign(max(abs(constant), SMALLEST_EFFECT), constant))
+    constant = float(np.copysign(max(abs(constant), constants.SMALLEST_EFFECT), constant))
     average = np.abs(_difference(link, fit.prognosis, np.array(constant), share)).mean()
     typical = max(abs(constant), float(np.sqrt(np.mean(fit.effect**2))))
-    largest = min(LARGEST_MULTIPLIER, max(LARGEST_EFFECT / typical, 1))
+    largest = min(constants.LARGEST_MULTIPLIER, max(constants.LARGEST_LINK_EFFECT / typical, 1))
     multiples = np.geomspace(1e-4, largest, N_EFFECTS)
     differences = np.abs(_difference(link, knots[:, None], multiples * constant, share))
     return np.array([np.interp(average, own, multiples) for own in differences])

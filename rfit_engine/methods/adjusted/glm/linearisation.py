@@ -66,11 +66,11 @@ class Linearisation:
 
     def prognosis_problem(self) -> Problem:
         training = self.training
-        working = self._steadied(
+        working = self._stabilised(
             self.family.working_for_prognosis(training.cohort, training.response, self.own_predictor)
         )
-        trimmed = self._trimmed(working)
-        target = self.prognosis + trimmed
+        winsorised = self._winsorised(working)
+        target = self.prognosis + winsorised
         weight = working.precision * training.design.weight
         return Problem(
             target=target,
@@ -78,16 +78,16 @@ class Linearisation:
             treatment_residual=training.cohort.arm.astype(np.float64) - 0.5,
             anchor=Anchor(weight, weight * target),
             is_bounded=not self.family.link.is_linear,
-            skewness=_skewness(trimmed * np.sqrt(working.precision)),
+            skewness=_skewness(winsorised * np.sqrt(working.precision)),
         )
 
     def effect_problem(self, multiplier: F64 | float = 1.0) -> Problem:
         """For the function f in  effect(x) = multiplier(x) f(x)."""
         working, treatment_residual = self._for_effect, self._treatment_residual
-        trimmed = self._trimmed(working)
-        noise = trimmed * np.sqrt(working.precision)
+        winsorised = self._winsorised(working)
+        noise = winsorised * np.sqrt(working.precision)
         return Problem(
-            target=(self.effect + trimmed / treatment_residual) / multiplier,
+            target=(self.effect + winsorised / treatment_residual) / multiplier,
             precision=working.precision * (treatment_residual * multiplier) ** 2,
             treatment_residual=treatment_residual,
             anchor=self._anchor(multiplier),
@@ -97,7 +97,7 @@ class Linearisation:
         )
 
     def _anchor(self, multiplier: F64 | float) -> Anchor:
-        """Ties the effect to the plain means of the arms, whatever the precisions and the trimming.
+        """Ties the effect to the plain means of the arms, whatever the precisions and the winsorising.
 
         With the effect g in place of the current g0, a patient's residual is to first order
 
@@ -130,7 +130,7 @@ class Linearisation:
 
     @cached_property
     def _for_effect(self) -> Working:
-        return self._steadied(self.family.working(self.training.response, self.own_predictor))
+        return self._stabilised(self.family.working(self.training.response, self.own_predictor))
 
     @cached_property
     def _treatment_residual(self) -> F64:
@@ -140,7 +140,7 @@ class Linearisation:
             self.training.cohort.arm - information_share(precisions, self.training.design.propensity)
         )
 
-    def _steadied(self, working: Working) -> Working:
+    def _stabilised(self, working: Working) -> Working:
         """With the noise allowed for, and no precision near zero: one surprise there would swamp the rest.
 
         The product of residual and precision is the score. It is kept, so the fit that is approached is too.
@@ -149,13 +149,13 @@ class Linearisation:
         residual = working.residual * (working.precision / precision)
         return Working(residual, precision * self.noise**-constants.NOISE_POWER)
 
-    def _trimmed(self, working: Working) -> F64:
-        """Each arm is trimmed by itself, and gets back the mean that it lost."""
+    def _winsorised(self, working: Working) -> F64:
+        """Each arm is winsorised by itself, and gets back the mean that it lost."""
         residual = np.empty_like(working.residual)
         for arm in (self.training.cohort.arm == 0, self.training.cohort.arm == 1):
             own = Working(working.residual[arm], working.precision[arm])
-            trimmed = self.family.trimmed(own)
-            residual[arm] = trimmed + np.average(own.residual - trimmed, weights=own.precision)
+            winsorised = self.family.winsorised(own)
+            residual[arm] = winsorised + np.average(own.residual - winsorised, weights=own.precision)
         return residual
 
 

@@ -16,19 +16,20 @@ import numpy as np
 
 from rfit_engine.data.cohort.design import Design
 from rfit_engine.methods.adjusted import constants
-from rfit_engine.methods.adjusted.constants import Recipe
-from rfit_engine.methods.adjusted.learner.averaging import Regression, Trees, average_models
+from rfit_engine.methods.adjusted.constants import Hyperparameters
+from rfit_engine.methods.adjusted.learner.averaging import Regression, average_models
 from rfit_engine.methods.adjusted.learner.ensemble import Resamples, Units
 from rfit_engine.methods.adjusted.learner.prior import Blocks, Candidates, prior_of
+from rfit_engine.methods.adjusted.learner.proposals import Proposals
 from rfit_engine.methods.adjusted.learner.screening import Shortlist, screen
-from rfit_engine.methods.adjusted.terms.cross_products import group_grams, leaf_sums, resample_grams, table_of
+from rfit_engine.methods.adjusted.terms.cross_products import group_grams, resample_grams, table_of
 from rfit_engine.methods.adjusted.terms.dictionary import Dictionary
 from rfit_engine.methods.adjusted.terms.terms import NO_LIMIT, TERM_SCALE, values_by_term
 from rfit_engine.runtime.arrays import F32, F64, I32, U8, Arrays, join, prefixed, section
 from rfit_engine.runtime.cores import in_threads
 from rfit_engine.runtime.kernels.jit import kernel
 from rfit_engine.schema.options import ResolvedOptions
-from rfit_engine.trees.growing.forest import Forest, starts
+from rfit_engine.trees.growing.forest import Forest
 from rfit_engine.trees.growing.grower import grow_forest
 from rfit_engine.trees.growing.pruning import prune
 from rfit_engine.trees.splitting.bins import Bins
@@ -82,7 +83,7 @@ class Learner:
         bins: Bins,
         design: Design,
         dictionary: Dictionary,
-        recipe: Recipe,
+        hyperparameters: Hyperparameters,
     ) -> tuple[Self, Shortlist, Units]:
         weight = problem.precision * design.weight
         weight /= weight.mean()
@@ -91,7 +92,7 @@ class Learner:
         target = (problem.target - centre) / scale
 
         product_limit = constants.PRODUCT_LIMIT if problem.is_bounded else NO_LIMIT
-        shortlist = screen(dictionary, target, weight, recipe, product_limit)
+        shortlist = screen(dictionary, target, weight, hyperparameters, product_limit)
         table = table_of(values_by_term(shortlist.terms, dictionary.x), target)
         grams = group_grams(table, len(shortlist.terms.factors) + 1, weight.astype(np.float32), sample.group)
         cut_odds = constants.CUT_ODDS * constants.CUT_ODDS_PER_LEVEL ** np.maximum(sample.n_levels - 2.0, 0)
@@ -159,7 +160,12 @@ class Learner:
         )
 
     def learn(
-        self, counts: U8, recipe: Recipe, options: ResolvedOptions, first: int, n_threads: int = 1
+        self,
+        counts: U8,
+        hyperparameters: Hyperparameters,
+        options: ResolvedOptions,
+        first: int,
+        n_threads: int = 1,
     ) -> Resamples:
         """One estimate of f for each row of `counts`. `first` numbers the first one's random stream."""
         most = max(min(FITS_AT_ONCE // len(self.treatment_residual), RESAMPLES_AT_ONCE), 1)
@@ -168,7 +174,7 @@ class Learner:
 
         def learn_from(start: int) -> Arrays:
             return self._learn_some(
-                counts[start : start + at_once], recipe, options, first + start
+                counts[start : start + at_once], hyperparameters, options, first + start
             ).to_arrays()
 
         return Resamples.from_arrays(join(in_threads(learn_from, range(0, len(counts), at_once), n_threads)))
@@ -186,53 +192,51 @@ class Learner:
         coefficients = np.zeros((2, len(self.regression.smooth.odds)), np.float32)
         return Resamples(np.ones((2, len(self.regression.grams) - 1), np.uint8), coefficients, [roots])
 
-    def _learn_some(self, counts: U8, recipe: Recipe, options: ResolvedOptions, first: int) -> Resamples:
-        n, p = len(self.sample.arm), len(self.sample.n_levels)
-        rules, prior = (
-            self._rules(recipe, options),
-            prior_of(recipe, n, p, self.widest_slab, self.design_effect),
-        )
+    def _learn_some(
+        self, counts: U8, hyperparameters: Hyperparameters, options: ResolvedOptions, first: int
+    ) -> Resamples:
         regression = self.regression._replace(grams=resample_grams(self.regression.grams, counts))
-        table, weight, grams, smooth, _ = regression
-        target, width = table[:, len(smooth.odds)].copy(), len(smooth.odds) + 1
-        head_start = 2 * np.log(smooth.relevance)  # Q is twice a log likelihood ratio
-        forests, sums, leaves = [], [], np.empty((recipe.n_trees, len(counts), n), np.uint8)
+        forests, coefficients, fitted = self._boost(regression, counts, hyperparameters, options, first)
+        coefficients[:, 0] += _anchoring_shifts(self.anchor, fitted, counts, self.sample.group) / TERM_SCALE
+        return Resamples(counts, coefficients, [prune(forest) for forest in forests])
+
+    def _boost(
+        self,
+        regression: Regression,
+        counts: U8,
+        hyperparameters: Hyperparameters,
+        options: ResolvedOptions,
+        first: int,
+    ) -> tuple[list[Forest], F32, F32]:
+        """Each round grows a tree on what the regression has left, and fits the regression again with its nodes.
+
+        It gives each round's trees with their nodes' effects, and the last regression: see `average_models`.
+        """
+        n, p, n_rounds = len(self.sample.arm), len(self.sample.n_levels), hyperparameters.boosting_rounds
+        prior = prior_of(hyperparameters, n, p, self.widest_slab, self.design_effect)
+        rules, proposals = self._rules(hyperparameters, options), Proposals(regression, n_rounds)
+        head_start = 2 * np.log(regression.smooth.relevance)  # Q is twice a log likelihood ratio
+        target = regression.table[:, len(regression.smooth.odds)].copy()
         # The first tree sees the target itself: a slope would hide most of a step.
         fitted = np.zeros((1, n), np.float32)
-        for number, own_leaves in enumerate(leaves, 1):
+        for number, leaves in enumerate(proposals.leaves, 1):
             residuals = np.subtract(target, fitted, out=fitted)
             residuals *= self.treatment_residual
-            forests.append(
-                grow_forest(
-                    self.sample,
-                    residuals,
-                    counts,
-                    rules,
-                    options.seed,
-                    first,
-                    head_start,
-                    self.bins,
-                    own_leaves,
-                )
+            forest = grow_forest(
+                self.sample, residuals, counts, rules, options.seed, first, head_start, self.bins, leaves
             )
-            sums.append(leaf_sums(table, width, weight, grams, forests[-1].n_nodes, own_leaves))
-            trees = _side_by_side(forests, leaves[:number], sums)
-            # Earlier fits only guide the next tree.
-            sweeps = prior.sweeps if number == recipe.n_trees else 1
+            trees = proposals.add(forest)
+            sweeps = prior.sweeps if number == n_rounds else 1  # earlier fits only guide the next tree
             coefficients, fitted = average_models(
                 regression, trees, prior._replace(sweeps=sweeps), options.seed, first
             )
+        return proposals.with_effects(trees.effect), coefficients, fitted
 
-        coefficients[:, 0] += _anchoring_shifts(self.anchor, fitted, counts, self.sample.group) / TERM_SCALE
-        effects = np.split(trees.effect, np.cumsum([len(forest.effect) for forest in forests])[:-1])
-        kept = [prune(forest._replace(effect=own)) for forest, own in zip(forests, effects, strict=True)]
-        return Resamples(counts, coefficients, kept)
-
-    def _rules(self, recipe: Recipe, options: ResolvedOptions) -> Rules:
+    def _rules(self, hyperparameters: Hyperparameters, options: ResolvedOptions) -> Rules:
         # The evidence for a node takes its mean to be normal, which skewed noise needs more patients for.
         fewest_in_leaf = constants.PATIENTS_PER_SQUARED_SKEWNESS * self.skewness**2
         return options.rules()._replace(
-            max_depth=options.max_depth + recipe.extra_depth if self.has_steps else 0,
+            max_depth=options.max_depth + hyperparameters.extra_depth if self.has_steps else 0,
             min_q=float(constants.MIN_Q + 2 * np.log(options.mtry / 5)),
             most_searched=max(constants.MOST_SEARCHED, 4 * options.min_arm, options.min_split),
             leaf_multiple=max(round(fewest_in_leaf / options.min_arm), 1),
@@ -243,20 +247,6 @@ class Learner:
 def _seen_by_trees(sample: Sample, weight: F64, treatment_residual: F64) -> Sample:
     """Their two arms are the sides of this problem, however many arms the trial has."""
     return sample._replace(weight=weight.astype(np.float32), arm=(treatment_residual > 0).astype(np.uint8))
-
-
-def _side_by_side(forests: list[Forest], leaves: U8, sums: list[F64]) -> Trees:
-    """Each forest holds one tree of every resample."""
-    joined, shape = Forest.join(forests), leaves.shape[:2]
-    return Trees(
-        starts(joined.n_nodes).reshape(shape),
-        joined.n_nodes.reshape(shape),
-        leaves,
-        joined.covariate,
-        joined.left,
-        joined.effect,
-        np.concatenate(sums),
-    )
 
 
 @kernel

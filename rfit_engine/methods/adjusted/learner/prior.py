@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rfit_engine.methods.adjusted import constants
-from rfit_engine.methods.adjusted.constants import Recipe
+from rfit_engine.methods.adjusted.constants import Hyperparameters
 from rfit_engine.methods.adjusted.terms.terms import TERM_SCALE
 from rfit_engine.runtime.arrays import F32, F64, I32, Flags
 from rfit_engine.runtime.kernels.lanes import WIDTH
@@ -26,6 +26,9 @@ class Prior(NamedTuple):
     next_complex: F64  # likewise for complex terms; the last holds from there on
     likelihood_power: float  # the variance of the noise is divided by this
     sweeps: int
+    # Handed to the sampler, since a kernel that read them from constants.py would stay cached when they changed.
+    least_start: float = constants.LEAST_START
+    dense: constants.DenseBlock = constants.DENSE_BLOCK
 
 
 class Blocks(NamedTuple):
@@ -46,33 +49,43 @@ class Candidates(NamedTuple):
     blocks: Blocks
 
 
-def prior_of(recipe: Recipe, n: int, p: int, widest_slab: float, design_effect: float) -> Prior:
+def prior_of(
+    hyperparameters: Hyperparameters, n: int, p: int, widest_slab: float, design_effect: float
+) -> Prior:
     """Sizes are in units of the noise. A larger trial can show smaller effects, so it expects them too."""
-    detectable = recipe.narrowest_slab * np.sqrt(constants.TYPICAL_TRIAL / max(n, constants.TYPICAL_TRIAL))
+    detectable = hyperparameters.narrowest_slab * np.sqrt(
+        constants.TYPICAL_TRIAL / max(n, constants.TYPICAL_TRIAL)
+    )
     narrowest_slab = min(detectable, widest_slab / constants.LEAST_SLAB_RATIO)
     widest_ridge = min(constants.WIDEST_RIDGE, widest_slab * TERM_SCALE)
     narrowest_ridge = narrowest_slab * constants.RIDGE_TO_SLAB
     ridge = _variances_and_odds(narrowest_ridge, widest_ridge, constants.RIDGE_DECAY)
-    ridge[PRIOR_ODDS, 1:] *= recipe.ridge_odds
-    later_complex = recipe.second_complex * np.arange(1, constants.MOST_COMPLEX_GROWTH + 1)
+    ridge[PRIOR_ODDS, 1:] *= hyperparameters.ridge_odds
+    later_complex = hyperparameters.second_complex * np.arange(1, constants.MOST_COMPLEX_GROWTH + 1)
     return Prior(
         slab=_variances_and_odds(narrowest_slab, widest_slab, constants.SLAB_DECAY).astype(np.float32),
         ridge=ridge,
-        next_covariate=covariate_odds(recipe, p),
-        next_complex=np.append(recipe.first_complex, later_complex),
-        likelihood_power=recipe.likelihood_power / design_effect,
-        sweeps=recipe.sweeps,
+        next_covariate=covariate_odds(hyperparameters, p),
+        next_complex=np.append(hyperparameters.first_complex, later_complex),
+        likelihood_power=hyperparameters.likelihood_power / design_effect,
+        sweeps=hyperparameters.sweeps,
     )
 
 
-def covariate_odds(recipe: Recipe, p: int) -> F64:
+def covariate_odds(hyperparameters: Hyperparameters, p: int) -> F64:
     """With k of p covariates in use, for k from 0 to p. They are shared among those that are left."""
     in_use = np.arange(p + 1)
-    total = np.where(in_use == 0, recipe.first_covariate, recipe.second_covariate + in_use - 1)
+    total = np.where(
+        in_use == 0, hyperparameters.first_covariate, hyperparameters.second_covariate + in_use - 1
+    )
     return np.asarray(total / (p - in_use + 1))
 
 
 def _variances_and_odds(narrowest: float, widest: float, decay: float) -> F64:
-    deviations = np.geomspace(narrowest, widest, WIDTH - 1)
+    """The sampler gives each a lane, and wants the widest in the last. Lanes to spare repeat that, with no chance."""
+    deviations = np.geomspace(narrowest, widest, constants.N_PRIOR_VARIANCES)
     chances = deviations**-decay
-    return np.array([[0, *deviations**2], [1, *chances / chances.sum()]])
+    spare = (0, WIDTH - 1 - len(deviations))
+    return np.array(
+        [[0, *np.pad(deviations**2, spare, "edge")], [1, *np.pad(chances / chances.sum(), spare)]]
+    )

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rfit_engine.methods.adjusted import constants
-from rfit_engine.methods.adjusted.constants import Recipe
+from rfit_engine.methods.adjusted.constants import Hyperparameters
 from rfit_engine.methods.adjusted.learner.prior import NONE, Blocks, Candidates, covariate_odds
-from rfit_engine.methods.adjusted.learner.spike_and_slab import LEAST_START
 from rfit_engine.methods.adjusted.terms.basis import BasisFunction, tabulate
 from rfit_engine.methods.adjusted.terms.cross_products import square_gram
 from rfit_engine.methods.adjusted.terms.dictionary import CELLS_AT_ONCE, Dictionary
@@ -18,16 +17,6 @@ from rfit_engine.methods.adjusted.terms.index import INDEX, PROGNOSIS
 from rfit_engine.methods.adjusted.terms.term_sums import TermValues, with_padding
 from rfit_engine.methods.adjusted.terms.terms import TERM_SCALE, Terms
 from rfit_engine.runtime.arrays import F32, F64, I32, Flags
-
-MOST_COLUMNS = 30
-MOST_FUNCTIONS = 400
-MOST_IN_CURVED_PRODUCTS = 5
-RICH_TRIAL, MOST_IN_RICH_PRODUCTS = 4000, 4  # with this many patients, all curves of this many multiply
-PRODUCT_HANDICAP = 8.0  # in chi-square, when columns are ranked: there are far more products than functions
-TERMS_GROWTH, MOST_TERMS_GROWTH = 0.25, 2.5  # the list grows as this power of the trial, up to this factor
-MOST_IN_BLOCKS = 150  # terms, in all blocks together
-SMALL_BLOCK = 24  # a larger one passes only if the trial shows some sign of it
-LINE_BONUS = 2.0  # lines are cheap to put in, so even unpromising ones matter
 
 
 class Shortlist(NamedTuple):
@@ -66,7 +55,7 @@ class _Selection(NamedTuple):
 
 
 def screen(
-    dictionary: Dictionary, target: F64, weight: F64, recipe: Recipe, product_limit: float
+    dictionary: Dictionary, target: F64, weight: F64, hyperparameters: Hyperparameters, product_limit: float
 ) -> Shortlist:
     rows, relevance = dictionary.rows, dictionary.relevance
     patients = _Patients(len(rows), with_padding(target[rows]), with_padding(weight[rows]))
@@ -83,15 +72,19 @@ def screen(
         block._replace(members=(1 + np.searchsorted(pooled, block.members)).tolist()) for block in blocks
     ]
 
-    growth = np.clip((len(target) / constants.TYPICAL_TRIAL) ** TERMS_GROWTH, 1, MOST_TERMS_GROWTH)
-    n_terms = int(recipe.n_terms * growth)
+    growth = np.clip(
+        (len(target) / constants.TYPICAL_TRIAL) ** constants.TERMS_GROWTH, 1, constants.MOST_TERMS_GROWTH
+    )
+    n_terms = int(hyperparameters.n_terms * growth)
     values = TermValues(dictionary.values_of(pooled), pool.terms.factors, pool.terms.limits)
-    selection = _forward_selection(pool, values, patients, relevance, recipe, n_terms * 2 // 3)
-    most_promising = np.argsort(-(selection.promise + LINE_BONUS * pool.is_line), kind="stable")[:n_terms]
+    selection = _forward_selection(pool, values, patients, relevance, hyperparameters, n_terms * 2 // 3)
+    most_promising = np.argsort(-(selection.promise + constants.LINE_BONUS * pool.is_line), kind="stable")[
+        :n_terms
+    ]
     blocks = [block for block in blocks if _is_promising(selection.chi_squares[block.members])]
     kept = np.array(sorted({*most_promising, *(member for block in blocks for member in block.members)}))
 
-    members = np.full((len(blocks), MOST_IN_BLOCKS), NONE, np.int32)
+    members = np.full((len(blocks), constants.MOST_IN_BLOCKS), NONE, np.int32)
     for row, block in zip(members, blocks, strict=True):
         row[: len(block.members)] = np.searchsorted(kept, block.members)
     variances = np.array([selection.variances[block.members].sum() + 1e-9 for block in blocks], np.float64)
@@ -114,8 +107,8 @@ def _strongest_functions(dictionary: Dictionary, patients: _Patients) -> tuple[l
     )
     strength = np.concatenate(parts) + head_start[column]
     best_first = np.argsort(-strength, kind="stable")
-    columns = list(dict.fromkeys(column[best_first].tolist()))[:MOST_COLUMNS]
-    strongest = best_first[np.isin(column[best_first], columns)][:MOST_FUNCTIONS]
+    columns = list(dict.fromkeys(column[best_first].tolist()))[: constants.MOST_COLUMNS]
+    strongest = best_first[np.isin(column[best_first], columns)][: constants.MOST_FUNCTIONS]
 
     # A pure interaction shows in neither column alone.
     factors = [f for f in np.sort(strongest).tolist() if functions[f].multiplies]
@@ -125,7 +118,9 @@ def _strongest_functions(dictionary: Dictionary, patients: _Patients) -> tuple[l
         squares = values.squares(weight) + 1e-30
         chi_squares = products**2 * weight.sum() / np.outer(squares, squares)  # were the factors independent
         chi_squares[column[factors][:, None] == column[factors]] = 0
-        strength[factors] = np.maximum(strength[factors], chi_squares.max(axis=1) - PRODUCT_HANDICAP)
+        strength[factors] = np.maximum(
+            strength[factors], chi_squares.max(axis=1) - constants.PRODUCT_HANDICAP
+        )
     ranked = strongest[np.argsort(-strength[strongest], kind="stable")]
     return strongest.tolist(), list(dict.fromkeys(column[ranked].tolist()))
 
@@ -140,14 +135,14 @@ def _blocks(dictionary: Dictionary, ranking: list[int]) -> list[_Block]:
     for f, function in enumerate(dictionary.functions):
         if function.kind == "level":
             levels.setdefault(function.covariate, []).append(f)
-        elif function.kind == "line" and function.covariate < len(dictionary.relevance):
+        elif function.kind == "line" and function.covariate < dictionary.n_covariates:
             dense.append(f)
     dense += [f for own in levels.values() if len(own) < constants.FEWEST_RIDGE_LEVELS for f in own]
     wanted = [_Block(sorted(dense), 1.0)] if len(dense) > 1 else []
     for covariate in ranking:
         if len(levels.get(covariate, [])) >= constants.FEWEST_RIDGE_LEVELS:
             wanted.append(_Block(levels[covariate], constants.LEVELS_RIDGE_ODDS))
-    blocks, room = [], MOST_IN_BLOCKS
+    blocks, room = [], constants.MOST_IN_BLOCKS
     for block in wanted:
         if len(block.members) <= room:
             blocks.append(block)
@@ -158,14 +153,14 @@ def _blocks(dictionary: Dictionary, ranking: list[int]) -> list[_Block]:
 def _is_promising(chi_squares: F64) -> bool:
     """Whether a block is small, or its members explain more than noise would: m, give or take sqrt(2 m)."""
     left = chi_squares[~np.isnan(chi_squares)]
-    return bool(len(left) <= SMALL_BLOCK or left.sum() > len(left) + 0.5 * np.sqrt(2 * len(left)))
+    return bool(len(left) <= constants.SMALL_BLOCK or left.sum() > len(left) + 0.5 * np.sqrt(2 * len(left)))
 
 
 def _pool(
     functions: list[BasisFunction], ranking: list[int], dictionary: Dictionary, product_limit: float
 ) -> _Pool:
     """The intercept, each function, the products of lines, and the curved products of the leading columns."""
-    p, is_rich = len(dictionary.relevance), len(dictionary.rows) >= RICH_TRIAL
+    p, is_rich = dictionary.n_covariates, len(dictionary.rows) >= constants.RICH_TRIAL
     odds_of_made = {p + INDEX: constants.INDEX_ODDS, p + PROGNOSIS: constants.PROGNOSIS_ODDS}
     factors, odds = [(0, 0)], [1.0]
     for f, function in enumerate(functions, 1):
@@ -178,7 +173,10 @@ def _pool(
         for f, one in enumerate(functions, 1)
         if one.covariate in ranking and one.covariate != p + INDEX
     ]
-    leading, rich = ranking[:MOST_IN_CURVED_PRODUCTS], ranking[:MOST_IN_RICH_PRODUCTS] if is_rich else []
+    leading, rich = (
+        ranking[: constants.MOST_IN_CURVED_PRODUCTS],
+        ranking[: constants.MOST_IN_RICH_PRODUCTS] if is_rich else [],
+    )
     any_curves = [(f, one) for f, one in numbered if one.covariate in rich and one.kind != "level"]
     simple_curves = [(f, one) for f, one in numbered if one.covariate in leading and one.multiplies]
     lines = [(f, one) for f, one in numbered if one.kind == "line" and one.multiplies]
@@ -213,7 +211,12 @@ def _pairs(numbered: list[tuple[int, BasisFunction]]) -> list[tuple[int, int]]:
 
 
 def _forward_selection(
-    pool: _Pool, values: TermValues, patients: _Patients, relevance: F64, recipe: Recipe, most: int
+    pool: _Pool,
+    values: TermValues,
+    patients: _Patients,
+    relevance: F64,
+    hyperparameters: Hyperparameters,
+    most: int,
 ) -> _Selection:
     """Add the likeliest term while one is likely.
 
@@ -226,7 +229,7 @@ def _forward_selection(
     and if q is made of term c, <t, q> = (<t, c> - the sum of <t, q_i> <c, q_i> over earlier q's) / sqrt<c', c'>.
     """
     n, target, weight = patients
-    next_covariate = covariate_odds(recipe, len(relevance))
+    next_covariate = covariate_odds(hyperparameters, len(relevance))
     squares = values.squares(weight)  # <t', t'>
     products = values.sums(weight * target)  # <t', y>
     variances = squares / weight.sum(dtype=np.float64)
@@ -253,9 +256,9 @@ def _forward_selection(
         chi_squares = n / unexplained * products**2 / np.maximum(squares, least_squares)
         entry_odds = np.where(in_use, 1, np.append(relevance, 1) * next_covariate[in_use.sum() - 1])
         odds = pool.odds * entry_odds[pool.covariates].prod(axis=1)
-        odds[pool.is_complex] *= recipe.second_complex
+        odds[pool.is_complex] *= hyperparameters.second_complex
         log_odds = np.where(is_new, chi_squares / 2 + np.log(odds), -np.inf)
         chosen = int(log_odds.argmax())
         promise = np.maximum(promise, log_odds - max(log_odds[chosen], 0))
-        if log_odds[chosen] < LEAST_START or len(projections) >= most:
+        if log_odds[chosen] < constants.LEAST_START or len(projections) >= most:
             return _Selection(promise, np.where(is_new, chi_squares, np.nan), variances)

@@ -2,8 +2,8 @@
 
 The model is y = X beta + noise of variance sigma^2, where beta_j has the prior N(0, (v_j + r_j) sigma^2).
 
-    v_j   is the term's own: 0 (the spike), or one of seven slab variances.
-    r_j   is shared by a block of terms, as in ridge regression: 0, or one of seven ridge variances.
+    v_j   is the term's own: 0 (the spike), or one of a few slab variances.
+    r_j   is shared by a block of terms, as in ridge regression: 0, or one of a few ridge variances.
 
 With beta integrated out, y is normal with covariance sigma^2 C, where C = I + X diag(v + r) X'. All that the
 sampler needs is then A = [X y]' C^-1 [X y], whose last row and column belong to y (Tipping and Faul 2003):
@@ -27,10 +27,7 @@ from rfit_engine.runtime.kernels.random import draw_uniform
 from rfit_engine.runtime.kernels.rows import add_multiple
 
 LEAST_NOISE = 1e-7  # as a share of the target's sum of squares: float32 data hold no more
-LEAST_START = 1.0  # the greedy start takes terms while their log posterior odds are above this
-FEWEST_DENSE, DENSE_SHARE, DENSE_Z, DENSE_DISCOUNT = 5, 0.15, 2.5, 0.1  # see `_hand_over_to_ridge`
 LARGE = 1e100  # a product is turned into its logarithm before it could overflow
-OUTSTANDING = 30.0  # a chi-square
 COVARIATES, COMPLEX_TERMS = 0, 1  # the places in `Chain.in_use`
 
 
@@ -92,7 +89,7 @@ def _start_greedily(chain: Chain, terms: Candidates, prior: Prior) -> None:
     """Put in the best term while there is a likely one: a sweep alone would take whichever came first."""
     outcome = len(chain.v)
     for _ in range(len(chain.v)):
-        best, best_log_odds = 0, LEAST_START
+        best, best_log_odds = 0, prior.least_start
         precision = _noise_precision(chain, prior)
         for j in range(1, len(chain.v)):
             if chain.v[j] == 0 and chain.a[j, j] > 1e-3:
@@ -108,7 +105,7 @@ def _start_greedily(chain: Chain, terms: Candidates, prior: Prior) -> None:
 
 @step
 def _draw_variance(chain: Chain, terms: Candidates, j: int, prior: Prior, uniform: float) -> float:
-    """Draw v_j given all the others. Each of its eight values has a lane."""
+    """Draw v_j given all the others. Each of its values has a lane."""
     outcome = len(chain.v)
     to_spike = 1 / max(1 - chain.v[j] * chain.a[j, j], 1e-12)  # gives row j of A as it would be with v_j = 0
     information, score = max(chain.a[j, j] * to_spike, 0.0), chain.a[j, outcome] * to_spike
@@ -153,11 +150,12 @@ def _hand_over_to_ridge(chain: Chain, terms: Candidates, members: I32, prior: Pr
             n_out += 1
             explained += _chi_square(chain, j, prior) / prior.likelihood_power
     n_in = len(members) - n_out
-    least_z = DENSE_Z * (1 - n_in / len(members) / DENSE_SHARE) if n_in >= FEWEST_DENSE else DENSE_Z
+    dense = prior.dense
+    least_z = dense.z * (1 - n_in / len(members) / dense.share) if n_in >= dense.fewest else dense.z
     if explained >= n_out + least_z * np.sqrt(2 * n_out):
         for j in members:
-            chain.discount[j] = DENSE_DISCOUNT
-            if _chi_square(chain, j, prior) < OUTSTANDING:
+            chain.discount[j] = dense.discount
+            if _chi_square(chain, j, prior) < dense.outstanding:
                 _set_variance(chain, terms, j, 0.0)
 
 

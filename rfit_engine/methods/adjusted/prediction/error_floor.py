@@ -18,17 +18,17 @@ from rfit_engine.schema.summary import SIGNIFICANCE
 LARGEST = 1e200
 
 
-class LeastErrors(NamedTuple):
+class ErrorFloor(NamedTuple):
     of_averages: F64  # (arms, arms) the longer side of each difference's interval, as a normal standard error
     slopes: F64  # (arms,) the link's, averaged over the patients
 
     @classmethod
     def of(cls, means: list[ArmMean], slopes: F64) -> Self:
         effects = [[difference(one, other) for other in means] for one in means]
-        reaches = [
+        margins = [
             [max(one.ci_high - one.estimate, one.estimate - one.ci_low) for one in row] for row in effects
         ]
-        return cls(np.array(reaches) / ndtri(1 - SIGNIFICANCE / 2), slopes)
+        return cls(np.array(margins) / ndtri(1 - SIGNIFICANCE / 2), slopes)
 
     def of_patients(self, slopes: F64, pair: Pair) -> F64:
         """Given their own slopes, (arms, patients). Those near a bound have less room to be wrong."""

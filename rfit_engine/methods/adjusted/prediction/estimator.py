@@ -116,9 +116,9 @@ class AdjustedModel:
 
     def _at_least_the_averages(self, se: F64, allowance: F64, slopes: F64, pair: Pair) -> tuple[F64, F64]:
         """The allowance of a pair's difference, raised to the least error; and how many times wider that makes it."""
-        if not self.fitted.least_errors:
+        if not self.fitted.error_floor:
             return allowance, np.ones(len(se))
-        least = self.fitted.least_errors.of_patients(slopes, pair)
+        least = self.fitted.error_floor.of_patients(slopes, pair)
         raised = np.maximum(allowance, np.sqrt(np.maximum(least - se, 0)) * np.sqrt(least + se))
         return raised, np.hypot(se, raised) / np.maximum(np.hypot(se, allowance), 1e-300)
 
@@ -146,33 +146,33 @@ class Adjusted(AdjustedModel):
         allowances = [
             per_f * f.allowance,
             fitted.predictors(prognosis.value + prognosis.allowance, [f.value]) - modelled,
-            per_effect * effect.scale.doubt(prognosis.value) * f.value,
+            per_effect * effect.scale.multiplier_sd(prognosis.value) * f.value,
         ]
 
         outcomes, slopes = family.link.mean(predictors), family.link.slope(predictors)
-        reach = z * np.hypot.reduce(sampling + allowances)
+        margin = z * np.hypot.reduce(sampling + allowances)
         se = _error_of_contrast(sampling, slopes)
         allowance, stretch = self._at_least_the_averages(
             se, _error_of_contrast(allowances, slopes), slopes, FIRST_PAIR
         )
-        log_ratio_reach = np.full(len(x), np.nan)
+        log_ratio_margin = np.full(len(x), np.nan)
         if family.has_ratio:
-            log_ratio_reach = z * stretch * _error_of_contrast(sampling + allowances, slopes / outcomes)
+            log_ratio_margin = z * stretch * _error_of_contrast(sampling + allowances, slopes / outcomes)
         return Estimate(
             outcomes=outcomes,
-            lows=family.link.mean(predictors - reach),
-            highs=family.link.mean(predictors + reach),
+            lows=family.link.mean(predictors - margin),
+            highs=family.link.mean(predictors + margin),
             se=se,
             allowance=allowance,
-            log_ratio_reach=log_ratio_reach,
+            log_ratio_margin=log_ratio_margin,
         )
 
 
 def _allowance(
     function: Function, multiples: Allowance, x: F32, group: I32 | None, standardised: F64, noise: F64
 ) -> F64:
-    """For what the trial cannot rule out: how far from the estimate a credulous prior would put the truth."""
-    mean, spread = function.credulous.average(x, group)
+    """For what the trial cannot rule out: how far from the estimate the undersmoothed fit would put the truth."""
+    mean, spread = function.undersmoothed.average(x, group)
     squared_distance = multiples.distance * (mean - standardised) ** 2 + multiples.disagreement * spread
     unseen = np.sqrt(multiples.unseen) * noise * function.average_se
     return np.asarray(np.hypot(unseen, function.ensemble.units.scale * np.sqrt(squared_distance)))

@@ -10,7 +10,7 @@ from rfit_engine.methods.adjusted.glm.contrasts import Contrasts
 from rfit_engine.methods.adjusted.glm.effect_scale import EffectScale
 from rfit_engine.methods.adjusted.glm.support import Support
 from rfit_engine.methods.adjusted.learner.ensemble import Ensemble, Resamples
-from rfit_engine.methods.adjusted.prediction.error_floor import LeastErrors
+from rfit_engine.methods.adjusted.prediction.error_floor import ErrorFloor
 from rfit_engine.methods.adjusted.terms.index import INDEX, PROGNOSIS, Index
 from rfit_engine.outcomes.families.family import Family
 from rfit_engine.runtime.arrays import F32, F64, I32, Arrays, prefixed, section
@@ -20,13 +20,14 @@ from rfit_engine.storage.header import Header
 
 MOST_PILOT_RESAMPLES = 2048
 LARGEST_PREDICTOR, LARGEST_BOUNDED_PREDICTOR = 1e120, 1e9
+UNDERSMOOTHED = "credulous"  # the name of its arrays in a model file
 
 
 class Function(NamedTuple):
     """The prognosis, or the function f that the effect is a multiple of."""
 
     ensemble: Ensemble
-    credulous: Ensemble  # the same terms under a prior that lets far more in
+    undersmoothed: Ensemble  # the same terms under a prior that lets far more in
     own_index: Index
     average_se: float  # of its mean over the trial
 
@@ -35,27 +36,60 @@ class Function(NamedTuple):
         return self.own_index.beside(x, len(self.ensemble.n_levels), *later)
 
     def to_arrays(self) -> Arrays:
-        return {
-            **self.ensemble.to_arrays(),
-            **prefixed("credulous", self.credulous.resamples.to_arrays()),
-            **prefixed("index", self.own_index.to_arrays()),
-            "average_se": np.array([self.average_se]),
-        }
+        beside = _beside_the_forest(self.undersmoothed, self.own_index, self.average_se)
+        return beside | self.ensemble.resamples.to_arrays()
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, n_levels: I32) -> Self:
         ensemble = Ensemble.from_arrays(arrays, n_levels)
-        credulous = replace(ensemble, resamples=Resamples.from_arrays(section("credulous", arrays)))
+        undersmoothed = replace(ensemble, resamples=Resamples.from_arrays(section(UNDERSMOOTHED, arrays)))
         return cls(
-            ensemble, credulous, Index.from_arrays(section("index", arrays)), _number(arrays["average_se"])
+            ensemble,
+            undersmoothed,
+            Index.from_arrays(section("index", arrays)),
+            _number(arrays["average_se"]),
         )
 
     def check(self, header: Header, last_made: int, most_resamples: int) -> None:
         p = len(header.covariates)
         _check_ensemble(self.ensemble, header, p + last_made + 1, most_resamples)
-        self.credulous.check_resamples(header.options.n_groups, MOST_PILOT_RESAMPLES)
+        self.undersmoothed.check_resamples(header.options.n_groups, MOST_PILOT_RESAMPLES)
         self.own_index.check(p)
         require(0 <= self.average_se <= _largest(header))
+
+
+def _beside_the_forest(undersmoothed: Ensemble, own_index: Index, average_se: float) -> Arrays:
+    """A function's forest has the terms and the units of its undersmoothed fit."""
+    return {
+        **undersmoothed.terms.to_arrays(),
+        "units": np.array(undersmoothed.units),
+        **prefixed(UNDERSMOOTHED, undersmoothed.resamples.to_arrays()),
+        **prefixed("index", own_index.to_arrays()),
+        "average_se": np.array([average_se]),
+    }
+
+
+class PlannedEffect(NamedTuple):
+    """All of an `Effect` but its forest, which is grown in batches."""
+
+    undersmoothed: Ensemble
+    own_index: Index
+    average_se: float
+    scale: EffectScale
+    least_se: float
+
+    def to_arrays(self, number: int) -> Arrays:
+        of_f = _beside_the_forest(self.undersmoothed, self.own_index, self.average_se)
+        return {
+            **prefixed(numbered("effect", number), of_f),
+            **prefixed(numbered("scale", number), self.scale.to_arrays()),
+            numbered("least_se", number): np.array([self.least_se]),
+        }
+
+
+def forest_arrays(forest: Resamples, number: int) -> Arrays:
+    """With those of its `PlannedEffect`, they are the arrays of an `Effect`."""
+    return prefixed(numbered("effect", number), forest.to_arrays())
 
 
 class Effect(NamedTuple):
@@ -66,11 +100,9 @@ class Effect(NamedTuple):
     least_se: float  # of f
 
     def to_arrays(self, number: int) -> Arrays:
-        return {
-            **prefixed(numbered("effect", number), self.f.to_arrays()),
-            **prefixed(numbered("scale", number), self.scale._asdict()),
-            numbered("least_se", number): np.array([self.least_se]),
-        }
+        forest, undersmoothed, own_index, average_se = self.f
+        planned = PlannedEffect(undersmoothed, own_index, average_se, self.scale, self.least_se)
+        return planned.to_arrays(number) | forest_arrays(forest.resamples, number)
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, n_levels: I32, number: int) -> Self:
@@ -114,7 +146,7 @@ class Fitted(NamedTuple):
     contrasts: Contrasts
     shifts: F64  # (arms,)
     support: Support | None  # format 2 has none
-    least_errors: LeastErrors | None = None  # nor these, and nor has a fit that gives no intervals
+    error_floor: ErrorFloor | None = None  # nor these, and nor has a fit that gives no intervals
     out_of_bag: OutOfBag | None = None
 
     def predictors(self, prognosis: F64, fs: list[F64]) -> F64:
@@ -158,7 +190,7 @@ class Fitted(NamedTuple):
         }
         if self.support:
             arrays["support"] = np.array(self.support).clip(-LARGEST_PREDICTOR, LARGEST_PREDICTOR)
-        for name, part in (("least_errors", self.least_errors), ("out_of_bag", self.out_of_bag)):
+        for name, part in (("least_errors", self.error_floor), ("out_of_bag", self.out_of_bag)):
             arrays |= prefixed(name, part._asdict() if part else {})
         for number, effect in enumerate(self.effects):
             arrays |= effect.to_arrays(number)
@@ -179,7 +211,7 @@ class Fitted(NamedTuple):
         require_array(arrays["share"], np.float64, (n_arms - 1,), 1e-12, 1)
         require(arrays["share"].sum() <= 1 - 1e-12)
         contrasts = Contrasts(np.append(1 - arrays["share"].sum(), arrays["share"]))
-        least_errors, out_of_bag = section("least_errors", arrays), section("out_of_bag", arrays)
+        error_floor, out_of_bag = section("least_errors", arrays), section("out_of_bag", arrays)
         return cls(
             family=family,
             prognosis=Function.from_arrays(section("prognosis", arrays), n_levels),
@@ -190,7 +222,7 @@ class Fitted(NamedTuple):
             contrasts=contrasts,
             shifts=arrays["shifts"],
             support=_support(arrays["support"]) if header.format_version >= 3 else None,
-            least_errors=LeastErrors.from_arrays(least_errors, n_arms) if least_errors else None,
+            error_floor=ErrorFloor.from_arrays(error_floor, n_arms) if error_floor else None,
             out_of_bag=OutOfBag(**out_of_bag) if out_of_bag else None,
         )
 

@@ -37,13 +37,13 @@ class SeveralArms(AdjustedModel):
             own_allowance, stretch[a, b] = self._at_least_the_averages(own_se, modelled, slopes, (a, b))
             se[a, b], allowance[a, b] = se[b, a], allowance[b, a] = own_se, own_allowance
 
-        reach = z * np.array([np.hypot(*self._errors(sources, arms[k])) for k in pair])
-        log_ratio_reach = np.full(len(x), np.nan)
+        margin = z * np.array([np.hypot(*self._errors(sources, arms[k])) for k in pair])
+        log_ratio_margin = np.full(len(x), np.nan)
         if family.has_ratio:
             gradient = (arms[max(pair)] - arms[min(pair)]) * slopes / outcomes
-            log_ratio_reach = z * stretch[min(pair), max(pair)] * np.hypot(*self._errors(sources, gradient))
-        lows, highs = family.link.mean(predictors[both] - reach), family.link.mean(predictors[both] + reach)
-        estimate = Estimate(outcomes[both], lows, highs, se[pair], allowance[pair], log_ratio_reach)
+            log_ratio_margin = z * stretch[min(pair), max(pair)] * np.hypot(*self._errors(sources, gradient))
+        lows, highs = family.link.mean(predictors[both] - margin), family.link.mean(predictors[both] + margin)
+        estimate = Estimate(outcomes[both], lows, highs, se[pair], allowance[pair], log_ratio_margin)
         return estimate, Comparison(outcomes, se, allowance)
 
     def estimate(self, x: F32, group: I32 | None, z: float) -> Estimate:
@@ -62,7 +62,7 @@ class SeveralArms(AdjustedModel):
         ):
             per_f.append(loading * scale.multiplier(prognosis.value))
             allowances.append(per_f[-1] * f.allowance)
-            allowances.append(loading * scale.doubt(prognosis.value) * f.value)
+            allowances.append(loading * scale.multiplier_sd(prognosis.value) * f.value)
         sampling = fitted.predictors(prognosis.value + prognosis.se, values) - predictors
         sources = _Sources([f.estimates for f in fs], used, np.array(per_f), sampling, allowances)
         return fitted.supported(predictors), sources

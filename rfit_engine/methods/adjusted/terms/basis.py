@@ -12,11 +12,6 @@ from rfit_engine.runtime.arrays import F32, F64, I32
 QUANTILES = np.sort([*np.linspace(0.004, 0.996, 33), 0.012, 0.988])
 N_KNOTS = len(QUANTILES) + 2
 SHARES = np.pad(np.gradient(QUANTILES) / np.gradient(QUANTILES).sum(), 1)  # of the patients, near each knot
-TAIL = 0.03  # the outer knots lie as far again beyond the extremes as this share of patients spans
-STEEPNESS = 14  # of a sigmoid in the rank
-NEARLY_THE_SAME = 0.99  # correlation
-FEWEST_IN_PRODUCTS = 40  # patients away from the median: else a product could single out two or three
-SKEWED = 1.5  # the upper tail is this many times as long as the lower
 
 Kind = Literal["constant", "line", "logarithm", "square", "curve", "level", "gap"]
 
@@ -41,9 +36,9 @@ def basis_of(x: F32, covariate: int, n_levels: int, is_linear: bool, cluster: I3
     if n_levels:
         functions = _levels(covariate, observed, n_levels, fewest_in_level)
     else:
-        reach = constants.LINEAR_REACH if is_linear else constants.BOUNDED_REACH
-        functions = _curves(covariate, observed, _supported_range(column, cluster), reach)
-    if len(observed) and (observed != observed[len(observed) // 2]).sum() < FEWEST_IN_PRODUCTS:
+        extrapolation = constants.LINEAR_EXTRAPOLATION if is_linear else constants.BOUNDED_EXTRAPOLATION
+        functions = _curves(covariate, observed, _supported_range(column, cluster), extrapolation)
+    if len(observed) and (observed != observed[len(observed) // 2]).sum() < constants.FEWEST_IN_PRODUCTS:
         functions = [function._replace(multiplies=False) for function in functions]
     missing_share = 1 - len(observed) / len(column)
     if fewest_in_level <= len(observed) <= len(column) - fewest_in_level:
@@ -85,12 +80,12 @@ def _levels(covariate: int, observed: F64, n_levels: int, fewest: int) -> list[B
     ]
 
 
-def _curves(covariate: int, observed: F64, supported: F64, reach: float) -> list[BasisFunction]:
+def _curves(covariate: int, observed: F64, supported: F64, extrapolation: float) -> list[BasisFunction]:
     """A line, and curves in the value z and in the rank u, each with standard deviation 1."""
     if np.isnan(supported).any():
         return []
     middle = np.median(observed).clip(*supported)
-    ends = middle + reach * (supported - middle)
+    ends = middle + extrapolation * (supported - middle)
     observed = observed.clip(*ends)
     knots = _knots(observed).clip(*ends)
     if knots[1] == knots[-2]:
@@ -103,18 +98,18 @@ def _curves(covariate: int, observed: F64, supported: F64, reach: float) -> list
         ("line", z, True),
         ("logarithm", logarithm, True),
         ("square", z.clip(z[1], z[-2]) ** 2, True),
-        ("curve", expit(STEEPNESS * (u - 0.5)), True),
+        ("curve", expit(constants.STEEPNESS * (u - 0.5)), True),
         ("curve", u, False),
         ("curve", np.maximum(z, median), False),
         ("curve", np.minimum(z, median), False),
-        ("curve", expit(STEEPNESS * (u - 0.3)), False),
-        ("curve", expit(STEEPNESS * (u - 0.7)), False),
+        ("curve", expit(constants.STEEPNESS * (u - 0.3)), False),
+        ("curve", expit(constants.STEEPNESS * (u - 0.7)), False),
         ("curve", np.sin(2 * np.pi * u), False),
         ("curve", np.cos(3 * np.pi * u), False),
     ]
     tables = standardised(np.array([values for _, values, _ in formulas]))
     correlations = (tables[:, None] * tables * SHARES).sum(axis=2)
-    repeats_an_earlier = np.tril(np.abs(correlations) > NEARLY_THE_SAME, -1).any(axis=1)
+    repeats_an_earlier = np.tril(np.abs(correlations) > constants.NEARLY_THE_SAME, -1).any(axis=1)
     is_constant = correlations.diagonal() < 0.5
     return [
         BasisFunction(covariate, kind, knots, tables[k], multiplies=multiplies)
@@ -130,7 +125,7 @@ def _knots(ordered: F64) -> F64:
         return ordered[(shares * len(ordered)).astype(np.int64)]
 
     inner = quantiles(QUANTILES)
-    low_tail, high_tail = quantiles(np.array([TAIL, 1 - TAIL]))
+    low_tail, high_tail = quantiles(np.array([constants.TAIL, 1 - constants.TAIL]))
     below, above = low_tail - inner[0], inner[-1] - high_tail
     lowest = max(ordered[0], inner[0] - below) - below
     highest = min(ordered[-1], inner[-1] + above) + above
@@ -144,7 +139,7 @@ def _logarithm(z: F64) -> F64:
     log-normal covariate is its zero: (median - origin)^2 = (low - origin) (high - origin).
     """
     lowest, low, median, high = z[1], z[4], z[N_KNOTS // 2], z[-5]
-    if median == low or high - median < SKEWED * (median - low):
+    if median == low or high - median < constants.SKEWED * (median - low):
         return z
     origin = (low * high - median**2) / (low + high - 2 * median)
     origin = min(origin, lowest - 0.02 * (median - lowest))

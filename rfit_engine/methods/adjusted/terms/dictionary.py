@@ -15,7 +15,7 @@ CELLS_AT_ONCE = 8_000_000
 
 class Dictionary(NamedTuple):
     functions: list[BasisFunction]
-    x: F32  # (n, columns) the covariates, and any that modifiers.py adds
+    x: F32  # (n, columns) the covariates, and any that index.py adds
     relevance: F64  # (covariates,) see `Candidates`
     rows: I64  # the patients that the screening looks at
     known: F32  # `values_of` the first functions, which every screening of a fit shares
@@ -28,6 +28,10 @@ class Dictionary(NamedTuple):
     ) -> Self:
         known = function_values(functions[: CELLS_AT_ONCE // len(rows)], x[rows])
         return cls(functions, x, np.ones(n_covariates), rows, known, has_steps)
+
+    @property
+    def n_covariates(self) -> int:
+        return len(self.relevance)
 
     def values_of(self, places: Sequence[int]) -> F32:
         """Of the constant, and then the functions at these places, which are in order: see `TermValues`."""
@@ -49,7 +53,7 @@ def function_values(functions: list[BasisFunction], x: F32) -> F32:
     return values
 
 
-def bends_of(functions: list[BasisFunction], x: F32, weight: F64) -> list[BasisFunction]:
+def detrended_curves(functions: list[BasisFunction], x: F32, weight: F64) -> list[BasisFunction]:
     """A column's curves, each less its own best line where the weight lies: else it could stand in for that."""
     if len(functions) < 2:
         return []
@@ -57,8 +61,8 @@ def bends_of(functions: list[BasisFunction], x: F32, weight: F64) -> list[BasisF
     at_patients = function_values(functions, x)[1:, : len(x)]
     centred_line = at_patients[0] - np.average(at_patients[0], weights=weight)
     slopes = (at_patients[1:] * (weight * centred_line)).sum(axis=1) / (weight * centred_line**2).sum()
-    bends = standardised(np.array([curve.values for curve in curves]) - slopes[:, None] * line.values)
+    detrended = standardised(np.array([curve.values for curve in curves]) - slopes[:, None] * line.values)
     return [
-        BasisFunction(line.covariate, curve.kind, line.knots, bend)
-        for curve, bend in zip(curves, bends, strict=True)
+        BasisFunction(line.covariate, curve.kind, line.knots, values)
+        for curve, values in zip(curves, detrended, strict=True)
     ]
