@@ -3,7 +3,7 @@
 import numpy as np
 
 from rfit_engine.data.encoding.covariates import level_counts
-from rfit_engine.methods.protocol import Effort, Estimate, Training
+from rfit_engine.methods.protocol import Effort, Estimate, Pair, Training
 from rfit_engine.runtime.arrays import F32, F64, I32, Arrays, Flags
 from rfit_engine.runtime.errors import require, require_array
 from rfit_engine.schema.options import ResolvedOptions
@@ -51,7 +51,7 @@ class Classic:
         effects, controls = tree_estimates(self._forest, self._n_levels, x)
         return self._outcomes(effects, controls, trees_for(self.counts, len(x), None))
 
-    def estimate(self, x: F32, group: I32 | None, z: float) -> Estimate:
+    def estimate(self, x: F32, group: I32 | None, z: float, pair: Pair) -> tuple[Estimate, None]:
         effects, in_arm0 = tree_estimates(self._forest, self._n_levels, x)
         in_arm1, used = in_arm0 + effects, trees_for(self.counts, len(x), group)
         outcomes, link = self._outcomes(effects, in_arm0, used), self._family.link
@@ -66,7 +66,7 @@ class Classic:
             shares = (positive / positive.sum(axis=0)).astype(np.float32)
             se = np.maximum(self._se(shares[0] * in_arm1 - shares[1] * in_arm0, used), least_se / 2)
             ratio_margin = np.where(has_ratio, z * se * (1 / positive).sum(axis=0), np.nan)
-        return Estimate(
+        estimate = Estimate(
             outcomes=outcomes,
             lows=np.maximum(outcomes - z * arm_se, link.low),
             highs=np.minimum(outcomes + z * arm_se, link.high),
@@ -74,8 +74,9 @@ class Classic:
             allowance=np.zeros(len(x)),
             log_ratio_margin=ratio_margin,
         )
+        return estimate, None
 
-    def mean_effects(self, x: F32, weight: F64) -> F64:
+    def mean_effects(self, x: F32, weight: F64, pair: Pair) -> F64:
         return means_of_sets(tree_estimates(self._forest, self._n_levels, x)[0], weight)
 
     def _outcomes(self, effects: F32, in_arm0: F32, used: Flags) -> F64:

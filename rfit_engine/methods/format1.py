@@ -11,7 +11,7 @@ from rfit_engine.data.encoding.covariates import level_counts
 from rfit_engine.methods.adjusted.learner.ensemble import Ensemble, Resamples, Units
 from rfit_engine.methods.adjusted.terms.basis import BasisTable
 from rfit_engine.methods.adjusted.terms.terms import Terms
-from rfit_engine.methods.protocol import Estimate
+from rfit_engine.methods.protocol import FIRST_PAIR, Estimate, Pair
 from rfit_engine.runtime.arrays import F32, F64, I32, Arrays, prefixed, section
 from rfit_engine.runtime.errors import LARGEST_EFFECT, require, require_array
 from rfit_engine.storage.header import Header
@@ -62,9 +62,9 @@ class AdjustedFormat1:
         self.jackknife = Jackknife(self.counts, options.variance, PARTS)
 
     def outcomes(self, x: F32) -> F64:
-        return self.estimate(x, None, 0).outcomes
+        return self.estimate(x, None, 0, FIRST_PAIR)[0].outcomes
 
-    def estimate(self, x: F32, group: I32 | None, z: float) -> Estimate:
+    def estimate(self, x: F32, group: I32 | None, z: float, pair: Pair) -> tuple[Estimate, None]:
         score, score_spread = self._prognosis.average(x, group)
         estimates = self._effect.estimates(self._with_score(x, score))
         moments = self.jackknife.moments(estimates, trees_for(self.counts, len(x), group))
@@ -91,7 +91,7 @@ class AdjustedFormat1:
             self._link.low, self._link.high
         )
         unknown = np.full(outcomes.shape, np.nan)
-        return Estimate(
+        estimate = Estimate(
             outcomes=outcomes,
             lows=unknown,
             highs=unknown,
@@ -99,8 +99,9 @@ class AdjustedFormat1:
             allowance=scale * np.sqrt(squared_bias),
             log_ratio_margin=unknown[0],
         )
+        return estimate, None
 
-    def mean_effects(self, x: F32, weight: F64) -> F64:
+    def mean_effects(self, x: F32, weight: F64, pair: Pair) -> F64:
         score = self._prognosis.mean(x)
         estimates = self._effect.estimates(self._with_score(x, score))
         if self._binary:

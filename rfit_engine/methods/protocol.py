@@ -44,7 +44,7 @@ class Estimate(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    """Of several arms, in the outcome's units."""
+    """Of all arms, in the outcome's units."""
 
     outcomes: F64  # (arms, patients)
     se: F64  # (arms, arms, patients) of each difference
@@ -68,10 +68,13 @@ class Estimator(Protocol):
     def outcomes(self, x: F32) -> F64:
         """Every arm's expected outcome, (arms, patients), which is quicker than an estimate."""
 
-    def estimate(self, x: F32, group: I32 | None, z: float) -> Estimate:
-        """Intervals reach z standard errors. Out of bag, if given the groups of the trial's own patients."""
+    def estimate(self, x: F32, group: I32 | None, z: float, pair: Pair) -> tuple[Estimate, Comparison | None]:
+        """Of one pair of arms; and of all, if the method allows several. One that does not is given `FIRST_PAIR`.
 
-    def mean_effects(self, x: F32, weight: F64) -> F64:
+        Intervals reach z standard errors. Out of bag, if given the groups of the trial's own patients.
+        """
+
+    def mean_effects(self, x: F32, weight: F64, pair: Pair) -> F64:
         """Every resample's mean effect in each of some sets of patients, (trees, sets), in units of `outcome_scale`.
 
         The sets lie one after the other in `x`. Each has these weights, which sum to 1.

@@ -13,8 +13,7 @@ from rfit_engine.data.encoding.covariates import LARGEST_ENCODED, level_counts
 from rfit_engine.data.encoding.patients import EncodedPatients, Patients, encode_patients, plain_ids
 from rfit_engine.data.reading import reread_trial
 from rfit_engine.data.trial import Trial
-from rfit_engine.methods.adjusted.prediction.estimator import Adjusted, AdjustedModel
-from rfit_engine.methods.adjusted.prediction.several_arms import SeveralArms
+from rfit_engine.methods.adjusted.prediction.estimator import Adjusted
 from rfit_engine.methods.classic import Classic
 from rfit_engine.methods.format1 import AdjustedFormat1
 from rfit_engine.methods.protocol import FIRST_PAIR, Comparison, Estimate, Estimator, Pair
@@ -72,13 +71,12 @@ class Model:
         n_levels = level_counts(header.covariates)
         _check_reference(arrays["reference"], n_levels)
         own = {name: array for name, array in arrays.items() if name != "reference"}
-        several = header.description.spec.arms
-        estimator = SeveralArms if several else ESTIMATORS[header.options.method, header.format_version]
-        self._estimator: Estimator = estimator(own, header)
+        self._estimator = ESTIMATORS[header.options.method, header.format_version](own, header)
         self.pair = FIRST_PAIR  # the arms that an effect compares, as places in `every_arm`
         self.family = header.description.outcome_family(arrays.get("family"))
         factor = LARGE_BLOCK_FACTOR if self.nbytes > LARGE_MODEL_BYTES else 1
-        self._block_size = factor * ESTIMATES_AT_ONCE // header.options.n_trees // len(several or [1])
+        n_compared = len(header.description.arm_sizes) - 1
+        self._block_size = factor * ESTIMATES_AT_ONCE // header.options.n_trees // n_compared
         self.warnings = [
             *refit_warnings(header.description, header.options.method),
             *header.description.warnings,
@@ -196,19 +194,19 @@ class Model:
     @property
     def holds_patients_out(self) -> bool:
         """Whether it has `held_out_predictors` that are good enough to adjust with."""
-        is_current = isinstance(self._estimator, AdjustedModel) and self.header.format_version >= 3
+        is_current = isinstance(self._estimator, Adjusted) and self.header.format_version >= 3
         return is_current and not rarely_left_out(self._estimator.counts).any()
 
     def held_out_predictors(self, trial: Trial, n_threads: int = 1) -> F64:
         """Of its own trial's patients, (arms, n) on the link's scale, in the order of `every_arm`."""
-        assert isinstance(self._estimator, AdjustedModel)
+        assert isinstance(self._estimator, Adjusted)
         group = trial.groups(self.options.n_groups, self.options.seed)
         by_arm = self._estimator.fitted.predictors_in_blocks(trial.x, group, n_threads)
         return by_arm[::-1] if self.header.arms_reversed else by_arm
 
     def prognosis(self, x: F32) -> F64:
         """Of encoded patients, standardised. Only a model that `holds_patients_out` has one."""
-        assert isinstance(self._estimator, AdjustedModel)
+        assert isinstance(self._estimator, Adjusted)
         function = self._estimator.fitted.prognosis
         return np.concatenate(
             self._in_blocks(len(x), lambda rows: function.ensemble.mean(function.columns(x[rows])))
@@ -226,15 +224,10 @@ class Model:
     def mean_effects(self, sets: F32, weight: F64) -> tuple[F64, F64]:
         """The same for each of some sets of patients, (sets, patients, covariates)."""
         estimator, share = self._estimator, weight / weight.sum()
-
-        def by_tree(x: F32) -> F64:
-            if isinstance(estimator, SeveralArms):
-                return estimator.mean_effects(x, share, self.pair)
-            return estimator.mean_effects(x, share)
-
         at_once = max(self._block_size // len(weight), 1)
         blocks = (np.concatenate(sets[start : start + at_once]) for start in range(0, len(sets), at_once))
-        means = np.ascontiguousarray(np.hstack([by_tree(x) for x in blocks]), np.float32)
+        by_tree = [estimator.mean_effects(x, share, self.pair) for x in blocks]
+        means = np.ascontiguousarray(np.hstack(by_tree), np.float32)
         moments = estimator.jackknife.moments(means, np.ones(means.shape, np.bool_))
         scale, sign = self.header.outcome_scale, -1 if self.header.arms_reversed else 1
         return sign * scale * moments.mean, scale * np.sqrt(estimator.jackknife.variance(moments))
@@ -258,13 +251,11 @@ class Model:
 
         def estimate(rows: slice) -> tuple[Estimate, Comparison | None]:
             patients = x[rows].copy(), None if group is None else group[rows].copy()
-            if isinstance(self._estimator, SeveralArms):
-                return self._estimator.compare(*patients, z, self.pair)
-            return self._estimator.estimate(*patients, z), None
+            return self._estimator.estimate(*patients, z, self.pair)
 
         estimates, comparisons = zip(*self._in_blocks(len(x), estimate), strict=True)
         numbers = numbers_from(Estimate._make(_joined(estimates)), self.family, self.header.arms_reversed, z)
-        return numbers, Comparison._make(_joined(comparisons)) if comparisons[0] else None
+        return numbers, Comparison._make(_joined(comparisons)) if self.description.spec.arms else None
 
     def _in_blocks(self, n_patients: int, work: Callable[[slice], Part]) -> list[Part]:
         if n_patients <= self._block_size:

@@ -1,43 +1,23 @@
 """The default method's answers, with their errors."""
 
-from typing import NamedTuple
+from itertools import combinations
 
 import numpy as np
 
 from rfit_engine.methods.adjusted import constants
 from rfit_engine.methods.adjusted.constants import Allowance
-from rfit_engine.methods.adjusted.glm.linearisation import information_share
 from rfit_engine.methods.adjusted.glm.noise import noise_from
+from rfit_engine.methods.adjusted.prediction.delta_method import DeltaMethod, Functions, Prognosis, Resampled
 from rfit_engine.methods.adjusted.prediction.fitted import Fitted, Function
-from rfit_engine.methods.protocol import FIRST_PAIR, Estimate, Pair
-from rfit_engine.runtime.arrays import F32, F64, I32, Arrays, Flags
+from rfit_engine.methods.protocol import Comparison, Estimate, Pair
+from rfit_engine.runtime.arrays import F32, F64, I32, Arrays
 from rfit_engine.runtime.errors import require
 from rfit_engine.storage.header import Header
 from rfit_engine.trees.jackknife import Jackknife, mean_of_trees, means_of_sets
 from rfit_engine.trees.resampling import trees_for
 
-ARMS = np.array([[0], [1]])
 
-
-class Uncertain(NamedTuple):
-    """A function's value for each patient, and the two parts of its error."""
-
-    value: F64
-    se: F64
-    allowance: F64
-
-
-class Resampled(NamedTuple):
-    """One contrast's f, for some patients."""
-
-    estimates: F32  # (trees, patients) standardised
-    value: F64
-    allowance: F64
-
-
-class AdjustedModel:
-    """What the estimators of two arms and of several share."""
-
+class Adjusted:
     def __init__(self, arrays: Arrays, header: Header) -> None:
         self.fitted = Fitted.from_arrays(arrays, header)
         self.fitted.check(header)
@@ -51,7 +31,36 @@ class AdjustedModel:
     def outcomes(self, x: F32) -> F64:
         return self.fitted.family.link.mean(self.fitted.predictors_for(x))
 
-    def mean_effects(self, x: F32, weight: F64, pair: Pair = FIRST_PAIR) -> F64:
+    def estimate(self, x: F32, group: I32 | None, z: float, pair: Pair) -> tuple[Estimate, Comparison]:
+        family = self.fitted.family
+        delta = DeltaMethod(self.fitted.shifted_for(group), self.jackknife, self._functions(x, group))
+        outcomes, slopes = family.link.mean(delta.predictors), family.link.slope(delta.predictors)
+        only = np.eye(len(outcomes))[:, :, None]  # the gradient of each arm's own predictor
+
+        se, allowance, stretch = np.zeros((3, len(outcomes), len(outcomes), len(x)))
+        for a, b in combinations(range(len(outcomes)), 2):
+            error = delta.error_of((only[b] - only[a]) * slopes)
+            raised, widening = self._at_least_the_averages(error.se, error.allowance, slopes, (a, b))
+            for matrix, values in ((se, error.se), (allowance, raised), (stretch, widening)):
+                matrix[a, b] = matrix[b, a] = values
+
+        (control, treated), both = pair, list(pair)
+        margin = z * np.array([delta.error_of(only[arm]).total for arm in pair])
+        log_ratio_margin = np.full(len(x), np.nan)
+        if family.has_ratio:
+            of_log_ratio = delta.error_of((only[treated] - only[control]) * slopes / outcomes)
+            log_ratio_margin = z * stretch[pair] * of_log_ratio.total
+        estimate = Estimate(
+            outcomes=outcomes[both],
+            lows=family.link.mean(delta.predictors[both] - margin),
+            highs=family.link.mean(delta.predictors[both] + margin),
+            se=se[pair],
+            allowance=allowance[pair],
+            log_ratio_margin=log_ratio_margin,
+        )
+        return estimate, Comparison(outcomes, se, allowance)
+
+    def mean_effects(self, x: F32, weight: F64, pair: Pair) -> F64:
         """To first order in each resample's departure from the mean."""
         fitted, link = self.fitted, self.fitted.family.link
         standardised = fitted.prognosis.ensemble.mean(fitted.prognosis.columns(x))
@@ -70,11 +79,8 @@ class AdjustedModel:
             in_sets = in_sets + moves - moves.mean(axis=0)
         return in_sets
 
-    def _functions(self, x: F32, group: I32 | None) -> tuple[Uncertain, list[Resampled], Flags]:
-        """And the resamples that each patient's errors are to come from.
-
-        Only a value can lean towards its patient's outcome. Its errors are steadier from all the resamples.
-        """
+    def _functions(self, x: F32, group: I32 | None) -> Functions:
+        """Only a value can lean towards its patient's outcome. Its errors are steadier from all the resamples."""
         if group is None or self._is_format_2:
             return self._from_resamples(x, group)
         (prognosis, fs, used), (held_out, held_out_fs) = (
@@ -82,9 +88,9 @@ class AdjustedModel:
             self.fitted.values(x, group),
         )
         fs = [f._replace(value=value) for f, value in zip(fs, held_out_fs, strict=True)]
-        return prognosis._replace(value=held_out), fs, used
+        return Functions(prognosis._replace(value=held_out), fs, used)
 
-    def _from_resamples(self, x: F32, group: I32 | None) -> tuple[Uncertain, list[Resampled], Flags]:
+    def _from_resamples(self, x: F32, group: I32 | None) -> Functions:
         fitted, used = self.fitted, trees_for(self.counts, len(x), group)
         noise = (
             noise_from(fitted.noise.units.real(fitted.noise.mean(x, group)))
@@ -97,7 +103,7 @@ class AdjustedModel:
         se = ensemble.units.scale * np.sqrt(constants.PROGNOSIS_SAMPLING * spread)
         if not self._is_format_2:  # the resamples have one level, so their spread lacks its error
             se = np.hypot(se, fitted.prognosis.average_se)
-        prognosis = Uncertain(
+        prognosis = Prognosis(
             value=ensemble.units.real(mean),
             se=se,
             allowance=_allowance(
@@ -112,7 +118,7 @@ class AdjustedModel:
             own_mean = mean_of_trees(estimates, used)[1]
             allowance = _allowance(f, constants.EFFECT_ALLOWANCE, modifiers, group, own_mean, noise)
             fs.append(Resampled(estimates, f.ensemble.units.real(own_mean), allowance))
-        return prognosis, fs, used
+        return Functions(prognosis, fs, used)
 
     def _at_least_the_averages(self, se: F64, allowance: F64, slopes: F64, pair: Pair) -> tuple[F64, F64]:
         """The allowance of a pair's difference, raised to the least error; and how many times wider that makes it."""
@@ -121,51 +127,6 @@ class AdjustedModel:
         least = self.fitted.error_floor.of_patients(slopes, pair)
         raised = np.maximum(allowance, np.sqrt(np.maximum(least - se, 0)) * np.sqrt(least + se))
         return raised, np.hypot(se, raised) / np.maximum(np.hypot(se, allowance), 1e-300)
-
-    def _jackknife_se(self, estimates: F32, used: Flags) -> F64:
-        return np.sqrt(self.jackknife.variance(self.jackknife.moments(estimates, used)))
-
-
-class Adjusted(AdjustedModel):
-    """Of two arms."""
-
-    def estimate(self, x: F32, group: I32 | None, z: float) -> Estimate:
-        """By the delta method, from independent sources of error: each is how far it moves the two predictors."""
-        fitted, family, (effect,) = self.fitted.shifted_for(group), self.fitted.family, self.fitted.effects
-        prognosis, (f,), used = self._functions(x, group)
-        f_se = np.maximum(
-            effect.f.ensemble.units.scale * self._jackknife_se(f.estimates, used), effect.least_se
-        )
-        modelled = fitted.predictors(prognosis.value, [f.value])
-        predictors = fitted.supported(modelled)
-
-        # The prognosis leans on the more precise arm, so an error in the effect falls more on the other.
-        per_effect = ARMS - information_share(family.precision(predictors), fitted.contrasts.shares[1])
-        per_f = per_effect * effect.scale.multiplier(prognosis.value)
-        sampling = [per_f * f_se, fitted.predictors(prognosis.value + prognosis.se, [f.value]) - modelled]
-        allowances = [
-            per_f * f.allowance,
-            fitted.predictors(prognosis.value + prognosis.allowance, [f.value]) - modelled,
-            per_effect * effect.scale.multiplier_sd(prognosis.value) * f.value,
-        ]
-
-        outcomes, slopes = family.link.mean(predictors), family.link.slope(predictors)
-        margin = z * np.hypot.reduce(sampling + allowances)
-        se = _error_of_contrast(sampling, slopes)
-        allowance, stretch = self._at_least_the_averages(
-            se, _error_of_contrast(allowances, slopes), slopes, FIRST_PAIR
-        )
-        log_ratio_margin = np.full(len(x), np.nan)
-        if family.has_ratio:
-            log_ratio_margin = z * stretch * _error_of_contrast(sampling + allowances, slopes / outcomes)
-        return Estimate(
-            outcomes=outcomes,
-            lows=family.link.mean(predictors - margin),
-            highs=family.link.mean(predictors + margin),
-            se=se,
-            allowance=allowance,
-            log_ratio_margin=log_ratio_margin,
-        )
 
 
 def _allowance(
@@ -176,8 +137,3 @@ def _allowance(
     squared_distance = multiples.distance * (mean - standardised) ** 2 + multiples.disagreement * spread
     unseen = np.sqrt(multiples.unseen) * noise * function.average_se
     return np.asarray(np.hypot(unseen, function.ensemble.units.scale * np.sqrt(squared_distance)))
-
-
-def _error_of_contrast(sources: list[F64], gradient: F64) -> F64:
-    """Of arm 1's function of its predictor minus arm 0's. `gradient` and each source are (2, patients)."""
-    return np.asarray(np.hypot.reduce([gradient[1] * moves[1] - gradient[0] * moves[0] for moves in sources]))
