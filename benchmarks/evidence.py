@@ -15,8 +15,8 @@ from benchmarks.common import in_parallel, print_table
 from benchmarks.families.settings import SETTINGS
 from benchmarks.rivals import benchtm
 from rfit_engine import Options, TrialSpec, read_trial
-from rfit_engine.data.table.frames import as_frame
 from rfit_engine.data.trial import Trial
+from rfit_engine.estimator.frames import as_frame
 from rfit_engine.evidence.heterogeneity.constancy import forest_p_value, p_values
 from rfit_engine.evidence.heterogeneity.subgroups import subgroups
 from rfit_engine.evidence.inference.crossfit import cross_fit

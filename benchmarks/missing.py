@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from benchmarks.common import in_parallel, print_table
 from rfit_engine import TrialSpec, read_trial
-from rfit_engine.data.table.frames import as_frame
+from rfit_engine.estimator.frames import as_frame
 from rfit_engine.evidence.arms import arm_summaries
 from rfit_engine.evidence.dropout import dropout
 from rfit_engine.evidence.inference.scores import scores_of
@@ -46,7 +46,7 @@ def evidence(x: F64, columns: dict[str, Any], seed: int, **fields: Any) -> tuple
     frame = as_frame(dict(zip(COVARIATES, x, strict=True)) | columns)
     trial = read_trial(frame, TrialSpec(outcome="y", treatment="arm", covariates=COVARIATES, **fields))
     scores = scores_of(trial, seed, 1)
-    arms = arm_summaries(trial, scores, [1.0])
+    arms = arm_summaries(trial, scores.expected, [1.0])
     return arms[1].average_effect, dropout(trial, scores, arms).average_effect
 
 

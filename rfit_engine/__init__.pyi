@@ -12,9 +12,10 @@ from .model.predictions import Predictions
 from .report import render_report, render_validation
 from .runtime.cores import available_cores
 from .runtime.errors import InputError, ModelFileError
+from .schema.description import LeftOut, TrialDescription
 from .schema.options import Options
 from .schema.summary import Summary, heterogeneity_warning
-from .schema.trial import LeftOut, TrialDescription, TrialSpec
+from .schema.trial import TrialSpec
 from .validation import Validation, ValidationSpec, read_second_trial, validate
 
 __all__ = [

@@ -31,7 +31,7 @@ from app.web.caller import Caller
 from app.web.problems import ApiError
 from app.web.resources import Receipt, add_with_file, create_once, fetch, find, name_from
 from rfit_engine import InputError
-from rfit_engine.schema.trial import listed
+from rfit_engine.schema.values import listed
 
 
 def create_dataset(

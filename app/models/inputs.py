@@ -12,7 +12,7 @@ from rfit_engine.data.encoding.covariates import Covariate, Numeric
 from rfit_engine.data.table.values import as_cell
 from rfit_engine.model.choice import arm_names
 from rfit_engine.schema.levels import reading_order, truth_of
-from rfit_engine.schema.trial import Label, listed
+from rfit_engine.schema.values import Label, listed
 
 DIALECT = "https://json-schema.org/draft/2020-12/schema"
 JSON_TYPES = {bool: "boolean", int: "number", float: "number", str: "string"}

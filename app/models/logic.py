@@ -19,6 +19,7 @@ from app.store.database.rows import UNFINISHED, DatasetRow, ModelRow, Validation
 from app.store.queue.fits import add_steps
 from app.store.storage.files import model_key
 from app.web.caller import Caller
+from app.web.fingerprints import fingerprint_of_fit
 from app.web.problems import ApiError
 from app.web.resources import Receipt, Row, create_once, fetch, find, lock_project
 from rfit_engine import batch_ranges, read_trial
@@ -60,7 +61,9 @@ def queue_fit(
             add_steps(session, row.id, batch_ranges(trial.description, options))
         return row
 
-    return create_once(store.database, caller, ModelRow, idempotency_key, [request.fingerprint()], create)
+    return create_once(
+        store.database, caller, ModelRow, idempotency_key, [fingerprint_of_fit(request)], create
+    )
 
 
 def check_room(session: Session, caller: Caller, most: int) -> None:

@@ -11,37 +11,12 @@ from app.web.schemas import Closed, Name, ResourceView
 from rfit_engine import Options, TrialDescription, TrialSpec
 from rfit_engine.storage.outdated import refit_warnings
 
-FIRST_DEFAULT_TREES = 2000
-LATER_FIELDS = (
-    "family",
-    "exposure",
-    "bounds",
-    "where",
-    "negative",
-    "scores",
-    "missing_codes",
-    "censored",
-    "labels",
-    "about",
-    "arms",
-    "competing",
-)
-
 
 class FitRequest(Options, TrialSpec, Closed):
     """Which columns of which dataset to fit, and how."""
 
     dataset_id: str = Field(description="The `id` of an uploaded trial.")
     name: Name = None
-
-    def fingerprint(self) -> bytes:
-        """What a repeat is known by. A later field that is not used leaves it as an earlier release had it."""
-        unused = {field for field in LATER_FIELDS if getattr(self, field) is None}
-        n_trees = self.n_trees if "n_trees" in self.model_fields_set else FIRST_DEFAULT_TREES
-        as_once = self.model_copy(
-            update={"higher_is_better": self.higher_is_better is not False, "n_trees": n_trees}
-        )
-        return as_once.model_dump_json(exclude=unused).encode()
 
     def spec(self) -> TrialSpec:
         return TrialSpec(**self.model_dump(include=set(TrialSpec.model_fields), exclude_unset=True))

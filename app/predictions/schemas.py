@@ -8,7 +8,7 @@ from app.predictions.output import Heading
 from app.tables import ReadOptions
 from app.web.schemas import Closed, Offset
 from rfit_engine import Explanation, SimilarPatient
-from rfit_engine.schema.trial import Cell
+from rfit_engine.schema.values import Cell
 
 
 class IntervalSettings(Closed):

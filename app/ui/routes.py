@@ -7,12 +7,13 @@ from importlib.resources import files
 
 from fastapi import APIRouter, Response
 
+from app.ui.fields import fields_script
 from app.web.problems import ApiError
 
 MEDIA_TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
 STATIC = {
     file.name: file.read_bytes() for file in files("app.ui").joinpath("static").iterdir() if file.is_file()
-}
+} | {"fields.js": fields_script()}
 
 
 def _report_style() -> str:

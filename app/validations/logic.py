@@ -14,6 +14,7 @@ from app.store.database.rows import UNFINISHED, DatasetRow, ModelRow, StepRow, V
 from app.store.queue.fits import add_validation
 from app.validations.schemas import Validation, ValidationRequest
 from app.web.caller import Caller
+from app.web.fingerprints import fingerprint_of_validation
 from app.web.problems import ApiError
 from app.web.resources import Receipt, check_ready, create_once, fetch, find, lock_project, read_page
 from app.web.schemas import PageQuery
@@ -63,7 +64,7 @@ def queue_validation(
             )
         return row
 
-    asked = [name.encode(), request.model_dump_json(exclude_unset=True).encode()]
+    asked = [name.encode(), fingerprint_of_validation(request)]
     return create_once(store.database, caller, ValidationRow, idempotency_key, asked, create)
 
 

@@ -7,23 +7,20 @@ import polars as pl
 from rfit_engine.data.cells.codebook import Codebook
 from rfit_engine.data.checks import check_trial
 from rfit_engine.data.checks.codes import coded_sites
+from rfit_engine.data.checks.conflicts import check_fields
 from rfit_engine.data.checks.meaning import check_event_is_no_censoring, judge_direction
-from rfit_engine.data.cohort.design import Design, read_design
+from rfit_engine.data.cohort.design import read_design
 from rfit_engine.data.cohort.dropouts import read_dropouts
 from rfit_engine.data.cohort.follow_up import check_horizon
 from rfit_engine.data.cohort.outcome import family_of, requested_family, two_values_warnings
 from rfit_engine.data.cohort.participants import Participants, read_participants
 from rfit_engine.data.encoding.covariates import Covariate, encode, learn_covariate
-from rfit_engine.data.table.request import (
-    check_fields,
-    with_labels,
-    with_names_resolved,
-    with_values_resolved,
-)
+from rfit_engine.data.table.request import with_labels, with_names_resolved, with_values_resolved
 from rfit_engine.data.table.rows import chosen_rows
 from rfit_engine.data.table.values import Values
 from rfit_engine.data.trial import Trial, sizes_of
-from rfit_engine.schema.trial import TrialDescription, TrialSpec
+from rfit_engine.schema.description import TrialDescription
+from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.wording import quote
 
 WARNINGS_LISTED = 30
@@ -66,7 +63,7 @@ def coded_values(frame: pl.DataFrame, spec: TrialSpec) -> list[str] | None:
     """A second trial with other values cannot be read by the same coding."""
     if spec.positive is None and spec.negative is None:
         return None
-    names = Values(chosen_rows(frame, spec).column(spec.event or spec.outcome, "outcome")).levels.names
+    names = Values(chosen_rows(frame, spec).column(spec.coded_column, "outcome")).levels.names
     return names if len(names) <= MOST_CODED_VALUES else None
 
 
@@ -94,8 +91,7 @@ def _encode(participants: Participants, spec: TrialSpec, covariates: list[Covari
     family = family_of(outcome, observed.value, spec)
     if observed.event is not None:
         check_horizon(outcome, observed, arm, spec)
-    named = {field: rows.column(name, field) for field in Design._fields if (name := getattr(spec, field))}
-    design, about_design = read_design(named, arm)
+    design, about_design = read_design(rows, spec, arm)
     warnings = [
         *warnings,
         *family.warnings(observed),

@@ -15,7 +15,9 @@ from rfit_engine.outcomes.families.family import Cohort, Observed
 from rfit_engine.outcomes.families.time_to_event import TimeToEvent
 from rfit_engine.outcomes.pseudo_outcomes.censoring import FollowUp
 from rfit_engine.runtime.arrays import F32, F64, I32, I64, U8, U64, Flags
-from rfit_engine.schema.trial import TrialDescription, TrialSpec
+from rfit_engine.schema.description import TrialDescription
+from rfit_engine.schema.parts import OutcomeSpec
+from rfit_engine.schema.trial import TrialSpec
 
 
 def sizes_of(arm: U8, spec: TrialSpec) -> dict[str, Any]:
@@ -30,7 +32,16 @@ def sizes_of(arm: U8, spec: TrialSpec) -> dict[str, Any]:
     }
 
 
-@dataclass(frozen=True)
+def _able_to_hold(y: F64, description: TrialDescription) -> TrialDescription:
+    """Values that are not the outcome's, as it was described, are fitted as plain numbers."""
+    spec, impossible = description.spec, description.outcome_family().impossible(y)
+    if not (spec.event_column or spec.exposure or (impossible and impossible.values.any())):
+        return description
+    plain = OutcomeSpec(outcome=spec.outcome, higher_is_better=spec.higher_is_better, family="continuous")
+    return description.with_outcome(plain)
+
+
+@dataclass(frozen=True, init=False)
 class Trial:
     """The patients that a fit uses."""
 
@@ -46,6 +57,52 @@ class Trial:
     arms_reversed: bool
     design: Design
     dropouts: Dropouts | None = None
+
+    def __init__(
+        self,
+        description: TrialDescription,
+        covariates: list[Covariate],
+        x: F32,
+        treated: U8,
+        observed: Observed | F64 | None = None,
+        rows: I64 | None = None,
+        ids: pl.Series | None = None,
+        arms_reversed: bool = False,
+        design: Design | None = None,
+        dropouts: Dropouts | FollowUp | None = None,
+        *,
+        y: F64 | None = None,
+        follow_up: FollowUp | None = None,
+    ) -> None:
+        """The outcome may also be given as `y`, with the `follow_up` of a time to event.
+
+        RFIT 0.1.0 took those two in the places of `observed` and `dropouts`, where they still may stand.
+        """
+        if isinstance(observed, np.ndarray):
+            observed, y = None, observed
+        if isinstance(dropouts, FollowUp):
+            dropouts, follow_up = None, dropouts
+        if follow_up:
+            observed = Observed(follow_up.time, follow_up.event, competing=follow_up.competing)
+        if observed is None and y is None:
+            raise TypeError("A Trial needs its outcome, as `observed` or as `y`.")
+        vars(self).update(
+            description=description,
+            covariates=covariates,
+            x=x,
+            treated=treated,
+            observed=observed,
+            rows=np.arange(1, len(x) + 1) if rows is None else rows,
+            ids=ids,
+            arms_reversed=arms_reversed,
+            design=design or Design.simple(treated),
+            dropouts=dropouts,
+        )
+        if y is not None and not (observed and len(observed.value) == len(y) and np.array_equal(self.y, y)):
+            y = np.asarray(y, np.float64)
+            vars(self).update(
+                description=_able_to_hold(y, description), observed=Observed(y), y=y, dropouts=None
+            )
 
     @cached_property
     def y(self) -> F64:

@@ -10,12 +10,13 @@ from rfit_engine.methods.arm_means import adjusted_means, difference, plain_mean
 from rfit_engine.model.choice import arm_names
 from rfit_engine.outcomes.families import FAMILIES
 from rfit_engine.outcomes.families.family import Measure
+from rfit_engine.runtime.arrays import F64
 from rfit_engine.schema.summary import SIGNIFICANCE, ArmSummary, BestArm
 
 
-def arm_summaries(trial: Trial, scores: Scores, p_values: list[float]) -> list[ArmSummary]:
-    """The `p_values` are of heterogeneity, for each arm but the control."""
-    plain, adjusted = plain_means(trial), adjusted_means(trial, scores.expected)
+def arm_summaries(trial: Trial, expected: F64, p_values: list[float]) -> list[ArmSummary]:
+    """For `expected`, see `Scores`. The `p_values` are of heterogeneity, for each arm but the control."""
+    plain, adjusted = plain_means(trial), adjusted_means(trial, expected)
     incidences, losses = (_lost(trial, measure) for measure in ("survival_probability", "restricted_mean"))
     return [
         ArmSummary(
@@ -44,7 +45,7 @@ def _lost(trial: Trial, measure: Measure) -> list[float | None]:
 
 def best_arm(trial: Trial, fit: CrossFit, scores: Scores) -> BestArm | None:
     """The choice must beat every single arm, so the test takes the largest of their p-values."""
-    spec, (cluster, _, weight) = trial.description.spec, trial.design
+    spec, cluster, weight = trial.description.spec, trial.design.cluster, trial.design.weight
     if not spec.arms or spec.higher_is_better is None:
         return None
     benefits = spec.benefit_sign * scores.by_arm

@@ -12,7 +12,7 @@ MOST_STEPS = 20
 
 def decision_curve(trial: Trial, prediction: F64, score: F64) -> list[DecisionPoint]:
     """The `prediction` must not have seen its patient's outcome."""
-    cluster, _, weight = trial.design
+    cluster, weight = trial.design.cluster, trial.design.weight
     predicted, benefit = (trial.description.spec.benefit_sign * effect for effect in (prediction, score))
     average = mean_of(benefit, weight).effect(cluster)
     points = []

@@ -9,7 +9,7 @@ from rfit_engine.data.encoding.covariates import level_counts
 from rfit_engine.data.encoding.patients import Patients, encode_patients, plain_ids
 from rfit_engine.data.trial import Trial
 from rfit_engine.model.choice import arm_names
-from rfit_engine.schema.trial import Frozen
+from rfit_engine.schema.values import Frozen
 from rfit_engine.trees.growing.grower import grow_forest
 from rfit_engine.trees.growing.traversal import leaves_of
 from rfit_engine.trees.resampling import BOOTSTRAP, draw_resamples

@@ -19,10 +19,9 @@ from rfit_engine.evidence.inference.crossfit import cross_fit
 from rfit_engine.evidence.inference.scores import scores_of
 from rfit_engine.evidence.risk import relative_effect, risk_groups
 from rfit_engine.evidence.verdicts import on_differences, on_several_arms, on_the_average
-from rfit_engine.methods.arm_means import difference, plain_means
 from rfit_engine.model.model import Model
 from rfit_engine.runtime.cores import thread_pool, threads_for
-from rfit_engine.schema.summary import SIGNIFICANCE, Effect, RankedEffect, Summary, is_large_enough_to_test
+from rfit_engine.schema.summary import SIGNIFICANCE, RankedEffect, Summary, is_large_enough_to_test
 
 COVARIATES_PLOTTED = 6
 EFFECTS_ESTIMATED, EFFECTS_LISTED = 20_000, 400
@@ -54,7 +53,10 @@ def summarise(
         leading = list(dict.fromkeys([*tree.covariates, *(one.covariate for one in drivers)]))
         curves = list(pool.map(partial(partial_dependence, trial, model), leading[:COVARIATES_PLOTTED]))
 
-    arms, best = arm_summaries(trial, scores, [test.absolute for test in tests]), best_arm(trial, fit, scores)
+    arms, best = (
+        arm_summaries(trial, scores.expected, [test.absolute for test in tests]),
+        best_arm(trial, fit, scores),
+    )
     average, missing = arms[1].average_effect, dropout(trial, scores, arms)
     differences = heterogeneity(first, first_fit, score, tests[0])
     if spec.arms:
@@ -91,11 +93,6 @@ def summarise(
         data_sha256=model.header.data_sha256,
         engine_version=model.header.engine_version,
     )
-
-
-def unadjusted_effect(trial: Trial) -> Effect:
-    control, treated, *_ = plain_means(trial)
-    return difference(treated, control)
 
 
 def _sorted_effects(model: Model, trial: Trial) -> list[RankedEffect]:

@@ -3,6 +3,7 @@
 import math
 
 from rfit_engine.outcomes.families.family import Family
+from rfit_engine.schema.description import TrialDescription
 from rfit_engine.schema.summary import (
     SIGNIFICANCE,
     ArmSummary,
@@ -15,7 +16,7 @@ from rfit_engine.schema.summary import (
     not_tested,
     p_of_all_arms,
 )
-from rfit_engine.schema.trial import TrialDescription, TrialSpec
+from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.wording import p_in_words, quote, quote_some, rounded
 
 NOTABLE_DIFFERENCE = 0.25  # in standard deviations

@@ -18,8 +18,9 @@ from rfit_engine.model.model import Model
 from rfit_engine.runtime.arrays import Arrays, join
 from rfit_engine.runtime.cores import available_cores, thread_pool
 from rfit_engine.runtime.installation import VERSION
+from rfit_engine.schema.description import TrialDescription
 from rfit_engine.schema.options import Options, ResolvedOptions
-from rfit_engine.schema.trial import Frozen, TrialDescription
+from rfit_engine.schema.values import Frozen
 from rfit_engine.storage import model_file
 from rfit_engine.storage.header import Header
 from rfit_engine.trees.splitting.node import Sample

@@ -11,8 +11,9 @@ from rfit_engine.data.trial import Trial
 from rfit_engine.fitting.stages import assemble, grow, prepare
 from rfit_engine.outcomes.families.family import Observed
 from rfit_engine.runtime.kernels.lanes import WIDTH
+from rfit_engine.schema.description import TrialDescription
 from rfit_engine.schema.options import Method, Options
-from rfit_engine.schema.trial import TrialDescription, TrialSpec
+from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.trees.resampling import random_signs
 
 N_PATIENTS, N_TREES = 60, 4

@@ -11,7 +11,8 @@ from rfit_engine.outcomes.families.family import Family
 from rfit_engine.runtime.arrays import F64
 from rfit_engine.runtime.errors import InputError
 from rfit_engine.schema.levels import key_of, label_of
-from rfit_engine.schema.trial import Cells, TrialSpec, listed
+from rfit_engine.schema.trial import TrialSpec
+from rfit_engine.schema.values import Cells, listed
 from rfit_engine.schema.wording import quote, quote_some
 
 ARM_FIELDS = ("arm", "outcome", "ite", "se", "ci_low", "ci_high")

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from rfit_engine.runtime.arrays import F32, F64
-from rfit_engine.schema.trial import Frozen
+from rfit_engine.schema.values import Frozen
 from rfit_engine.trees.resampling import shuffled
 
 N_REFERENCE = 32

@@ -26,7 +26,7 @@ from rfit_engine.runtime.errors import INVALID_ARRAYS, InputError, ModelFileErro
 from rfit_engine.runtime.kernels.rows import padded
 from rfit_engine.schema.options import DEFAULT_TREES
 from rfit_engine.schema.summary import Summary, heterogeneity_warning
-from rfit_engine.schema.trial import Cells
+from rfit_engine.schema.values import Cells
 from rfit_engine.storage import model_file
 from rfit_engine.storage.header import Header
 from rfit_engine.storage.outdated import refit_warnings

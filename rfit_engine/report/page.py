@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 
 from rfit_engine.data.table.rows import values_in_words, where_in_words
 from rfit_engine.schema.summary import Effect
-from rfit_engine.schema.trial import TrialSpec, listed
+from rfit_engine.schema.trial import TrialSpec
+from rfit_engine.schema.values import listed
 from rfit_engine.schema.wording import p_in_words, quote, quote_any, rounded
 
 STYLE: Any = {
@@ -72,7 +73,7 @@ def _coding(spec: TrialSpec) -> str:
     if spec.positive is not None or spec.negative is not None:
         ones = quote_any(listed(spec.positive) or ["yes"])
         zeros = "any other value" if spec.negative is None else values_in_words(spec.negative)
-        sentences.append(f"In {quote(spec.event or spec.outcome)}, {ones} counts as 1, and {zeros} as 0.")
+        sentences.append(f"In {quote(spec.coded_column)}, {ones} counts as 1, and {zeros} as 0.")
     if spec.scores:
         sentences.append(
             f"Scores: {', '.join(f'{quote(level)} is {score:g}' for level, score in spec.scores.items())}."

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal, Self
 from pydantic import Field
 
 from rfit_engine.runtime.errors import InputError
-from rfit_engine.schema.trial import Frozen
+from rfit_engine.schema.values import Frozen
 from rfit_engine.trees.jackknife import Correction
 from rfit_engine.trees.splitting.node import Rules
 

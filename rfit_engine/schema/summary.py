@@ -4,8 +4,9 @@ from typing import Any
 
 from pydantic import Field, FiniteFloat, model_validator
 
+from rfit_engine.schema.description import TrialDescription
 from rfit_engine.schema.options import ResolvedOptions
-from rfit_engine.schema.trial import Cell, Frozen, TrialDescription
+from rfit_engine.schema.values import Cell, Frozen
 from rfit_engine.schema.wording import p_in_words, rounded
 
 SIGNIFICANCE = 0.05

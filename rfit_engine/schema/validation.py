@@ -4,8 +4,10 @@ from typing import Literal
 
 from pydantic import Field, FiniteFloat
 
+from rfit_engine.schema.description import TrialDescription
 from rfit_engine.schema.summary import CurvePoint, DecisionPoint, Effect, QuantileGroup
-from rfit_engine.schema.trial import Cell, Frozen, TrialDescription, TrialSpec
+from rfit_engine.schema.trial import TrialSpec
+from rfit_engine.schema.values import Cell, Frozen
 
 Verdict = Literal["holds", "does not hold", "this trial is too small to say"]
 

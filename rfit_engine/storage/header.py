@@ -7,10 +7,11 @@ from pydantic import Field, FiniteFloat
 from rfit_engine.data.encoding.covariates import Covariate, Numeric
 from rfit_engine.data.encoding.profile import Profile
 from rfit_engine.runtime.errors import ModelFileError
+from rfit_engine.schema.description import TrialDescription
 from rfit_engine.schema.levels import MOST_LEVELS
 from rfit_engine.schema.options import MOST_COUNTS, ResolvedOptions
 from rfit_engine.schema.summary import Summary
-from rfit_engine.schema.trial import Frozen, TrialDescription
+from rfit_engine.schema.values import Frozen
 
 MOST_PATIENTS = 2**31
 SMALLEST_SCALE, LARGEST_SCALE = 1e-170, 1e160  # beyond these, the variance would have been 0 or infinite

@@ -1,8 +1,8 @@
 """What must be said of a model that an earlier release fitted. It keeps its numbers, right or wrong."""
 
 from rfit_engine.outcomes.families.links import Log
+from rfit_engine.schema.description import TrialDescription
 from rfit_engine.schema.options import Method
-from rfit_engine.schema.trial import TrialDescription
 
 
 def refit_warnings(description: TrialDescription, method: Method) -> list[str]:

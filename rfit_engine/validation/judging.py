@@ -27,7 +27,8 @@ NEAREST_RISK = 1e-4  # to 0 or 1, on the logit
 
 
 def validate(model: Model, second: SecondTrial, n_jobs: int | None = None) -> Validation:
-    trial, (cluster, _, weight) = second.trial, second.trial.design
+    trial = second.trial
+    cluster, weight = trial.design.cluster, trial.design.weight
     model = model.for_pair(second.setting.pair)
     outcomes = model.outcomes(trial.x)
     prediction = outcomes[1] - outcomes[0]

@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from pydantic import Field, FiniteFloat
 
-from rfit_engine.data.cohort.design import Design
 from rfit_engine.data.encoding.covariates import Covariate
 from rfit_engine.data.table.columns import Column, find_column, match_name
 from rfit_engine.data.table.values import Values
@@ -15,57 +13,14 @@ from rfit_engine.model.choice import find_pair
 from rfit_engine.model.model import Model
 from rfit_engine.runtime.errors import InputError
 from rfit_engine.schema.levels import label_of, number_of
-from rfit_engine.schema.trial import Cell, Cells, CellsOrBlanks, Frozen, Range, TrialSpec, listed
+from rfit_engine.schema.parts import CODED_FIELDS, DesignSpec, OutcomeSpec
+from rfit_engine.schema.roles import NamesColumn, Role, roles_in
+from rfit_engine.schema.trial import TrialSpec
+from rfit_engine.schema.validation_request import ValidationSpec
+from rfit_engine.schema.values import listed
 from rfit_engine.schema.wording import quote, quote_some
 
 CODING = ("positive", "negative", "scores")
-
-
-def _otherwise(what: str) -> Any:
-    return Field(default=None, description=f"{what}, if it is not as in the model's trial.")
-
-
-def _of_the_design(what: str) -> Any:
-    return Field(
-        default=None, description=f"The column of {what}. Give `null` or empty text if this trial has none."
-    )
-
-
-class ValidationSpec(Frozen):
-    """Whatever is left out is as it was for the model's own trial."""
-
-    outcome: str | None = _otherwise("The outcome's column")
-    treatment: str | None = _otherwise("The arm's column")
-    covariates: dict[str, str] | list[str] | None = Field(
-        default=None,
-        description="From the model's name to this trial's, where they differ; or all, in the model's order.",
-    )
-    control: Cells | None = _otherwise("The control arm")
-    treated: Cells | None = Field(
-        default=None,
-        description="The treated arm. Of a model with `arms`: the one to validate, by default the first.",
-    )
-    arms: list[Cell] | None = _otherwise("Each of the model's `arms`, in order")
-    where: dict[str, Range | CellsOrBlanks | None] | None = Field(
-        default=None, description="The rows to use. It replaces the model's; `{}` takes all rows."
-    )
-    positive: Cells | None = _otherwise("What counts as 1")
-    negative: CellsOrBlanks | None = _otherwise("What counts as 0")
-    scores: dict[str, FiniteFloat] | None = _otherwise("The number for each level")
-    missing_codes: dict[str, Cells] | None = Field(
-        default=None, description="By column; they replace the model's for it."
-    )
-    event: str | None = _otherwise("The column of events")
-    censored: str | None = _otherwise("The column of censoring")
-    competing: Cells | None = Field(
-        default=None,
-        description="The competing events, if they are coded otherwise; `null` or empty text for none.",
-    )
-    exposure: str | None = _otherwise("The column of follow-up time")
-    id_column: str | None = _otherwise("The patients' identifier")
-    cluster: str | None = _of_the_design("clusters")
-    propensity: str | None = _of_the_design("each patient's probability of the treated arm")
-    weight: str | None = _of_the_design("sampling weights")
 
 
 def renamed_covariates(model: Model, request: ValidationSpec) -> list[Covariate]:
@@ -147,14 +102,9 @@ def _kept_arm(own: TrialSpec, request: ValidationSpec) -> dict[str, Any]:
 
 def _outcome(own: TrialSpec, request: ValidationSpec) -> dict[str, Any]:
     """The second trial may code its outcome otherwise, but it must be of the same kind."""
-    has = {
-        "event": own.event_column,
-        "censored": own.event_column,
-        "competing": own.competing,
-        "exposure": own.exposure,
-    }
-    for field, present in has.items():
-        if getattr(request, field) is not None and present is None:
+    for field, role in roles_in(OutcomeSpec, Role).items():
+        present = own.event_column if field in ("event", "censored") else getattr(own, field)
+        if role.family and role.may_differ and getattr(request, field) is not None and present is None:
             raise InputError(
                 f"The model was fitted without `{field}`, so its outcome is another.", field=field
             )
@@ -162,7 +112,7 @@ def _outcome(own: TrialSpec, request: ValidationSpec) -> dict[str, Any]:
     if request.censored or (request.event and own.censored):
         fields = {"event": request.event, "censored": request.censored}
     is_renamed = not match_name(
-        request.event or own.event or request.outcome or own.outcome, [own.event or own.outcome]
+        request.event or own.event or request.outcome or own.outcome, [own.coded_column]
     )
     # "dead" means the same in any column, but 1 does not.
     are_codes = all(number_of(label_of(value) or "") is not None for value in listed(own.positive))
@@ -177,7 +127,7 @@ def _outcome(own: TrialSpec, request: ValidationSpec) -> dict[str, Any]:
 
 def _design(own: TrialSpec, request: ValidationSpec, columns: list[str]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
-    for field in (*Design._fields, "id_column"):
+    for field in (*roles_in(DesignSpec, NamesColumn), "id_column"):
         if field in request.model_fields_set:
             fields[field] = getattr(request, field) or None
         elif (name := getattr(own, field)) and not match_name(name, columns):
@@ -201,9 +151,9 @@ def _inherited_values(
         there = Values(Column(column, frame[column], np.arange(1, frame.height + 1), "outcome"))
         return [value for value in listed(values) if there.equal_to(value).any()]
 
-    coded = spec.event or spec.outcome
+    coded = spec.coded_column
     updates: dict[str, Any] = {}
-    for field in () if spec.censored else ("positive", "negative", "competing"):
+    for field in () if spec.censored else CODED_FIELDS:
         if getattr(request, field) is None and (values := getattr(spec, field)) is not None:
             may_lapse = field == "competing" or (field == "negative" and request.positive is not None)
             updates[field] = occurring(coded, values) or (None if may_lapse else values)

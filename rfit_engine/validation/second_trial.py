@@ -15,12 +15,14 @@ from rfit_engine.data.trial import Trial
 from rfit_engine.methods.protocol import Pair
 from rfit_engine.model.model import Model
 from rfit_engine.runtime.errors import InputError
+from rfit_engine.schema.description import TrialDescription
 from rfit_engine.schema.levels import label_of
-from rfit_engine.schema.trial import Frozen, TrialDescription, listed
 from rfit_engine.schema.validation import Shift
+from rfit_engine.schema.validation_request import ValidationSpec
+from rfit_engine.schema.values import Frozen, listed
 from rfit_engine.schema.wording import quote, quote_some
 from rfit_engine.storage.outdated import refit_warnings
-from rfit_engine.validation.request import ValidationSpec, renamed_covariates, spec_for
+from rfit_engine.validation.request import renamed_covariates, spec_for
 from rfit_engine.validation.shift import shift_warnings, shifts
 
 NEARLY_ALL = 0.95
@@ -122,10 +124,10 @@ def _check_the_outcome(model: Model, trial: Trial, request: ValidationSpec) -> l
             if index.find(name) is stated.find(name) is None
         ]:
             raise InputError(
-                f"Column {quote(spec.event or spec.outcome)} has {quote_some(new)}, where the model's trial had "
+                f"Column {quote(spec.coded_column)} has {quote_some(new)}, where the model's trial had "
                 f"{quote_some(known)}. Say with `positive` which of this trial's values count as 1.",
                 field="positive",
-                column=spec.event or spec.outcome,
+                column=spec.coded_column,
             )
     bounds, values = model.description.spec.bounds, trial.observed.value
     if bounds and (count := int(((values < bounds[0]) | (values > bounds[1])).sum())):

@@ -7,9 +7,8 @@ from scipy import stats
 
 from rfit_engine import Options, fit
 from rfit_engine.evidence.inference.scores import scores_of
-from rfit_engine.evidence.summary import unadjusted_effect
 from rfit_engine.methods.arm_means import adjusted_means, difference, plain_means
-from tests.engine.trials import analysed, trial_of
+from tests.engine.trials import analysed, trial_of, unadjusted_effect
 
 pytestmark = pytest.mark.filterwarnings("ignore::rfit_engine.RFITWarning")
 

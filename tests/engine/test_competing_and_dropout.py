@@ -4,9 +4,8 @@ import pytest
 from scipy.special import expit
 
 from rfit_engine import InputError, render_report, summarise
-from rfit_engine.evidence.summary import unadjusted_effect
 from rfit_engine.outcomes.pseudo_outcomes.risk_sets import RiskSets
-from tests.engine.trials import COVARIATES, model_of, trial_of
+from tests.engine.trials import COVARIATES, model_of, trial_of, unadjusted_effect
 
 COMPETING = {"covariates": COVARIATES, "event": "status", "competing": 2, "horizon": 1}
 

@@ -5,8 +5,7 @@ from scipy import stats
 
 from benchmarks.accuracy.designs import COVARIATES, DESIGNS, HORIZON, analyse, new_patients, rate, table_of
 from rfit_engine import RFIT, InputError, Model, summarise
-from rfit_engine.evidence.summary import unadjusted_effect
-from tests.engine.trials import model_of, trial_of
+from tests.engine.trials import model_of, trial_of, unadjusted_effect
 
 SURVIVAL = table_of("time to event", 0)
 TIMED = {"covariates": COVARIATES, "event": "event", "horizon": 1.2}

@@ -1,8 +1,15 @@
+import doctest
+import inspect
+import pickle
+import re
+
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 from sklearn.base import clone
+from sklearn.exceptions import NotFittedError as SklearnNotFittedError
+from sklearn.utils.validation import check_is_fitted
 
 from rfit_engine import RFIT, InputError, NotFittedError, Options, RFITWarning, TrialSpec
 from tests.engine.trials import COVARIATES, METHODS, step_trial
@@ -46,10 +53,80 @@ def test_every_option_is_a_parameter_and_scikit_learn_can_clone_it():
     fields = {*Options.model_fields, *TrialSpec.model_fields, "n_jobs"} - {
         "outcome",
         "treatment",
-        "covariates",
     }
     assert RFIT().get_params().keys() == fields
     assert repr(clone(quick()).set_params(min_arm=8)) == "RFIT(n_trees=100, seed=1, min_arm=8)"
+
+
+class WithItsOwnParameters(RFIT):
+    def __init__(self, label="mine", n_trees=20):
+        super().__init__(n_trees=n_trees, seed=1)
+        self.label = label
+
+
+class PassingKeywordsOn(RFIT):
+    def __init__(self, label="mine", **params):
+        super().__init__(**params)
+        self.label = label
+
+
+@pytest.mark.parametrize("kind", [WithItsOwnParameters, PassingKeywordsOn])
+def test_a_subclass_is_cloned_shown_fitted_and_loaded_as_itself(kind, tmp_path):
+    copy = clone(kind("theirs", n_trees=30)).set_params(label="ours")
+    assert type(copy) is kind and copy.label == "ours"
+    assert repr(copy).startswith(f"{kind.__name__}(") and "n_trees=30" in repr(copy) and "ours" in repr(copy)
+    with pytest.raises(SklearnNotFittedError):
+        check_is_fitted(copy)
+    check_is_fitted(copy.fit(TRIAL, "arm", "y"))
+    assert copy.options_.n_trees == 30 and not hasattr(clone(copy), "model_")
+    copy.save(tmp_path / "model.rfit")
+    for again in (kind.load(tmp_path / "model.rfit"), pickle.loads(pickle.dumps(copy))):
+        assert type(again) is kind and again.predict(X).to_records() == copy.predict(X).to_records()
+
+
+def test_every_parameter_is_in_its_signature_and_described():
+    methods = [
+        one for name, one in inspect.getmembers(RFIT, callable) if name[0] != "_" and name != "set_params"
+    ]
+    for method in (RFIT, *methods):
+        entries = re.findall(r"^([\w, ]+?)(?: : .*)?\n    \S", inspect.getdoc(method), re.MULTILINE)
+        described = {"self", *(name for entry in entries for name in entry.split(", "))}
+        for parameter in inspect.signature(method).parameters.values():
+            assert parameter.name in described and parameter.kind is not parameter.VAR_KEYWORD, (
+                method,
+                parameter,
+            )
+    with pytest.raises(TypeError, match=r"effects\(\) got an unexpected keyword argument 'treshold'"):
+        quick().effects(treshold=1)
+    (example,) = doctest.DocTestFinder(recurse=False).find(RFIT, globs={"RFIT": RFIT})
+    assert doctest.DocTestRunner().run(example) == (0, 5)
+
+
+def test_covariates_choose_among_the_columns_of_a_frame_or_an_array():
+    expected = quick().fit(TRIAL.select("x2", "x4", "arm", "y"), "arm", "y").predict(X).ite
+    leaky, arm, y = TRIAL.with_columns(later=pl.col("y")), TRIAL["arm"].to_numpy(), TRIAL["y"].to_numpy()
+    for forest in (
+        quick(covariates=["x2", "x4"]).fit(leaky, "arm", "y"),
+        quick(covariates=["x1"]).fit(leaky, "arm", "y", covariates=pd.Index(["X2", "x4"])),
+    ):
+        np.testing.assert_array_equal(forest.predict(leaky).ite, expected)
+    of_an_array = quick(covariates=["x4", "x2"]).fit(X.to_numpy(), arm, y)
+    for patients in (X.to_numpy(), X.to_numpy()[:, [1, 3]]):
+        np.testing.assert_array_equal(of_an_array.predict(patients).ite, expected)
+
+
+def test_the_keywords_of_effects_and_validate_reach_the_engine():
+    arm, weight = np.where(TRIAL["arm"], 1 + np.arange(400) // 2 % 2, 0), 1.0 + np.arange(400) % 3
+    forest = quick(control=0, arms=[1, 2], higher_is_better=True).fit(X, arm, TRIAL["y"], weight=weight)
+    plain = forest.effects()
+    swapped = forest.effects(X, arm, TRIAL["y"], weight=weight, treated=0, control=1, threshold=9)
+    assert (swapped.ite == -plain.ite).all() and set(swapped.favours) == {"control"} != set(plain.favours)
+    second = step_trial(seed=5)
+    with pytest.raises(InputError, match="had the `weight`"):
+        forest.validate(second, "arm")
+    for none in (None, ""):
+        assert forest.validate(second, "arm", weight=none).trial.spec.weight is None
+    assert forest.validate(second, "arm", weight=weight).trial.spec.weight == "weight"
 
 
 def test_a_loaded_model_predicts_and_needs_the_same_trial_for_its_effects(tmp_path):
@@ -65,8 +142,9 @@ def test_a_loaded_model_predicts_and_needs_the_same_trial_for_its_effects(tmp_pa
 
 
 def test_warnings_of_the_fit_reach_the_python_user():
-    with pytest.warns(RFITWarning, match="More trees"):
+    with pytest.warns(RFITWarning, match="More trees") as caught:
         quick().fit(TRIAL, "arm", "y")
+    assert {warning.filename for warning in caught} == {__file__}
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,9 @@ import pytest
 from scipy import integrate
 
 from rfit_engine import RFIT, InputError, TrialSpec
-from rfit_engine.evidence.summary import unadjusted_effect
 from rfit_engine.outcomes.families import FAMILIES
 from rfit_engine.outcomes.families.family import Definition
-from tests.engine.trials import COVARIATES, model_of, step_trial, trial_of
+from tests.engine.trials import COVARIATES, model_of, step_trial, trial_of, unadjusted_effect
 
 N = 400
 TRIAL = step_trial(N)

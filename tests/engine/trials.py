@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from rfit_engine import Options, TrialSpec, fit, read_trial, summarise
+from rfit_engine.evidence.arms import arm_summaries
 from rfit_engine.schema.options import Method
 
 METHODS = get_args(Method)
@@ -30,6 +31,12 @@ def trial_of(frame, **spec):
 def model_of(frame, **settings):
     spec = {name: settings.pop(name) for name in TrialSpec.model_fields if name in settings}
     return fit(trial_of(frame, **spec), Options(**{"n_trees": 200, "seed": 1} | settings))
+
+
+def unadjusted_effect(trial):
+    """As a summary has it. No fit is needed: it uses nothing that a model expects."""
+    nothing = np.zeros((len(trial.description.arm_sizes), len(trial.y)))
+    return arm_summaries(trial, nothing, [1.0] * len(nothing))[1].unadjusted_effect
 
 
 def analysed(frame, seed=1, **spec):

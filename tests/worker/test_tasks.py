@@ -12,7 +12,7 @@ import pytest
 from app.datasets.logic import create_dataset, delete_dataset
 from app.keys.gate import LOCAL_USER
 from app.models.logic import delete_model, queue_fit
-from app.models.schemas import LATER_FIELDS, FitRequest
+from app.models.schemas import FitRequest
 from app.predictions.cache import ModelCache
 from app.predictions.patients import TrialPatients
 from app.reports.logic import await_summary
@@ -27,6 +27,7 @@ from app.store.storage.files import dataset_key, model_key, step_key
 from app.validations.logic import delete_validation, queue_validation
 from app.validations.schemas import ValidationRequest
 from app.web.bodies import TableBody
+from app.web.fingerprints import TRIAL_OF_0_1
 from app.web.problems import ApiError
 from app.web.resources import fetch
 from rfit_engine import Model, assemble, grow, prepare, read_trial, summarise
@@ -123,7 +124,7 @@ def test_a_fit_that_an_earlier_release_left_under_way_ends_as_if_this_one_had_be
             step_key(model.id, number), model_file.dump(kind, header, {"old": np.zeros(1)}, version=1)
         )
     with store.database.write() as session:
-        spec = {name: value for name, value in model.description["spec"].items() if name not in LATER_FIELDS}
+        spec = {name: value for name, value in model.description["spec"].items() if name in TRIAL_OF_0_1}
         session.get(ModelRow, model.id).description = model.description | {"spec": spec}
     fresh = queue(store)
     work(store)

@@ -15,6 +15,8 @@ from app.tables import ReadOptions, Table, join_tables, read_table
 from rfit_engine import InputError, TrialSpec, ValidationSpec
 from rfit_engine.data.table.columns import Column, match_name
 from rfit_engine.data.table.values import Values
+from rfit_engine.schema.roles import NamesValues, roles_in
+from rfit_engine.schema.trial import COLUMN_FIELDS
 
 Request = TypeVar("Request", TrialSpec, ValidationSpec)
 
@@ -60,21 +62,15 @@ def read_trial_file(
 
 def with_lists_split(spec: Request, frame: pl.DataFrame, fitted: TrialSpec) -> Request:
     """`--treated low,high` names two arms, unless one arm is called just that. `fitted` has the default columns."""
-    treatment, coded = (
-        spec.treatment or fitted.treatment,
-        spec.event or fitted.event or spec.outcome or fitted.outcome,
+    columns = fitted.model_copy(
+        update={field: name for field in COLUMN_FIELDS if (name := getattr(spec, field))}
     )
-    columns = {
-        "control": treatment,
-        "treated": treatment,
-        "positive": coded,
-        "negative": coded,
-        "competing": coded,
-    }
     lists = {}
-    for field, spelling in columns.items():
-        given = getattr(spec, field)
-        for name in match_name(spelling, frame.columns) if isinstance(given, str) and "," in given else []:
+    for field, role in roles_in(TrialSpec, NamesValues).items():
+        given, spelling = getattr(spec, field, None), getattr(columns, role.of)
+        if not (isinstance(given, str) and "," in given):
+            continue
+        for name in match_name(spelling, frame.columns):
             if not Values(Column(name, frame[name], np.arange(frame.height), field)).equal_to(given).any():
                 lists[field] = items_of([given]) or given
     return spec.model_copy(update=lists)

@@ -18,6 +18,14 @@ export function columnPicker(dataset, name, label, hint, { required = false, sui
   };
 }
 
+/** For a field as the service declares it. The service reads numbers in text, and refuses what it cannot read. */
+export function plainControl(dataset, name, { title, hint, type, choices }) {
+  if (type === "column") return columnPicker(dataset, name, title, hint);
+  const input = choices ? select(choices) : h("input", { type: "text" });
+  const read = (text) => (type === "array" ? text.split(/[;,]/).map((item) => item.trim()) : text);
+  return { element: field(name, title, input, hint), value: () => (input.value.trim() ? read(input.value.trim()) : undefined) };
+}
+
 export function radios(name, legend, options, chosen) {
   const shared = newId();
   const inputs = options.map(([value]) => h("input", { type: "radio", name: shared, checked: value === chosen }));

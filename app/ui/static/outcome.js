@@ -100,6 +100,7 @@ export function outcomeQuestions(dataset) {
   }
 
   return {
+    answers: ["outcome", "higher_is_better", "positive", "negative", "scores", "event", "censored", "competing", "horizon", "measure"],
     elements: [outcome.element, kind.element, happened.element, scores.element, time, direction.element],
     refresh,
     column: outcome.column,

@@ -2,15 +2,11 @@
 
 import { key, urlOf } from "./api.js";
 import { folded, h } from "./dom.js";
+import { OPTIONS, TRIAL_FIELDS } from "./fields.js";
 
-// The rest of a model's fields are its state and its findings.
-const FOUND = new Set([
-  ...["id", "name", "created_at", "status", "progress", "error", "started_at", "finished_at", "aliases", "warnings"],
-  ...["n_patients", "n_control", "n_treated", "n_by_arm", "n_left_out", "left_out"],
-  ...["outcome_kind", "contrast", "scale", "direction", "coded_values", "format_version"],
-]);
+const REQUEST = new Set(["dataset_id", ...Object.keys(TRIAL_FIELDS), ...OPTIONS]);
 
-const isGiven = ([name, value]) => !FOUND.has(name) && value !== null && value.length !== 0;
+const isGiven = ([name, value]) => REQUEST.has(name) && value !== null && value.length !== 0;
 const forShell = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
 function forPython(value) {

@@ -1,25 +1,11 @@
 // The form that asks for a fit.
 
 import { read, Refusal } from "./api.js";
-import { columnPicker, covariatePicker, meanings, radios, rowFilter } from "./controls.js";
-import { field, folded, form, h, select, show, table } from "./dom.js";
+import { columnPicker, covariatePicker, meanings, plainControl, radios, rowFilter } from "./controls.js";
+import { field, folded, form, h, show, table } from "./dom.js";
+import { TRIAL_FIELDS } from "./fields.js";
 import { outcomeQuestions } from "./outcome.js";
 import { valuesOf } from "./words.js";
-
-const DESIGN = {
-  id_column: ["Patient identifier", "With it, a patient who has two rows is noticed."],
-  cluster: ["Cluster", "If clinics or other groups were randomized."],
-  propensity: ["Chance of the treated arm", "If it differed between patients."],
-  weight: ["Sampling weight", "To describe another population."],
-  exposure: ["Time followed", "For a count, to compare rates."],
-};
-const FAMILIES = [
-  ["", "Chosen from the data"],
-  ["continuous", "Any number"],
-  ["count", "A count"],
-  ["amount", "A cost or another amount"],
-  ["score", "A score between bounds"],
-];
 
 function armQuestions(dataset) {
   const suits = (column) => valuesOf(column).length > 1;
@@ -32,6 +18,7 @@ function armQuestions(dataset) {
   const several = radios("pooling", "With several treatments", [[false, "compare each with the others"], [true, "pool them as one"]], false);
   treatment.input.addEventListener("change", () => roles.ask(valuesOf(treatment.column())));
   return {
+    answers: ["treatment", "control", "treated", "arms"],
     elements: [treatment.element, roles.element, several.element],
     refresh: () => (several.element.hidden = roles.chosen("treated").length < 2),
     taken: () => [treatment.input.value],
@@ -58,6 +45,7 @@ function columnNotes() {
     unordered: h("input", { type: "checkbox", "aria-label": `${name} holds unordered codes` }),
   });
   return {
+    answers: ["labels", "missing_codes", "categorical"],
     element,
     refresh(columns) {
       if (columns.length === shown.length && columns.every((column, place) => column === shown[place])) return;
@@ -79,15 +67,19 @@ function columnNotes() {
 
 export function requestForm(dataset) {
   const [outcome, arms, covariates] = [outcomeQuestions(dataset), armQuestions(dataset), covariatePicker(dataset)];
-  const [rows, notes, family] = [rowFilter(dataset), columnNotes(), select(FAMILIES)];
-  const design = Object.entries(DESIGN).map(([name, words]) => [name, columnPicker(dataset, name, ...words)]);
+  const [rows, notes] = [rowFilter(dataset), columnNotes()];
+  // Every field that has no question of its own gets a plain control.
+  const asked = [...outcome.answers, ...arms.answers, ...notes.answers, "covariates", "where", "about"];
+  const others = Object.entries(TRIAL_FIELDS)
+    .filter(([name]) => !asked.includes(name))
+    .map(([name, declared]) => [name, plainControl(dataset, name, declared)]);
   const [name, about] = [h("input", { type: "text", maxlength: 200 }), h("textarea", { rows: 2, maxlength: 4000 })];
   const [seed, trees] = [0, 1].map(() => h("input", { type: "number", min: 0 }));
 
   function refresh() {
     outcome.refresh();
     arms.refresh();
-    covariates.withhold([...outcome.taken(), ...arms.taken(), ...design.map(([, picker]) => picker.input.value)]);
+    covariates.withhold([...outcome.taken(), ...arms.taken(), ...others.map(([, control]) => control.column?.()?.name)]);
     notes.refresh([outcome.column(), ...covariates.chosen()].filter(Boolean));
   }
 
@@ -100,11 +92,10 @@ export function requestForm(dataset) {
       ...ofOutcome,
       ...ofArms,
       ...ofColumns,
-      ...Object.fromEntries(design.map(([role, picker]) => [role, picker.value()])),
+      ...Object.fromEntries(others.map(([name, control]) => [name, control.value()])),
       covariates: chosen.map((column) => column.name),
       missing_codes: { ...ofColumns.missing_codes, ...ofOutcome.missing_codes },
       where: rows.value(),
-      family: family.value || undefined,
       name: name.value || undefined,
       about: about.value || undefined,
       seed: seed.value ? Number(seed.value) : undefined,
@@ -123,14 +114,13 @@ export function requestForm(dataset) {
       "5. Fit the model",
       field("name", "A name for the model (optional)", name),
       folded("Use only some rows, such as one endpoint or visit", rows.element),
-      folded("Labels, units and codes", field("about", "Who and what the model is for", about), notes.element),
+      folded("Labels, units and codes", field("about", TRIAL_FIELDS.about.title, about), notes.element),
       folded(
         "The trial's design, and the method",
         h(
           "div",
           { class: "columns" },
-          design.map(([, picker]) => picker.element),
-          field("family", "The kind of measurement", family, "It sets the bounds of the predictions."),
+          others.map(([, control]) => control.element),
           field("seed", "Seed", seed, "The same seed gives the same model."),
           field("n_trees", "Number of resamples", trees, "Leave this empty for the default."),
         ),

@@ -13,7 +13,8 @@ from rfit_engine.data.table.values import Values
 from rfit_engine.data.trial import Trial
 from rfit_engine.runtime.arrays import Flags
 from rfit_engine.schema.levels import label_of, split_labelled, truth_of
-from rfit_engine.schema.trial import TrialSpec, listed
+from rfit_engine.schema.trial import TrialSpec
+from rfit_engine.schema.values import listed
 from rfit_engine.schema.wording import quote, quote_any, quote_some
 
 MOST_STATUSES = 5

@@ -9,7 +9,8 @@ from rfit_engine.data.table.values import Values, as_cell
 from rfit_engine.runtime.arrays import I64
 from rfit_engine.runtime.errors import InputError
 from rfit_engine.schema.levels import truth_of
-from rfit_engine.schema.trial import Cells, TrialSpec, listed
+from rfit_engine.schema.parts import ArmsSpec
+from rfit_engine.schema.values import Cells, listed
 from rfit_engine.schema.wording import quote, quote_some
 
 MISSING, NOT_COMPARED = -2, -1
@@ -21,7 +22,7 @@ class Arms(NamedTuple):
     is_reversed: bool  # see `Trial`
     warnings: list[str]
 
-    def as_requested(self, spec: TrialSpec) -> dict[str, Any]:
+    def as_requested(self, spec: ArmsSpec) -> dict[str, Any]:
         """The request's fields, with the arms as they stand in the data. A list stays a list."""
         control, *others = ([as_cell(name) for name in names] for names in self.names)
         fields = {"control": control if isinstance(spec.control, list) else control[0]}
@@ -30,7 +31,7 @@ class Arms(NamedTuple):
         return fields | {"treated": others[0] if isinstance(spec.treated, list) else others[0][0]}
 
 
-def read_arms(column: Column, spec: TrialSpec) -> Arms:
+def read_arms(column: Column, spec: ArmsSpec) -> Arms:
     values = Values(column)
     levels = values.levels
     if len(levels.names) < 2:

@@ -5,7 +5,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from rfit_engine.data.table.columns import Column, read_levels, read_numbers
+from rfit_engine.data.table.rows import Rows
 from rfit_engine.runtime.arrays import F64, I32, I64, U8, Flags
+from rfit_engine.schema.parts import DesignSpec
 from rfit_engine.trees.resampling import deal_groups
 
 FEWEST_CLUSTERS, FEWEST_CLUSTERS_PER_ARM, FEW_CLUSTERS = 10, 4, 30
@@ -64,10 +66,10 @@ def intracluster_correlation(residual: F64, cluster: I32 | I64) -> float:
     return float(np.clip(products.sum() / (squares / sizes).sum(), 0, 1))
 
 
-def read_design(columns: dict[str, Column], arm: U8) -> tuple[Design, list[str]]:
-    """From whichever of the columns "cluster", "propensity" and "weight" the request names."""
+def read_design(rows: Rows, spec: DesignSpec, arm: U8) -> tuple[Design, list[str]]:
     design, warnings = Design.simple(arm), []
-    if column := columns.get("cluster"):
+    if spec.cluster:
+        column = rows.column(spec.cluster, "cluster")
         code = read_levels(column).code
         design = design._replace(cluster=np.unique(code, return_inverse=True)[1].astype(np.int32))
         per_arm = min(len(np.unique(code[arm == k])) for k in np.unique(arm))
@@ -80,7 +82,8 @@ def read_design(columns: dict[str, Column], arm: U8) -> tuple[Design, list[str]]
             warnings.append(
                 f"With only {design.n_clusters} clusters, standard errors and tests are unreliable."
             )
-    if column := columns.get("propensity"):
+    if spec.propensity:
+        column = rows.column(spec.propensity, "propensity")
         chance = read_numbers(column)
         usable = (chance >= LEAST_PROPENSITY) & (chance <= 1 - LEAST_PROPENSITY)
         _refuse_any(
@@ -91,7 +94,8 @@ def read_design(columns: dict[str, Column], arm: U8) -> tuple[Design, list[str]]
             raise column.error(
                 "does not fit the arms. It must be the probability of the treated arm, of the two compared."
             )
-    if column := columns.get("weight"):
+    if spec.weight:
+        column = rows.column(spec.weight, "weight")
         weight = read_numbers(column)
         _refuse_any(column, ~(weight > 0), "is not above zero. Every patient needs a positive weight.")
         weight = weight / weight.max()

@@ -13,7 +13,7 @@ from rfit_engine.data.table.columns import Column, read_labels, read_levels, rea
 from rfit_engine.data.table.rows import Rows
 from rfit_engine.runtime.arrays import F32, F64, U8
 from rfit_engine.schema.levels import number_of, truth_of
-from rfit_engine.schema.trial import TrialSpec
+from rfit_engine.schema.parts import DesignSpec
 
 
 class Dropouts(NamedTuple):
@@ -23,7 +23,7 @@ class Dropouts(NamedTuple):
     n_unusable: int  # further ones, who lack a cluster, a weight or a propensity
 
 
-def read_dropouts(participants: Participants, spec: TrialSpec, covariates: list[Covariate]) -> Dropouts:
+def read_dropouts(participants: Participants, spec: DesignSpec, covariates: list[Covariate]) -> Dropouts:
     """Nothing in their rows can refuse a fit: a covariate that cannot be read is a gap."""
     stayed, left = participants.rows, participants.dropouts
     usable = np.ones(len(left.numbers), np.bool_)

@@ -9,14 +9,15 @@ from rfit_engine.outcomes.families.count import EXPOSURE_RANGE
 from rfit_engine.outcomes.families.family import Observed
 from rfit_engine.runtime.arrays import F64, U8, Flags
 from rfit_engine.runtime.errors import InputError
-from rfit_engine.schema.trial import TrialSpec, listed
+from rfit_engine.schema.parts import OutcomeSpec
+from rfit_engine.schema.values import listed
 from rfit_engine.schema.wording import quote, quote_some
 
 COMPETING = 2
 FEWEST_AT_RISK, LEAST_UNCENSORED = 5, 0.1  # in each arm, at the horizon
 
 
-def read_events(column: Column, spec: TrialSpec) -> F64:
+def read_events(column: Column, spec: OutcomeSpec) -> F64:
     """1 for an event, 0 for censoring, COMPETING, or NaN for none of these."""
     values = Values(column)
     if spec.competing is not None:
@@ -43,7 +44,7 @@ def read_events(column: Column, spec: TrialSpec) -> F64:
     return events
 
 
-def _with_competing_events(values: Values, spec: TrialSpec) -> F64:
+def _with_competing_events(values: Values, spec: OutcomeSpec) -> F64:
     competing = values.among(listed(spec.competing))
     for field in ("positive", "negative"):
         if both := values.names(competing & values.among(listed(getattr(spec, field)))):
@@ -82,7 +83,7 @@ def read_exposure(column: Column, compared: Flags) -> F64:
     return exposure
 
 
-def check_horizon(column: Column, observed: Observed, arm: U8, spec: TrialSpec) -> None:
+def check_horizon(column: Column, observed: Observed, arm: U8, spec: OutcomeSpec) -> None:
     """`column` is the time's, and like the arrays holds only the patients used."""
     time, event = observed.value, observed.event
     assert event is not None

@@ -10,14 +10,16 @@ from rfit_engine.outcomes.families.family import Family
 from rfit_engine.runtime.arrays import F64
 from rfit_engine.runtime.errors import InputError
 from rfit_engine.schema.levels import number_of, truth_of
-from rfit_engine.schema.trial import TrialSpec, listed
+from rfit_engine.schema.parts import OutcomeSpec
+from rfit_engine.schema.roles import Role, roles_in
+from rfit_engine.schema.values import listed
 from rfit_engine.schema.wording import quote, quote_some
 
 SPREAD_RANGE = (1e-100, 1e100)  # beyond it, a variance is no longer a float64
 FEW_LEVELS = 12
 
 
-def read_outcome(column: Column, spec: TrialSpec) -> F64:
+def read_outcome(column: Column, spec: OutcomeSpec) -> F64:
     """NaN where it is missing."""
     if spec.event_column:
         return read_numbers(column)
@@ -28,7 +30,7 @@ def read_outcome(column: Column, spec: TrialSpec) -> F64:
     return read_numbers(column, yes_no=True, advice=_advice_on_levels(column))
 
 
-def zeros_and_ones(values: Values, spec: TrialSpec) -> F64:
+def zeros_and_ones(values: Values, spec: OutcomeSpec) -> F64:
     """By `positive` and `negative`. NaN for a cell that is neither."""
     known = values.levels.code >= 0
     positive = listed(spec.positive) or [name for name in values.levels.names if truth_of(name)]
@@ -75,13 +77,14 @@ def _advice_on_levels(column: Column) -> str:
     )
 
 
-def requested_family(spec: TrialSpec) -> type[Family] | None:
+def requested_family(spec: OutcomeSpec) -> type[Family] | None:
     """The family that the request names, or that one of its fields belongs to."""
+    roles = roles_in(OutcomeSpec, Role).items()
     owners = {
         field: family
         for family in FAMILIES.values()
-        for field in family.fields
-        if getattr(spec, field) is not None
+        for field, role in roles
+        if role.family == family.name and getattr(spec, field) is not None
     }
     requested = FAMILIES[spec.family] if spec.family else next(iter(owners.values()), None)
     for field, owner in owners.items():
@@ -91,7 +94,7 @@ def requested_family(spec: TrialSpec) -> type[Family] | None:
     return requested
 
 
-def family_of(column: Column, values: F64, spec: TrialSpec) -> Family:
+def family_of(column: Column, values: F64, spec: OutcomeSpec) -> Family:
     """The family that was requested, or else the first that suits the values of the patients used."""
     lowest, highest = values.min(), values.max()
     if lowest == highest:
@@ -112,7 +115,7 @@ def family_of(column: Column, values: F64, spec: TrialSpec) -> Family:
     return family
 
 
-def two_values_warnings(column: Column, values: F64, spec: TrialSpec) -> list[str]:
+def two_values_warnings(column: Column, values: F64, spec: OutcomeSpec) -> list[str]:
     distinct = np.unique(values).tolist()
     if requested_family(spec) or spec.scores or len(distinct) != 2 or distinct == [0, 1]:
         return []

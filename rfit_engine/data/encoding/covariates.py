@@ -16,7 +16,7 @@ from rfit_engine.data.table.columns import Column, LevelIndex, read_labels, read
 from rfit_engine.runtime.arrays import F32, F64, I32
 from rfit_engine.runtime.kernels.rows import padded
 from rfit_engine.schema.levels import MOST_LEVELS, means_missing, number_of, reading_order
-from rfit_engine.schema.trial import Frozen
+from rfit_engine.schema.values import Frozen
 from rfit_engine.schema.wording import quote
 
 CELLS_AT_ONCE = 200_000

@@ -14,7 +14,8 @@ from rfit_engine.data.encoding.covariates import Covariate, Nominal, PatientWarn
 from rfit_engine.data.table.columns import Column, find_column, match_name, read_labels
 from rfit_engine.data.table.values import without_codes
 from rfit_engine.runtime.arrays import F32
-from rfit_engine.schema.trial import TrialSpec, listed
+from rfit_engine.schema.parts import TableSpec
+from rfit_engine.schema.values import listed
 
 Patients = pl.DataFrame | Sequence[Mapping[str, Any]]
 
@@ -26,7 +27,7 @@ class EncodedPatients(NamedTuple):
     reading_warnings: list[str]  # about whole columns, as a file's reader gives them
 
 
-def encode_patients(patients: Patients, covariates: list[Covariate], spec: TrialSpec) -> EncodedPatients:
+def encode_patients(patients: Patients, covariates: list[Covariate], spec: TableSpec) -> EncodedPatients:
     """Columns are found by name. Without an `id_column`, one called "id" is returned if it is there."""
     names = dict.fromkeys(covariate.name for covariate in covariates)
     id_name = spec.id_column or "id"

@@ -5,7 +5,7 @@ from pydantic import Field, FiniteFloat
 
 from rfit_engine.data.encoding.covariates import Covariate, Numeric
 from rfit_engine.runtime.arrays import F32
-from rfit_engine.schema.trial import Frozen
+from rfit_engine.schema.values import Frozen
 
 
 class Profile(Frozen):

@@ -8,61 +8,24 @@ import numpy as np
 import polars as pl
 
 from rfit_engine.data.cells.codebook import Codebook
-from rfit_engine.data.cohort.design import Design
 from rfit_engine.data.table.columns import Column, find_column
 from rfit_engine.data.table.values import Values
 from rfit_engine.runtime.errors import InputError
 from rfit_engine.schema.levels import label_of, means_missing
-from rfit_engine.schema.trial import Label, Range, TrialSpec, listed
+from rfit_engine.schema.parts import CODED_FIELDS
+from rfit_engine.schema.roles import KeyedByColumn, roles_in
+from rfit_engine.schema.trial import COLUMN_FIELDS, TrialSpec
+from rfit_engine.schema.values import Label, Range, listed
 from rfit_engine.schema.wording import quote
 
-ROLES = ("outcome", "treatment", "id_column", "event", "censored", "exposure", *Design._fields)
-BY_COLUMN = ("where", "missing_codes", "labels")
 LONGEST_LABEL = 256
-# Each pair of fields that cannot be given together, and why.
-CONFLICTS = {
-    ("event", "censored"): "They are two ways to say the same: keep one.",
-    ("censored", "positive"): "With `censored`, 0 is the event. For other codes, name the column in `event`.",
-    ("censored", "negative"): "With `censored`, 0 is the event. For other codes, name the column in `event`.",
-    ("treated", "arms"): "Give one treated arm, or several in `arms`.",
-    ("arms", "propensity"): "One column cannot hold the chances of several arms. Fit two arms at a time.",
-    (
-        "censored",
-        "competing",
-    ): "Name the column in `event`, its event in `positive` and its censoring in `negative`.",
-    ("positive", "scores"): "An outcome is either 0 and 1 or a score.",
-    ("negative", "scores"): "An outcome is either 0 and 1 or a score.",
-    ("event", "scores"): "A time has no levels to score.",
-    ("censored", "scores"): "A time has no levels to score.",
-}
-
-
-def check_fields(spec: TrialSpec) -> None:
-    for (first, second), why in CONFLICTS.items():
-        if getattr(spec, first) is not None and getattr(spec, second) is not None:
-            raise InputError(f"`{first}` does not go with `{second}`. {why}", field=second)
-    if spec.event_column is not None:
-        return
-    advice = "Name it in `event`, or name the column of censoring in `censored`."
-    if (
-        field := "horizon"
-        if spec.horizon
-        else "competing"
-        if spec.competing is not None
-        else spec.measure and "measure"
-    ):
-        raise InputError(
-            f"`{field}` is for a time to event, which needs the column of events. {advice}", field="event"
-        )
-    if spec.family == "time_to_event":
-        raise InputError(f"A time to event needs the column of events. {advice}", field="event")
 
 
 def with_names_resolved(spec: TrialSpec, names: list[str]) -> TrialSpec:
     known = dict.fromkeys(names)
     roles = {
         field: find_column(name, known, field)
-        for field in ROLES
+        for field in COLUMN_FIELDS
         if (name := getattr(spec, field)) is not None
     }
     covariates = [find_column(name, known, "covariates") for name in spec.covariates]
@@ -79,7 +42,10 @@ def with_names_resolved(spec: TrialSpec, names: list[str]) -> TrialSpec:
     if strangers := sorted(set(categorical) - set(covariates)):
         problem = f"Column {quote(strangers[0])} is in `categorical` but not in `covariates`. Add it there."
         raise InputError(problem, field="categorical", column=strangers[0])
-    by_column = {field: _keyed_by_column(getattr(spec, field), known, field) for field in BY_COLUMN}
+    by_column = {
+        field: _keyed_by_column(getattr(spec, field), known, field)
+        for field in roles_in(TrialSpec, KeyedByColumn)
+    }
     return spec.model_copy(
         update={**roles, **by_column, "covariates": covariates, "categorical": categorical}
     )
@@ -104,10 +70,10 @@ def with_values_resolved(spec: TrialSpec, frame: pl.DataFrame) -> TrialSpec:
     for name, condition in (spec.where or {}).items():
         if not isinstance(condition, Range):
             found(name, listed(condition) or [None], "where")
-    for field in ("positive", "negative", "competing"):
-        found(spec.event or spec.outcome, listed(getattr(spec, field)), field)
+    for field in CODED_FIELDS:
+        found(spec.coded_column, listed(getattr(spec, field)), field)
     found(spec.outcome, list(spec.scores or {}), "scores")
-    coded = spec.event or spec.outcome
+    coded = spec.coded_column
     if coded in (spec.missing_codes or {}) and any(
         means_missing(label_of(value)) for value in listed(spec.negative)
     ):
@@ -128,7 +94,7 @@ def with_labels(spec: TrialSpec, codebook: Codebook) -> TrialSpec:
     """The file's variable labels, for the columns used that the request gave none."""
     labels = dict(spec.labels or {})
     for name in (
-        *filter(None, (getattr(spec, role) for role in ROLES)),
+        *filter(None, (getattr(spec, role) for role in COLUMN_FIELDS)),
         *spec.covariates,
         *(spec.where or {}),
     ):

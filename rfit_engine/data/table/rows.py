@@ -11,8 +11,10 @@ from rfit_engine.data.table.columns import Column, read_numbers
 from rfit_engine.data.table.values import Values, as_stored, without_codes
 from rfit_engine.runtime.arrays import I64, Flags
 from rfit_engine.runtime.errors import InputError
+from rfit_engine.schema.description import LeftOut
 from rfit_engine.schema.levels import label_of
-from rfit_engine.schema.trial import Cells, CellsOrBlanks, LeftOut, Range, TrialSpec, listed
+from rfit_engine.schema.parts import TableSpec
+from rfit_engine.schema.values import Cells, CellsOrBlanks, Range, listed
 from rfit_engine.schema.wording import quote
 
 ROWS_LISTED = 100
@@ -52,7 +54,7 @@ class Rows(NamedTuple):
         return self.subset(keep)._replace(left_out=tuple(left_out))
 
 
-def chosen_rows(frame: pl.DataFrame, spec: TrialSpec) -> Rows:
+def chosen_rows(frame: pl.DataFrame, spec: TableSpec) -> Rows:
     """Those that meet `where`, with the `missing_codes` blanked."""
     rows = Rows(frame, np.arange(1, frame.height + 1))
     if spec.missing_codes:
@@ -101,7 +103,7 @@ def _dates(column: Column) -> np.ndarray:
     return dates.to_numpy()
 
 
-def where_in_words(spec: TrialSpec) -> list[str]:
+def where_in_words(spec: TableSpec) -> list[str]:
     words = []
     for name, condition in (spec.where or {}).items():
         if isinstance(condition, Range):

@@ -19,7 +19,7 @@ from rfit_engine.schema.levels import (
     reading_order,
     split_labelled,
 )
-from rfit_engine.schema.trial import Cell
+from rfit_engine.schema.values import Cell
 from rfit_engine.schema.wording import quote, quote_some
 
 VALUES_LISTED = 20

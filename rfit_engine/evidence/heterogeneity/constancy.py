@@ -43,7 +43,7 @@ class Scanner:
 
     def __init__(self, trial: Trial, scores: Scores, seed: int) -> None:
         self._trial, self._scores, self._seed = trial, scores, seed
-        _, propensity, weight = trial.design
+        propensity, weight = trial.design.propensity, trial.design.weight
         variances = scores.family.variance(scores.predictors)
         variance = variances[0] / (1 - propensity) + variances[1] / propensity
         odds = propensity / (1 - propensity)

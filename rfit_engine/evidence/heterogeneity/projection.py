@@ -30,7 +30,7 @@ class _Term(NamedTuple):
 
 
 def linear_projection(trial: Trial, score: F64, leading: list[str]) -> LinearProjection:
-    cluster, _, weight = trial.design
+    cluster, weight = trial.design.cluster, trial.design.weight
     places = [trial.description.spec.covariates.index(name) for name in leading[:MOST_COVARIATES]]
     offered = [
         term for j in places for term in _terms_of(trial.covariates[j], trial.x[:, j].astype(np.float64))

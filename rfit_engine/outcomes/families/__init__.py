@@ -1,4 +1,4 @@
-"""The kinds of outcome. Each module here that defines a `Family` adds one: nothing else needs to name it."""
+"""The kinds of outcome. Each module here that defines a `Family` adds one."""
 
 import importlib
 import pkgutil

@@ -25,6 +25,7 @@ def is_held_up_by_zero(values: F64) -> bool:
 
 class Amount(Family):
     name = "amount"
+    title = "A cost or another amount"
     precedence = 40
     ratio_words = "ratio of means"
     first_parameters = (2.0,)  # the power

@@ -9,6 +9,7 @@ from rfit_engine.runtime.arrays import F64
 
 class Binary(Family):
     name = "binary"
+    title = "An event"
     precedence = 10
     kind = "binary"
     ratio_words = "odds ratio"

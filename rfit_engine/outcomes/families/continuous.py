@@ -12,6 +12,7 @@ ALWAYS_WINSORISED = 5  # outliers on each side, so that no term rests on them al
 
 class Continuous(Family):
     name = "continuous"
+    title = "Any number"
     precedence = 100
     has_free_variance = True
     link = Identity()

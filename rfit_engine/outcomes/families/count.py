@@ -23,8 +23,8 @@ class Count(Family):
     """
 
     name = "count"
+    title = "A count"
     precedence = 30
-    fields = ("exposure",)
     ratio_words = "rate ratio"
     first_parameters = (0.0, 1.0)  # the overdispersion, and the mean exposure
     link = Log()

@@ -68,9 +68,9 @@ class Family(ABC):
     """A link, a variance function and bounds; how follow-up enters; and the words for the scale."""
 
     name: ClassVar[str]
+    title: ClassVar[str]  # for people
     precedence: ClassVar[int]  # the lowest is offered an outcome first
     kind: ClassVar[OutcomeKind] = "continuous"
-    fields: ClassVar[tuple[str, ...]] = ()  # of a request: giving one chooses this family
     # Where zero means none, so that two means have a ratio: what a constant effect on the link's scale is called.
     ratio_words: str | None = None
     has_free_variance: ClassVar[bool] = False  # whether the variance must be learnt, apart from the mean
@@ -84,7 +84,7 @@ class Family(ABC):
 
     @staticmethod
     def suits(values: F64) -> bool:
-        """Whether an outcome with these values, and none of the `fields`, is of this family."""
+        """Whether an outcome with these values, and no field that chooses a family, is of this family."""
         return False
 
     @staticmethod

@@ -17,8 +17,8 @@ PILE_PATIENTS, PILE_SHARE, PILE_MULTIPLE = 5, 0.005, 0.3
 
 class Score(Family):
     name = "score"
+    title = "A score between bounds"
     precedence = 20
-    fields = ("bounds",)
 
     @staticmethod
     def suits(values: F64) -> bool:

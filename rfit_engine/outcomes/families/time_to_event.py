@@ -34,9 +34,9 @@ class TimeToEvent(Family):
     """
 
     name = "time_to_event"
+    title = "A time to an event"
     precedence = 0
     kind = "time_to_event"
-    fields = ("event", "censored", "horizon", "measure", "competing")
     ratio_words = "hazard ratio"
     first_parameters = (*MIDDLES, 0.0)
 

@@ -6,14 +6,29 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from rfit_engine.data.cells.codebook import Codebook
 from rfit_engine.data.cells.kinds import Conventions, Use, type_columns
 from rfit_engine.data.cells.objects import series_of
-from rfit_engine.data.table.columns import match_name
+from rfit_engine.data.table.columns import find_column, match_name
 from rfit_engine.runtime.errors import InputError
 from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.wording import quote
+
+
+def has_names(table: Any) -> bool:
+    return isinstance(table, pl.DataFrame) or hasattr(table, "items")
+
+
+def array_width(table: Any) -> int | None:
+    """None for a table with names, and for whatever has no rows and columns."""
+    shape = () if has_names(table) else _as_matrix(table).shape
+    return shape[1] if len(shape) == 2 else None
+
+
+def _as_matrix(table: Any) -> NDArray[Any]:
+    return table if isinstance(table, np.ndarray) else np.array(table, dtype=object)
 
 
 def as_frame(table: Any, names: list[str] | None = None) -> pl.DataFrame:
@@ -23,7 +38,7 @@ def as_frame(table: Any, names: list[str] | None = None) -> pl.DataFrame:
     if hasattr(table, "items"):
         pairs = [(str(name), values) for name, values in table.items()]
     else:
-        matrix = table if isinstance(table, np.ndarray) else np.array(table, dtype=object)
+        matrix = _as_matrix(table)
         if names and matrix.shape == (0,):
             matrix = matrix.reshape(0, len(names))
         if matrix.ndim != 2 or (names and matrix.shape[1] != len(names)):
@@ -60,6 +75,24 @@ def as_series(name: str, values: Any) -> pl.Series:
 
 def _is_plain(dtype: Any) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind in "biufMm"
+
+
+def with_roles(frame: pl.DataFrame, roles: dict[str, Any]) -> tuple[pl.DataFrame, dict[str, str]]:
+    """The frame with a column for each role, given as a name or as values; and those columns' names."""
+    names = {}
+    for role, given in roles.items():
+        if isinstance(given, str):
+            names[role] = find_column(given, frame.columns, role)
+            continue
+        name = str(getattr(given, "name", None) or role)
+        if name in frame.columns:
+            problem = f"X has a column {name!r} like the {role}. Drop it, or give its name as `{role}`."
+            raise InputError(problem, field=role, column=name)
+        series = as_series(name, given)
+        if len(series) != frame.height:
+            raise InputError(f"`{role}` has {len(series)} values, but X has {frame.height} rows.", field=role)
+        frame, names[role] = frame.with_columns(series), name
+    return frame, names
 
 
 def typed_frame(frame: pl.DataFrame, spec: TrialSpec) -> tuple[pl.DataFrame, Codebook]:

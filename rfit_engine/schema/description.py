@@ -1,0 +1,70 @@
+"""What was found in a trial's table."""
+
+from typing import Self
+
+from pydantic import Field
+
+from rfit_engine.outcomes.families import FAMILIES
+from rfit_engine.outcomes.families.family import Family, OutcomeKind
+from rfit_engine.runtime.arrays import F64
+from rfit_engine.schema.parts import OutcomeSpec
+from rfit_engine.schema.trial import TrialSpec
+from rfit_engine.schema.values import Frozen
+from rfit_engine.schema.wording import quote
+
+
+class LeftOut(Frozen):
+    reason: str
+    count: int
+    rows: list[int] = Field(description="The first 100 of them, counted from 1 without the header.")
+
+
+class TrialDescription(Frozen):
+    spec: TrialSpec = Field(description="With column names and arms as they stand in the data.")
+    n_patients: int = Field(description="Patients used in the fit.")
+    n_control: int
+    n_treated: int = Field(description="With `arms`: in all of them.")
+    n_left_out: int
+    left_out: list[LeftOut]
+    outcome_kind: OutcomeKind
+    contrast: str = Field(description="What is subtracted from what.")
+    scale: str = Field(description="The units of the effect.")
+    warnings: list[str]
+    direction: str | None = Field(
+        default=None, description="Which way of the outcome counts as better, and whether that was assumed."
+    )
+    n_by_arm: list[int] | None = Field(
+        default=None, description="With `arms`: in the control, then in each of them."
+    )
+    coded_values: list[str] | None = Field(
+        default=None, description="The values that `positive` and `negative` were applied to."
+    )
+
+    format_version: int | None = Field(
+        default=None, ge=3, description="Of the fitted model's file. Formats 1 and 2 do not state it."
+    )
+
+    @property
+    def stored_format(self) -> int:
+        """What a fitted model's arrays mean. Format 2 brought families, and each of its models names one."""
+        return self.format_version or (2 if self.spec.family else 1)
+
+    @property
+    def arm_sizes(self) -> list[int]:
+        return self.n_by_arm or [self.n_control, self.n_treated]
+
+    def outcome_family(self, parameters: F64 | None = None) -> Family:
+        """A description from model format 1 names no family, but each `outcome_kind` is one's name."""
+        return FAMILIES[self.spec.family or self.outcome_kind](self.spec.definition(), parameters)
+
+    def with_outcome(self, outcome: OutcomeSpec) -> Self:
+        """Of the same patients, for another outcome. That must name its family."""
+        assert outcome.family
+        spec = self.spec.model_copy(update=dict(outcome))
+        family = FAMILIES[outcome.family](outcome.definition())
+        found = {
+            "outcome_kind": family.kind,
+            "contrast": spec.contrast_in_words(),
+            "scale": family.words(quote(spec.outcome)),
+        }
+        return self.model_copy(update={"spec": spec, "direction": None, "coded_values": None, **found})

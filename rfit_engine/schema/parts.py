@@ -1,0 +1,262 @@
+"""Every field of a trial, declared once, in the part that it belongs to and with its role.
+
+The API, the flags, the class, a validation's request and the page's form all follow from these.
+"""
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import Field, FiniteFloat, field_validator
+
+from rfit_engine.outcomes.families import FAMILIES
+from rfit_engine.outcomes.families.family import Definition, Measure
+from rfit_engine.schema.roles import KeyedByColumn, NamesColumn, NamesValues, OfTheAnalysis, roles_in
+from rfit_engine.schema.values import Cell, Cells, CellsOrBlanks, Frozen, Label, Range, listed
+from rfit_engine.schema.wording import quote, quote_any
+
+if TYPE_CHECKING:
+    FamilyName = str
+else:
+    FamilyName = Literal[tuple(sorted(FAMILIES))]
+
+LARGEST_BOUND = 1e100
+MOST_ARMS = 8  # with the control
+
+
+class OutcomeSpec(Frozen):
+    """One outcome: its columns, their coding, and its scale."""
+
+    outcome: Annotated[str, NamesColumn()] = Field(
+        title="The outcome's column",
+        description="The column of the outcome: numbers, or 0/1, false/true or no/yes; with `event`, a time.",
+    )
+    higher_is_better: Annotated[bool | None, OfTheAnalysis()] = Field(
+        default=None,
+        title="Higher is better",
+        description="Whether a higher outcome is good for the patient. It changes no effect. If left out it is "
+        "assumed, unless the outcome's name or label suggests otherwise; then no arm is favoured.",
+    )
+    positive: Annotated[Cells | None, NamesValues(of="coded_column")] = Field(
+        default=None,
+        title="What counts as 1",
+        description="The value or values of the outcome, or of `event`, that count as 1.",
+    )
+    negative: Annotated[CellsOrBlanks | None, NamesValues(of="coded_column")] = Field(
+        default=None,
+        title="What counts as 0",
+        description="The values that count as 0; any other is then missing. By default, all but `positive`.",
+    )
+    scores: Annotated[dict[str, FiniteFloat] | None, NamesValues(of="outcome")] = Field(
+        default=None,
+        min_length=2,
+        title="The number for each level",
+        description="A number for each level of an ordered outcome.",
+    )
+    event: Annotated[str | None, NamesColumn(family="time_to_event")] = Field(
+        default=None,
+        title="The column of events",
+        description="For a time to event: the column that is 1 for an event and 0 for censoring.",
+    )
+    censored: Annotated[str | None, NamesColumn(family="time_to_event")] = Field(
+        default=None,
+        title="The column of censoring",
+        description="In place of `event`: a column that is 0 for an event and above 0 for censoring, as CNSR is.",
+    )
+    horizon: Annotated[FiniteFloat | None, OfTheAnalysis(family="time_to_event")] = Field(
+        default=None, gt=0, title="The time of interest", description="With `event`: the time of interest."
+    )
+    measure: Annotated[Measure | None, OfTheAnalysis(family="time_to_event")] = Field(
+        default=None,
+        title="What is compared",
+        description="With `event`: compare the `restricted_mean` survival time up to the horizon (the default), "
+        "or the `survival_probability` at it.",
+    )
+    competing: Annotated[
+        Cells | None,
+        NamesValues(
+            of="coded_column",
+            family="time_to_event",
+            in_validation="The competing events, if they are coded otherwise; `null` or empty text for none.",
+        ),
+    ] = Field(
+        default=None,
+        title="Competing events",
+        description="The values of `event` that end follow-up with another kind of event.",
+    )
+    exposure: Annotated[str | None, NamesColumn(family="count", hint="For a count, to compare rates.")] = (
+        Field(
+            default=None,
+            title="Time followed",
+            description="For a count: the column of follow-up time. Effects are then on the rate.",
+        )
+    )
+    family: Annotated[FamilyName | None, OfTheAnalysis(hint="It sets the bounds of the predictions.")] = (
+        Field(
+            default=None,
+            title="The kind of measurement",
+            description="The kind of outcome: an `amount` is a cost or the like, and a `score` lies between "
+            "bounds. If left out, it is chosen from the data and reported.",
+        )
+    )
+    bounds: Annotated[
+        list[FiniteFloat] | None,
+        OfTheAnalysis(family="score", hint="The lowest and highest possible, such as 0; 10."),
+    ] = Field(
+        default=None,
+        min_length=2,
+        max_length=2,
+        title="A score's bounds",
+        description="For a score: its lowest and highest possible values. By default, those in the data.",
+    )
+
+    @field_validator("bounds")
+    @classmethod
+    def _bounds_are_in_order(cls, bounds: list[float] | None) -> list[float] | None:
+        if bounds and not -LARGEST_BOUND < bounds[0] < bounds[1] < LARGEST_BOUND:
+            raise ValueError("Give the lowest possible score and then the highest, as in 0 and 10")
+        return bounds
+
+    @property
+    def event_column(self) -> str | None:
+        return self.event or self.censored
+
+    @property
+    def coded_column(self) -> str:
+        """The one whose values say what happened."""
+        return self.event or self.outcome
+
+    @property
+    def benefit_sign(self) -> int:
+        """What turns an effect into a benefit. A direction is only left open where lower sounds better."""
+        return 1 if self.higher_is_better else -1
+
+    def definition(self) -> Definition:
+        positive = None if self.positive is None else quote_any(listed(self.positive))
+        event = self.event_column and f"{quote(self.event_column)} is {0 if self.censored else positive or 1}"
+        return Definition(
+            horizon=self.horizon,
+            measure=self.measure,
+            bounds=(self.bounds[0], self.bounds[1]) if self.bounds else None,
+            positive=positive,
+            event=event,
+            competing=None if self.competing is None else quote_any(listed(self.competing)),
+            exposure=None if self.exposure is None else quote(self.exposure),
+        )
+
+
+CODED_FIELDS = tuple(
+    name for name, role in roles_in(OutcomeSpec, NamesValues).items() if role.of == "coded_column"
+)
+
+
+class ArmsSpec(Frozen):
+    """Which arms are compared."""
+
+    treatment: Annotated[str, NamesColumn()] = Field(
+        title="The arm's column", description="The column of the randomized arm."
+    )
+    control: Annotated[Cells | None, NamesValues(of="treatment")] = Field(
+        default=None,
+        title="The control arm",
+        description="The control arm, or several to pool. May be left out where arms are 0/1, false/true or no/yes.",
+    )
+    treated: Annotated[
+        Cells | None,
+        NamesValues(
+            of="treatment",
+            in_validation="The treated arm. Of a model with `arms`: the one to validate, by default the first.",
+        ),
+    ] = Field(
+        default=None,
+        title="The treated arm",
+        description="The treated arm, or several to pool. May be left out where there is only one other arm.",
+    )
+    arms: Annotated[
+        list[Cell] | None,
+        NamesValues(
+            of="treatment", in_validation="Each of the model's `arms`, in order, if they are named otherwise."
+        ),
+    ] = Field(
+        default=None,
+        min_length=2,
+        max_length=MOST_ARMS - 1,
+        title="Several arms",
+        description="In place of `treated`: two or more arms to compare with `control` and with each other.",
+    )
+
+    @property
+    def every_arm(self) -> list[Any]:
+        """Once resolved: the control, then the others. One that was pooled is a list."""
+        return [self.control, *self.arms] if self.arms else [self.control, self.treated]
+
+
+class CovariatesSpec(Frozen):
+    """What was known of the patients at baseline."""
+
+    covariates: Annotated[list[str], OfTheAnalysis()] = Field(
+        min_length=1, title="Covariates", description="The columns that were measured before randomization."
+    )
+    categorical: Annotated[list[str], OfTheAnalysis()] = Field(
+        default=[],
+        title="Unordered codes",
+        description="Covariates whose numbers are codes with no order, such as sites.",
+    )
+
+
+class DesignSpec(Frozen):
+    """How the patients were randomized and sampled. A second trial must have each column, or say that it has none."""
+
+    cluster: Annotated[str | None, NamesColumn(hint="If clinics or other groups were randomized.")] = Field(
+        default=None, title="Cluster", description="The column of clusters, such as randomized clinics."
+    )
+    propensity: Annotated[str | None, NamesColumn(hint="If it differed between patients.")] = Field(
+        default=None,
+        title="Chance of the treated arm",
+        description="The column of each patient's known probability of the treated arm.",
+    )
+    weight: Annotated[str | None, NamesColumn(hint="To describe another population.")] = Field(
+        default=None, title="Sampling weight", description="The column of sampling weights."
+    )
+
+
+class TableSpec(Frozen):
+    """How the table is read, and what people are told of it."""
+
+    id_column: Annotated[str | None, NamesColumn(hint="With it, a patient who has two rows is noticed.")] = (
+        Field(
+            default=None, title="Patient identifier", description="A column whose value is returned as `id`."
+        )
+    )
+    where: Annotated[
+        dict[str, Range | CellsOrBlanks | None] | None,
+        KeyedByColumn(in_validation="The rows to use. It replaces the model's; `{}` takes all rows."),
+    ] = Field(
+        default=None,
+        title="The rows to use",
+        description="The rows to use. By column: a value, a list of values, or a range with `min` and `max`.",
+    )
+    missing_codes: Annotated[
+        dict[str, Cells] | None, KeyedByColumn(in_validation="By column; they replace the model's for it.")
+    ] = Field(
+        default=None,
+        title="Codes for missing",
+        description="By column, the values that stand for missing, also in new patients.",
+    )
+    labels: Annotated[dict[str, Label] | None, KeyedByColumn(may_differ=False)] = Field(
+        default=None,
+        title="Labels and units",
+        description="By column, a `label` and a `unit` for people. The file's variable labels fill in the rest.",
+    )
+    about: Annotated[str | None, OfTheAnalysis()] = Field(
+        default=None,
+        max_length=4000,
+        title="Who and what the model is for",
+        description="The model's intended use and population, for people.",
+    )
+
+    def label_for(self, name: str) -> str:
+        """The column as people know it. A label that two columns share keeps the name beside it."""
+        labels = self.labels or {}
+        label, unit = (labels[name].label, labels[name].unit) if name in labels else (None, None)
+        if label and sum(other.label == label for other in labels.values()) > 1:
+            label = f"{label} [{name}]"
+        return (label or name) + (f" ({unit})" if unit else "")
