@@ -1,4 +1,4 @@
-"""Freeze this version's data folder, model file and answers: python -m tests.running.frozen.freeze
+"""Freeze this version's data folder, model file, answers and names: python -m tests.running.frozen.freeze
 
 It replaces the folder of the version in pyproject.toml. Those of released versions are a record: raise the
 version first. The trial is simulated, and the key opens nothing but this folder.
@@ -12,6 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from tests.e2e.trials import ask_to_validate, body_of, fit, summary_of
+from tests.running.surface import surface
 from tests.support.checkout import run
 from tests.support.example import TRIAL
 from tests.support.process import RFIT
@@ -73,6 +74,7 @@ def freeze(folder, target):
     shutil.rmtree(target, ignore_errors=True)
     target.mkdir()
     (target / "answers.json").write_text(json.dumps(answers, indent=1) + "\n")
+    (target / "surface.txt").write_text("\n".join(surface()) + "\n")
     (target / "model.rfit").write_bytes(model_file)
     (folder / "rfit-data" / "broker.log").unlink(missing_ok=True)
     with tarfile.open(target / "rfit-data.tar.gz", "w:gz") as archive:
