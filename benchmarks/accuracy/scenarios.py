@@ -1,4 +1,7 @@
-"""The scenarios. The estimator's constants were chosen on TUNING alone; results are reported on REPORTED."""
+"""The scenarios: TUNING to choose constants on, and REPORTED for results.
+
+A few choices were informed by REPORTED too. docs/accuracy.md lists them.
+"""
 
 from typing import Any
 

@@ -1,4 +1,7 @@
-"""Our own settings with weak, risk-based, dense and large effects. Constants were chosen on TUNING alone."""
+"""Our own settings with weak, risk-based, dense and large effects.
+
+Constants were chosen on TUNING, and a few on the others too. docs/accuracy.md lists them.
+"""
 
 import functools
 from typing import Any, NamedTuple

@@ -56,11 +56,9 @@ def main() -> None:
         setting = next(one for one in SETTINGS if one.name == f"{kind}; curved")
         small, large = costs(setting, n, repeats=3), costs(setting, 10 * n, repeats=1)
         growth = (f"{after / before:.1f}" for before, after in zip(small, large, strict=True))
-        rows.append([kind, f"{large[0]:.3g} s", f"{large[2] / 1e6:.0f} MB", *growth])
+        rows.append([kind, f"{large[2] / 1e6:.0f} MB", *growth])
     ratios = ["fit's time", "evidence's time", "fit's memory", "evidence's memory"]
-    print_table(
-        ["outcome", f"fit of {10 * n:,}", "its memory", *(f"growth: {name}" for name in ratios)], rows
-    )
+    print_table(["outcome", f"memory of a fit of {10 * n:,}", *(f"growth: {name}" for name in ratios)], rows)
 
 
 if __name__ == "__main__":
