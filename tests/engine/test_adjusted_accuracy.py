@@ -26,13 +26,20 @@ def mean_score(name, seeds=range(6), **options):
 
 
 @pytest.mark.parametrize(
-    "name",
-    ["paper's Model II", "paper's Model IV", "nominal", "missing", "heavy tails", "constant odds ratio"],
+    ("name", "most"),
+    [
+        ("paper's Model II", 0.85),
+        ("paper's Model IV", 0.08),
+        ("nominal", 0.38),
+        ("missing", 0.48),
+        ("heavy tails", 0.28),
+        ("constant odds ratio", 0.08),
+    ],
 )
-def test_the_default_has_less_error_than_classic_and_intervals_that_hold(name):
+def test_the_default_has_less_error_than_classic_and_intervals_that_hold(name, most):
     (mse, coverage, _), (classic_mse, _, _) = mean_score(name), mean_score(name, method="classic")
-    assert mse < 0.85 * classic_mse
-    assert coverage > 0.85
+    assert mse < most * classic_mse
+    assert coverage > 0.93
 
 
 def test_with_a_constant_effect_patients_are_not_told_apart():

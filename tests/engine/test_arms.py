@@ -8,6 +8,8 @@ import pytest
 from scipy.special import expit
 
 from rfit_engine import RFIT, InputError, Model, render_report, summarise
+from rfit_engine.methods.protocol import Comparison
+from rfit_engine.model.choice import choose
 from tests.engine.trials import COVARIATES, model_of, trial_of
 
 ARMS = ["placebo", "a", "b", "c"]
@@ -51,6 +53,12 @@ def test_the_best_arm_is_mostly_right_and_the_contenders_hold_the_true_one(model
         > 0.93
     )
     assert np.sqrt(np.mean((by_arm(answer, "outcome") - truth) ** 2)) < 0.15
+
+
+def test_an_arm_is_no_contender_once_it_is_behind_by_its_share_of_the_level(model):
+    errors, z = np.ones((4, 4, 1)), 2.128  # one-sided, at a third of 5%
+    comparison = Comparison(np.array([[0], [-z + 0.01], [-z - 0.01], [-9]]), 0.6 * errors, 0.8 * errors)
+    assert choose(comparison, model.description.spec, model.family, 0.95).contenders == [ARMS[:2]]
 
 
 def test_contrasts_add_up_and_any_pair_can_be_asked_for(model):

@@ -12,7 +12,7 @@ from sklearn.exceptions import NotFittedError as SklearnNotFittedError
 from sklearn.utils.validation import check_is_fitted
 
 from rfit_engine import RFIT, InputError, NotFittedError, Options, RFITWarning, TrialSpec
-from tests.engine.trials import COVARIATES, METHODS, step_trial
+from tests.engine.trials import COVARIATES, step_trial
 
 TRIAL = step_trial()
 X = TRIAL.select(COVARIATES)
@@ -168,13 +168,16 @@ def test_predicting_before_fitting_says_so():
         RFIT().predict(X)
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_effects_and_arm_outcomes_follow_the_truth(method):
+@pytest.mark.parametrize(
+    ("method", "most_of_effect", "most_of_outcome"), [("adjusted", 0.02, 0.1), ("classic", 0.2, 0.75)]
+)
+def test_effects_and_arm_outcomes_follow_the_truth(method, most_of_effect, most_of_outcome):
+    """The bounds are shares of the error of the best constant."""
     new = step_trial(500, seed=3)
     answer = quick(method=method, mtry=5).fit(step_trial(3000), "arm", "y").predict(new)
     effect = 2.0 * (new["x2"].to_numpy() > 0.5)
-    assert np.mean((answer.ite - effect) ** 2) < 0.2 * effect.var()
-    assert np.mean((answer.outcome_control - new["x1"].to_numpy()) ** 2) < 0.1
+    assert np.mean((answer.ite - effect) ** 2) < most_of_effect * effect.var()
+    assert np.mean((answer.outcome_control - new["x1"].to_numpy()) ** 2) < most_of_outcome * new["x1"].var()
 
 
 @pytest.mark.real_data

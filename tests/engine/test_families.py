@@ -1,13 +1,19 @@
 """How a family is chosen and checked, and its arithmetic."""
 
+import dataclasses
+
 import numpy as np
 import polars as pl
 import pytest
 from scipy import integrate
 
 from rfit_engine import RFIT, InputError, TrialSpec
+from rfit_engine.data.checks.conflicts import check_fields
+from rfit_engine.data.cohort.observed import read_observed
+from rfit_engine.data.table.rows import Rows
 from rfit_engine.outcomes.families import FAMILIES
-from rfit_engine.outcomes.families.family import Definition
+from rfit_engine.outcomes.families.family import Definition, Working
+from rfit_engine.schema.parts import OutcomeSpec
 from tests.engine.trials import COVARIATES, model_of, step_trial, trial_of, unadjusted_effect
 
 N = 400
@@ -137,6 +143,29 @@ def test_a_link_has_the_slope_and_inverse_of_its_mean_and_keeps_it_within_bounds
     assert link.low < extremes[0] < extremes[1] < link.high
 
 
+@pytest.mark.parametrize(
+    ("name", "parameters", "variance"),
+    [
+        ("binary", [], lambda mean: mean * (1 - mean)),
+        ("score", [], lambda mean: (mean - 1) * (5 - mean)),
+        ("count", [0.5, 2.0], lambda mean: mean / 2 + 0.5 * mean**2),
+        ("amount", [1.5], lambda mean: mean**1.5),
+    ],
+)
+def test_a_familys_variance_is_in_proportion_to_its_laws(name, parameters, variance):
+    family, predictor = FAMILIES[name](DEFINITIONS[0], np.array(parameters)), np.linspace(-2, 2, 9)
+    ratio = family.variance(predictor) / variance(family.link.mean(predictor))
+    np.testing.assert_allclose(ratio, ratio[0])
+
+
+def test_the_largest_amounts_are_winsorised_and_the_rest_make_up_for_them():
+    multiples = np.random.default_rng(0).lognormal(size=400)
+    largest = np.sort(multiples)[-17]  # 0.8 times the root of 400 lie above it
+    found = FAMILIES["amount"](Definition()).winsorised(Working(multiples - 1, np.ones(400)))
+    share_left = multiples[multiples <= largest].sum() / multiples.sum()
+    np.testing.assert_allclose(found, (np.minimum(multiples, largest) - 1) / share_left)
+
+
 @pytest.mark.parametrize("hazard", [0.05, 1.0, 30.0])
 def test_the_restricted_mean_is_that_of_an_exponential_time_whose_variance_it_bounds(hazard):
     family, predictor = FAMILIES["time_to_event"](Definition(horizon=3.0)), np.array([-np.log(3 * hazard)])
@@ -145,3 +174,20 @@ def test_the_restricted_mean_is_that_of_an_exponential_time_whose_variance_it_bo
     )
     assert family.link.mean(predictor)[0] == pytest.approx(mean, rel=0.01)
     assert second_moment - mean**2 < family.variance(predictor)[0] < 1.02 * mean * (3 - mean)
+
+
+def test_a_further_outcome_of_the_same_patients_needs_only_its_own_part_of_a_request():
+    fields = {"outcome": "y", "exposure": "years", "family": "count", "higher_is_better": False}
+    first = trial_of(COUNTS, outcome="x5", covariates=COVARIATES[:4])
+    outcome = OutcomeSpec(**fields)
+    check_fields(outcome)
+    observed, _ = read_observed(Rows(COUNTS, first.rows), outcome, [])
+    second = dataclasses.replace(
+        first, description=first.description.with_outcome(outcome), observed=observed
+    )
+    alone = trial_of(COUNTS, covariates=COVARIATES[:4], **fields)
+    assert (second.description.spec, second.description.scale) == (
+        alone.description.spec,
+        alone.description.scale,
+    )
+    assert second.digest() == alone.digest() and (second.y == alone.y).all()

@@ -1,4 +1,5 @@
 import numpy as np
+import polars as pl
 import pytest
 from scipy.stats import truncnorm
 
@@ -28,16 +29,16 @@ def test_the_three_variances_are_the_papers(correction):
     np.testing.assert_allclose(jackknife.corrected(moments), expected, rtol=1e-4)
 
 
-def test_a_negative_variance_becomes_its_posterior_mean():
+def test_a_noisy_variance_becomes_its_posterior_mean():
     estimates, counts = bootstrapped_means(40, patients=200, noise=2)
     jackknife = Jackknife(counts, "independent")
     moments = jackknife.moments(estimates.T.copy(), np.ones(estimates.T.shape, bool))
-    negative = jackknife.corrected(moments) < 0
-    raw = jackknife.corrected(moments)[negative]
-    noise = np.sqrt(2 / 80) * (moments.ij[negative] - raw)
-    assert negative.sum() > 20
+    raw = jackknife.corrected(moments)
+    of_each_group = (moments.ij - raw) / 80
+    noise = np.sqrt(2 * 80 * of_each_group**2 + 4 * of_each_group * np.maximum(raw, 0))
+    assert 20 < (raw < 0).sum() < 180
     expected = truncnorm.mean(-raw / noise, np.inf, loc=raw, scale=noise)
-    np.testing.assert_allclose(jackknife.variance(moments)[negative], expected, rtol=1e-6)
+    np.testing.assert_allclose(jackknife.variance(moments), expected, rtol=1e-6)
 
 
 @pytest.mark.parametrize("correction", CORRECTIONS)
@@ -52,6 +53,20 @@ def test_a_classic_models_answer_is_the_mean_and_jackknife_of_its_trees(correcti
     np.testing.assert_allclose(answer.se**2, expected, rtol=1e-3)
     out_of_bag = counts[:, deal_groups(trial.arm, 150, seed=1)[:10]].T == 0
     np.testing.assert_allclose(own.ite[:10], np.average(estimates, axis=1, weights=out_of_bag), atol=1e-5)
+
+
+def test_a_classic_ratios_interval_is_the_jackknife_of_its_logarithm():
+    frame = step_trial(150).with_columns(y=pl.col("y") > 0.5)
+    model, trial = model_of(frame, method="classic", n_trees=6000), trial_of(frame)
+    effects, controls = tree_estimates(
+        Forest.from_arrays(model.arrays, "forest"), np.zeros(5, np.int32), trial.x[:1]
+    )
+    answer = model.predict(frame[:1])
+    moves = trial.y.std() * (
+        (controls + effects) / answer.outcome_treated - controls / answer.outcome_control
+    )
+    variance = reference.ij_variances(moves[:, 0], model.arrays["counts"])["independent"]
+    assert np.log(answer.ratio_high / answer.ratio)[0] == pytest.approx(1.96 * np.sqrt(variance), rel=0.01)
 
 
 @pytest.mark.parametrize("method", METHODS)

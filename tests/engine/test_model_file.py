@@ -63,6 +63,12 @@ def test_a_format_1_model_of_a_risk_or_a_time_asks_to_be_fitted_again(name, caus
         assert "format 1" not in " ".join(RFIT.load(FROZEN / f"{other}.rfit").warnings_)
 
 
+def test_the_mean_effect_of_some_patients_is_the_mean_of_their_effects(model):
+    patients = TRIAL.filter(pl.col("x1") + pl.col("x2") > 1.5)
+    mean, _ = model.mean_effect(model.encode(patients).x, np.ones(len(patients)))
+    assert mean == pytest.approx(model.predict(patients).ite.mean(), rel=0.01)
+
+
 def test_a_file_that_is_cut_off_or_changed_anywhere_is_refused(model):
     data = model.to_bytes()
     for position in [*range(0, 16), *range(16, len(data), len(data) // 200)]:

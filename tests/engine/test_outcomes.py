@@ -110,11 +110,13 @@ def test_pbc_effects_stay_near_the_average_whatever_the_seed(real_data):
 
 def test_an_effect_that_is_constant_on_neither_scale_is_not_taken_for_a_constant_difference():
     setting = next(one for one in RISK_BASED if one.name == "turns with risk, n = 1200")
+    errors = []
     for seed in range(3):
         trial = setting.draw(seed)
         ite = trial.fit_rfit(seed, n_trees=40).predict(trial.patients(trial.x_new)).ite
         truth = trial.truth[1] - trial.truth[0]
-        assert np.mean((ite - truth) ** 2) < 1.2 * truth.var()
+        errors.append(np.mean((ite - truth) ** 2) / truth.var())
+    assert np.mean(errors) < 0.75  # any constant has 1 or more
 
 
 def test_costs_with_many_zeros_are_positive_and_average_to_what_was_observed():
@@ -214,6 +216,10 @@ def test_late_events_inform_the_prognosis_only_if_hazards_stay_proportional():
     answer = answer_for(frame, event="event", horizon=1, measure="survival_probability")
     prognosis = (answer.outcome_control + answer.outcome_treated) / 2
     assert np.sqrt(np.mean((prognosis - np.exp(-0.3 * np.exp(x[0]))) ** 2)) < 0.03
+    proportional = model_of(
+        frame.with_columns(y=early), covariates=["x1", "x2"], event="event", horizon=1, n_trees=10
+    )
+    assert proportional.family.parameters[-1] == 1
 
 
 @pytest.mark.parametrize("name", [name for name in SETTING if "rare" not in name and "weak" not in name])

@@ -30,6 +30,23 @@ def test_censored_times_are_unbiased_if_either_model_is_right_and_biased_if_neit
     assert bias < 0.005 if any(are_right) else bias > 0.02
 
 
+@pytest.mark.parametrize("are_right", CASES[1:3])
+def test_that_holds_with_a_competing_event_and_with_events_on_the_day_of_censoring(are_right):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1.7, 1.7, N)
+    time, end = (rng.geometric(chance * np.exp(0.6 * x)) for chance in (0.3, 0.25))
+    is_other, is_seen = rng.random(N) < 0.6, time <= end
+    follow_up = FollowUp(1.0 * np.minimum(time, end), is_seen & ~is_other, 3.5, False, is_seen & is_other)
+    values = outcomes_of_one_arm(follow_up, *features(rng, x, *are_right), np.ones(N))
+    assert values.mean() == pytest.approx(np.mean((time > 3.5) | is_other), abs=0.005)
+
+
+def test_a_censored_patient_gets_the_share_of_those_after_them_who_stay_free_of_the_event():
+    status, no_features = np.array([0, 2, 1, 0]), np.zeros((4, 0), np.float32)
+    follow_up = FollowUp(np.arange(1.0, 5), status == 1, 3.5, False, status == 2)
+    assert outcomes_of_one_arm(follow_up, no_features, no_features, np.ones(4))[0] == pytest.approx(2 / 3)
+
+
 @pytest.mark.parametrize("are_right", CASES)
 def test_rates_are_unbiased_if_either_model_is_right_and_biased_if_neither(are_right):
     rng = np.random.default_rng(0)
