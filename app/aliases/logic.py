@@ -15,22 +15,8 @@ from app.web.caller import Caller
 from app.web.problems import ApiError
 from app.web.resources import check_ready, find, lock_project, read_page
 from app.web.schemas import Page, PageQuery
-
-# Each changes whom a prediction is for, what it means, or how a patient's values are read.
-MEANINGFUL_FIELDS = (
-    "id_column",
-    "higher_is_better",
-    "event",
-    "censored",
-    "positive",
-    "negative",
-    "scores",
-    "where",
-    "missing_codes",
-    "categorical",
-    "arms",
-    "competing",
-)
+from rfit_engine import TrialSpec
+from rfit_engine.schema.roles import Role, roles_in
 
 
 def set_alias(database: Database, caller: Caller, name: str, model_id: str) -> MovedAlias:
@@ -100,6 +86,6 @@ def _meaning(model: ModelRow) -> dict[str, Any]:
         "contrast": description["contrast"],
         "scale": description["scale"],
         "covariates": sorted(spec["covariates"]),
-        **{field: spec.get(field) for field in MEANINGFUL_FIELDS},
+        **{field: spec.get(field) for field, role in roles_in(TrialSpec, Role).items() if role.concerns_apps},
         "units": {name: label["unit"] for name, label in (spec.get("labels") or {}).items() if label["unit"]},
     }

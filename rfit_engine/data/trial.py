@@ -32,6 +32,18 @@ def sizes_of(arm: U8, spec: TrialSpec) -> dict[str, Any]:
     }
 
 
+def _at_the_horizon_of(follow_up: FollowUp, description: TrialDescription) -> TrialDescription:
+    spec = description.spec
+    if (spec.horizon, spec.measure != "survival_probability") == (
+        follow_up.horizon,
+        follow_up.restricted_mean,
+    ):
+        return description
+    measure = "restricted_mean" if follow_up.restricted_mean else "survival_probability"
+    asked = {"horizon": follow_up.horizon, "measure": measure, "family": "time_to_event"}
+    return description.with_outcome(spec.model_copy(update=asked))
+
+
 def _able_to_hold(y: F64, description: TrialDescription) -> TrialDescription:
     """Values that are not the outcome's, as it was described, are fitted as plain numbers."""
     spec, impossible = description.spec, description.outcome_family().impossible(y)
@@ -78,12 +90,13 @@ class Trial:
 
         RFIT 0.1.0 took those two in the places of `observed` and `dropouts`, where they still may stand.
         """
-        if isinstance(observed, np.ndarray):
+        if not isinstance(observed, Observed | None):
             observed, y = None, observed
         if isinstance(dropouts, FollowUp):
             dropouts, follow_up = None, dropouts
         if follow_up:
             observed = Observed(follow_up.time, follow_up.event, competing=follow_up.competing)
+            description = _at_the_horizon_of(follow_up, description)
         if observed is None and y is None:
             raise TypeError("A Trial needs its outcome, as `observed` or as `y`.")
         vars(self).update(
@@ -98,11 +111,12 @@ class Trial:
             design=design or Design.simple(treated),
             dropouts=dropouts,
         )
-        if y is not None and not (observed and len(observed.value) == len(y) and np.array_equal(self.y, y)):
-            y = np.asarray(y, np.float64)
-            vars(self).update(
-                description=_able_to_hold(y, description), observed=Observed(y), y=y, dropouts=None
-            )
+        if y is None:
+            return
+        y = np.asarray(y, np.float64)
+        if not follow_up and not (observed and len(observed.value) == len(y) and np.array_equal(self.y, y)):
+            vars(self).update(description=_able_to_hold(y, description), observed=Observed(y), dropouts=None)
+        vars(self)["y"] = y
 
     @cached_property
     def y(self) -> F64:

@@ -13,6 +13,7 @@ from rfit_engine.data.cells.kinds import Conventions, Use, type_columns
 from rfit_engine.data.cells.objects import series_of
 from rfit_engine.data.table.columns import find_column, match_name
 from rfit_engine.runtime.errors import InputError
+from rfit_engine.schema.roles import NamesColumn, roles_in
 from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.wording import quote
 
@@ -81,8 +82,8 @@ def with_roles(frame: pl.DataFrame, roles: dict[str, Any]) -> tuple[pl.DataFrame
     """The frame with a column for each role, given as a name or as values; and those columns' names."""
     names = {}
     for role, given in roles.items():
-        if isinstance(given, str):
-            names[role] = find_column(given, frame.columns, role)
+        if isinstance(given, str | int):
+            names[role] = find_column(str(given), frame.columns, role)
             continue
         name = str(getattr(given, "name", None) or role)
         if name in frame.columns:
@@ -99,7 +100,10 @@ def typed_frame(frame: pl.DataFrame, spec: TrialSpec) -> tuple[pl.DataFrame, Cod
     """With its text read as a file's is."""
     texts = {cells.name: cells.alias("") for cells in frame.iter_columns() if cells.dtype == pl.String}
     uses = {name: Use.TEXT for given in spec.categorical for name in match_name(given, texts)}
-    uses |= {name: Use.IGNORED for name in (spec.id_column, spec.cluster) if name}
+    identifiers = (
+        getattr(spec, field) for field, role in roles_in(TrialSpec, NamesColumn).items() if role.identifies
+    )
+    uses |= {name: Use.IGNORED for name in identifiers if name}
     warnings: list[str] = []
     typed = type_columns(texts, Conventions(), uses, warnings)
     columns = {cells.name: typed.get(cells.name, cells) for cells in frame.iter_columns()}

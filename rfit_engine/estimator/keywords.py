@@ -31,7 +31,7 @@ def with_keywords(keywords: Mapping[str, Keyword]) -> Callable[[Method], Method]
 
     def decorate(method: Method) -> Method:
         signature = inspect.signature(method)
-        *own, _ = signature.parameters.values()
+        *own, gathering = signature.parameters.values()
         added = [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=one.default)
             for name, one in keywords.items()
@@ -45,6 +45,9 @@ def with_keywords(keywords: Mapping[str, Keyword]) -> Callable[[Method], Method]
             return method(*arguments, **given)
 
         checked.__signature__ = shown  # type: ignore[attr-defined]
+        checked.__annotations__ = {
+            name: kind for name, kind in method.__annotations__.items() if name != gathering.name
+        }
         checked.__doc__ = described(method.__doc__, keywords)
         return cast(Method, checked)
 

@@ -3,9 +3,9 @@
 import inspect
 import traceback
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar, Unpack
 
 import numpy as np
 import polars as pl
@@ -41,6 +41,9 @@ from rfit_engine.schema.values import Range, listed
 from rfit_engine.storage.outdated import refit_warnings
 from rfit_engine.validation import Validation, ValidationSpec, read_second_trial, validate
 from rfit_engine.validation.request import renamed_covariates
+
+if TYPE_CHECKING:
+    from rfit_engine.estimator.declared import Columns, Params, ValidationFields
 
 Schema = TypeVar("Schema", bound=BaseModel)
 Arm = str | float | bool
@@ -91,16 +94,18 @@ class RFIT(Parameters):
     __doc__ = described(__doc__, PARAMETERS)
 
     @with_keywords(PARAMETERS)
-    def __init__(self, **params: Any) -> None:
+    def __init__(self, **params: "Unpack[Params]") -> None:
         vars(self).update({name: keyword.default for name, keyword in PARAMETERS.items()} | params)
-
-    if TYPE_CHECKING:  # a type checker cannot see the parameters' attributes
-
-        def __getattr__(self, name: str) -> Any: ...
 
     @with_keywords(COLUMN_KEYWORDS)
     def fit(
-        self, X: Any, treatment: Any, outcome: Any, *, covariates: Sequence[str] | None = None, **columns: Any
+        self,
+        X: Any,
+        treatment: Any,
+        outcome: Any,
+        *,
+        covariates: Sequence[str] | None = None,
+        **columns: "Unpack[Columns]",
     ) -> Self:
         """Fit the model to a trial. The keywords override the parameters of the same names.
 
@@ -120,14 +125,10 @@ class RFIT(Parameters):
         -------
         self : RFIT
         """
-        params = {name: _plain(getattr(self, name)) for name in PARAMETERS}
-        params |= _without_none(columns | {"covariates": covariates})
+        params = _as_requested(self.get_params() | _without_none({**columns, "covariates": covariates}))
         table, given = as_frame(X), _without_none({name: params[name] for name in OPTIONAL_COLUMNS})
         frame, roles = with_roles(table, {"treatment": treatment, "outcome": outcome, **given})
         params |= {**roles, "covariates": _covariates_in(frame, params, roles, has_names(X))}
-        params["scores"] = params["scores"] and {
-            str(level): score for level, score in params["scores"].items()
-        }
         spec = _validated(TrialSpec, {name: params[name] for name in TrialSpec.model_fields})
         options = _validated(Options, _without_none({name: params[name] for name in Options.model_fields}))
         frame, codebook = typed_frame(frame, spec)
@@ -151,8 +152,8 @@ class RFIT(Parameters):
         Parameters
         ----------
         X : frame, list of dict, or array-like
-            The patients. Columns are found by name. An array has those of `feature_names_in_`, or of the array
-            that was given to `fit`.
+            The patients. Columns are found by name. An array has those of `feature_names_in_`, or, unless the
+            model was loaded, of the array that was given to `fit`.
         level : float, default=0.95
             The confidence level of the intervals.
         threshold : float, default=0.0
@@ -205,7 +206,9 @@ class RFIT(Parameters):
         return Neighbours(self._trial_from(None, {}), self.seed_).nearest(self._patients(X), count)
 
     @with_keywords(COLUMN_KEYWORDS)
-    def summary(self, X: Any = None, treatment: Any = None, outcome: Any = None, **columns: Any) -> Summary:
+    def summary(
+        self, X: Any = None, treatment: Any = None, outcome: Any = None, **columns: "Unpack[Columns]"
+    ) -> Summary:
         """The evidence. It is worked out once, and from then on saved with the model.
 
         Parameters
@@ -254,7 +257,7 @@ class RFIT(Parameters):
         threshold: float = 0.0,
         treated: Arm | None = None,
         control: Arm | None = None,
-        **columns: Any,
+        **columns: "Unpack[Columns]",
     ) -> Predictions:
         """Out-of-bag effects for the trial's own patients.
 
@@ -277,7 +280,9 @@ class RFIT(Parameters):
         return answer
 
     @with_keywords(VALIDATION_KEYWORDS)
-    def validate(self, X: Any, treatment: Any = None, outcome: Any = None, **fields: Any) -> Validation:
+    def validate(
+        self, X: Any, treatment: Any = None, outcome: Any = None, **fields: "Unpack[ValidationFields]"
+    ) -> Validation:
         """Judge the model, as it is, on another randomized trial.
 
         Parameters
@@ -291,12 +296,13 @@ class RFIT(Parameters):
         validation : Validation
         """
         model = self._fitted()
-        fields = {name: value for name, value in fields.items() if not isinstance(value, AsFitted)}
-        fields |= _without_none({"treatment": treatment, "outcome": outcome})
-        columns = {name: fields[name] for name in COLUMN_FIELDS if name in fields}
-        as_values = {name: given for name, given in columns.items() if not isinstance(given, str | None)}
+        given = {name: value for name, value in fields.items() if not isinstance(value, AsFitted)}
+        given = _as_requested(given | _without_none({"treatment": treatment, "outcome": outcome}))
+        as_values = {
+            name: given[name] for name in COLUMN_FIELDS if not isinstance(given.get(name), str | None)
+        }
         frame, roles = with_roles(self._frame(X), as_values)
-        request = _validated(ValidationSpec, fields | roles)
+        request = _validated(ValidationSpec, given | roles)
         nominal = [one.name for one in renamed_covariates(model, request) if one.use is Use.TEXT]
         frame, codebook = typed_frame(
             frame, model.description.spec.model_copy(update={"categorical": nominal})
@@ -347,7 +353,7 @@ class RFIT(Parameters):
         self._trial = trial
 
     def _threads(self) -> int | None:
-        return self.n_jobs if (self.n_jobs or 0) > 0 else None
+        return self.n_jobs if self.n_jobs and self.n_jobs > 0 else None
 
     def _frame(self, X: Any) -> pl.DataFrame:
         covariates, as_fitted = self._fitted().description.spec.covariates, self._columns_of_arrays
@@ -379,24 +385,32 @@ class RFIT(Parameters):
         return reread_trial(frame, self.description_.model_copy(update={"spec": spec}), covariates)
 
 
+def _as_requested(params: dict[str, Any]) -> dict[str, Any]:
+    """Python has numpy's numbers, and columns and levels that are called 0 and 1. A request has neither."""
+    params = {
+        name: value.item() if isinstance(value, np.generic) else value for name, value in params.items()
+    }
+    for name in ("covariates", "categorical"):
+        if isinstance(names := params.get(name), Iterable) and not isinstance(names, str | Mapping):
+            params[name] = sorted(map(str, names)) if isinstance(names, Set) else list(map(str, names))
+    if isinstance(scores := params.get("scores"), Mapping):
+        params["scores"] = {str(level): score for level, score in scores.items()}
+    return params
+
+
 def _covariates_in(frame: pl.DataFrame, params: dict[str, Any], roles: dict[str, str], is_named: bool) -> Any:
-    if (given := params["covariates"]) is None:
+    given, where = params["covariates"], params["where"]
+    if given is None:
         fixed = [
             find_column(name, frame.columns, "where")
-            for name, wanted in (params["where"] or {}).items()
+            for name, wanted in (where.items() if isinstance(where, Mapping) else ())
             if not isinstance(wanted, Mapping | Range) and len(listed(wanted)) < 2
         ]
         return [name for name in frame.columns if name not in {*roles.values(), *fixed}]
-    names = [
-        find_column(str(name), frame.columns, "covariates")
-        for name in ([given] if isinstance(given, str) else given)
-    ]
+    if is_named or not isinstance(given, list):
+        return given
     # An array is read by position, so its covariates keep its order.
-    return names if is_named else sorted(names, key=frame.columns.index)
-
-
-def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value
+    return sorted((find_column(name, frame.columns, "covariates") for name in given), key=frame.columns.index)
 
 
 def _without_none(given: dict[str, Any]) -> dict[str, Any]:

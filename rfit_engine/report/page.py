@@ -13,6 +13,8 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from rfit_engine.data.table.rows import values_in_words, where_in_words
+from rfit_engine.schema.parts import OutcomeSpec
+from rfit_engine.schema.roles import NamesColumn, roles_in
 from rfit_engine.schema.summary import Effect
 from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.values import listed
@@ -85,7 +87,7 @@ def _coding(spec: TrialSpec) -> str:
 
 def _labelled(sentence: str, spec: TrialSpec) -> str:
     """With the outcome's and the event's labels for their quoted names."""
-    for name in filter(None, (spec.outcome, spec.event_column, spec.exposure)):
+    for name in filter(None, (getattr(spec, field) for field in roles_in(OutcomeSpec, NamesColumn))):
         sentence = (
             sentence.replace(quote(name), f"“{spec.label_for(name)}”")
             if name in (spec.labels or {})

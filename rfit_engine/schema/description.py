@@ -60,7 +60,9 @@ class TrialDescription(Frozen):
     def with_outcome(self, outcome: OutcomeSpec) -> Self:
         """Of the same patients, for another outcome. That must name its family."""
         assert outcome.family
-        spec = self.spec.model_copy(update=dict(outcome))
+        spec = self.spec.model_copy(
+            update={name: getattr(outcome, name) for name in OutcomeSpec.model_fields}
+        )
         family = FAMILIES[outcome.family](outcome.definition())
         found = {
             "outcome_kind": family.kind,

@@ -29,34 +29,34 @@ class OutcomeSpec(Frozen):
         title="The outcome's column",
         description="The column of the outcome: numbers, or 0/1, false/true or no/yes; with `event`, a time.",
     )
-    higher_is_better: Annotated[bool | None, OfTheAnalysis()] = Field(
+    higher_is_better: Annotated[bool | None, OfTheAnalysis(concerns_apps=True)] = Field(
         default=None,
         title="Higher is better",
         description="Whether a higher outcome is good for the patient. It changes no effect. If left out it is "
         "assumed, unless the outcome's name or label suggests otherwise; then no arm is favoured.",
     )
-    positive: Annotated[Cells | None, NamesValues(of="coded_column")] = Field(
+    positive: Annotated[Cells | None, NamesValues(concerns_apps=True, of="coded_column")] = Field(
         default=None,
         title="What counts as 1",
         description="The value or values of the outcome, or of `event`, that count as 1.",
     )
-    negative: Annotated[CellsOrBlanks | None, NamesValues(of="coded_column")] = Field(
+    negative: Annotated[CellsOrBlanks | None, NamesValues(concerns_apps=True, of="coded_column")] = Field(
         default=None,
         title="What counts as 0",
         description="The values that count as 0; any other is then missing. By default, all but `positive`.",
     )
-    scores: Annotated[dict[str, FiniteFloat] | None, NamesValues(of="outcome")] = Field(
+    scores: Annotated[dict[str, FiniteFloat] | None, NamesValues(concerns_apps=True, of="outcome")] = Field(
         default=None,
         min_length=2,
         title="The number for each level",
         description="A number for each level of an ordered outcome.",
     )
-    event: Annotated[str | None, NamesColumn(family="time_to_event")] = Field(
+    event: Annotated[str | None, NamesColumn(concerns_apps=True, family="time_to_event")] = Field(
         default=None,
         title="The column of events",
         description="For a time to event: the column that is 1 for an event and 0 for censoring.",
     )
-    censored: Annotated[str | None, NamesColumn(family="time_to_event")] = Field(
+    censored: Annotated[str | None, NamesColumn(concerns_apps=True, family="time_to_event")] = Field(
         default=None,
         title="The column of censoring",
         description="In place of `event`: a column that is 0 for an event and above 0 for censoring, as CNSR is.",
@@ -73,6 +73,7 @@ class OutcomeSpec(Frozen):
     competing: Annotated[
         Cells | None,
         NamesValues(
+            concerns_apps=True,
             of="coded_column",
             family="time_to_event",
             in_validation="The competing events, if they are coded otherwise; `null` or empty text for none.",
@@ -173,7 +174,9 @@ class ArmsSpec(Frozen):
     arms: Annotated[
         list[Cell] | None,
         NamesValues(
-            of="treatment", in_validation="Each of the model's `arms`, in order, if they are named otherwise."
+            concerns_apps=True,
+            of="treatment",
+            in_validation="Each of the model's `arms`, in order, if they are named otherwise.",
         ),
     ] = Field(
         default=None,
@@ -195,7 +198,7 @@ class CovariatesSpec(Frozen):
     covariates: Annotated[list[str], OfTheAnalysis()] = Field(
         min_length=1, title="Covariates", description="The columns that were measured before randomization."
     )
-    categorical: Annotated[list[str], OfTheAnalysis()] = Field(
+    categorical: Annotated[list[str], OfTheAnalysis(concerns_apps=True)] = Field(
         default=[],
         title="Unordered codes",
         description="Covariates whose numbers are codes with no order, such as sites.",
@@ -205,7 +208,9 @@ class CovariatesSpec(Frozen):
 class DesignSpec(Frozen):
     """How the patients were randomized and sampled. A second trial must have each column, or say that it has none."""
 
-    cluster: Annotated[str | None, NamesColumn(hint="If clinics or other groups were randomized.")] = Field(
+    cluster: Annotated[
+        str | None, NamesColumn(identifies=True, hint="If clinics or other groups were randomized.")
+    ] = Field(
         default=None, title="Cluster", description="The column of clusters, such as randomized clinics."
     )
     propensity: Annotated[str | None, NamesColumn(hint="If it differed between patients.")] = Field(
@@ -221,21 +226,27 @@ class DesignSpec(Frozen):
 class TableSpec(Frozen):
     """How the table is read, and what people are told of it."""
 
-    id_column: Annotated[str | None, NamesColumn(hint="With it, a patient who has two rows is noticed.")] = (
-        Field(
-            default=None, title="Patient identifier", description="A column whose value is returned as `id`."
-        )
+    id_column: Annotated[
+        str | None,
+        NamesColumn(
+            identifies=True, concerns_apps=True, hint="With it, a patient who has two rows is noticed."
+        ),
+    ] = Field(
+        default=None, title="Patient identifier", description="A column whose value is returned as `id`."
     )
     where: Annotated[
         dict[str, Range | CellsOrBlanks | None] | None,
-        KeyedByColumn(in_validation="The rows to use. It replaces the model's; `{}` takes all rows."),
+        KeyedByColumn(
+            concerns_apps=True, in_validation="The rows to use. It replaces the model's; `{}` takes all rows."
+        ),
     ] = Field(
         default=None,
         title="The rows to use",
         description="The rows to use. By column: a value, a list of values, or a range with `min` and `max`.",
     )
     missing_codes: Annotated[
-        dict[str, Cells] | None, KeyedByColumn(in_validation="By column; they replace the model's for it.")
+        dict[str, Cells] | None,
+        KeyedByColumn(concerns_apps=True, in_validation="By column; they replace the model's for it."),
     ] = Field(
         default=None,
         title="Codes for missing",

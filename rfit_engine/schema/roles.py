@@ -11,6 +11,9 @@ class Role:
     family: str | None = None  # the only one that the field is for, so that giving the field chooses it
     may_differ: bool = True  # whether a validation's second trial can have its own; else it has the model's
     in_validation: str | None = None  # its description there, where the title is not enough
+    # Whether apps must be told when an alias moves to a model that has it otherwise: it changes whom a prediction is
+    # for, what it means or how a patient is read, and the model's `contrast` and `scale` do not show that.
+    concerns_apps: bool = False
     hint: str | None = None  # on the page, in place of its description
 
 
@@ -21,8 +24,11 @@ class OfTheAnalysis(Role):
     may_differ: bool = False
 
 
+@dataclass(frozen=True, kw_only=True)
 class NamesColumn(Role):
     """It holds the name of a column, which can then have no other role."""
+
+    identifies: bool = False  # whether its cells are names, so that "1.10" is not "1.1"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,7 +13,7 @@ from rfit_engine.model.choice import find_pair
 from rfit_engine.model.model import Model
 from rfit_engine.runtime.errors import InputError
 from rfit_engine.schema.levels import label_of, number_of
-from rfit_engine.schema.parts import CODED_FIELDS, DesignSpec, OutcomeSpec
+from rfit_engine.schema.parts import CODED_FIELDS, DesignSpec, OutcomeSpec, TableSpec
 from rfit_engine.schema.roles import NamesColumn, Role, roles_in
 from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.validation_request import ValidationSpec
@@ -127,11 +127,11 @@ def _outcome(own: TrialSpec, request: ValidationSpec) -> dict[str, Any]:
 
 def _design(own: TrialSpec, request: ValidationSpec, columns: list[str]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
-    for field in (*roles_in(DesignSpec, NamesColumn), "id_column"):
+    for field in (*roles_in(DesignSpec, NamesColumn), *roles_in(TableSpec, NamesColumn)):
         if field in request.model_fields_set:
             fields[field] = getattr(request, field) or None
         elif (name := getattr(own, field)) and not match_name(name, columns):
-            if field != "id_column":
+            if field in DesignSpec.model_fields:
                 raise InputError(
                     f"The model's trial had the `{field}` {quote(name)}, and this table has no such column. "
                     f"Name it in `{field}`, or give that as empty text if this trial has none.",
@@ -160,10 +160,9 @@ def _inherited_values(
     if request.scores is None and spec.scores:
         kept = occurring(coded, list(spec.scores))
         updates["scores"] = {level: spec.scores[level] for level in kept} or spec.scores
-    old_names = [own.outcome, own.event_column, own.exposure, *own.covariates]
-    renamed = dict(
-        zip(old_names, [spec.outcome, spec.event_column, spec.exposure, *spec.covariates], strict=True)
-    )
+    renamed = {getattr(own, field): getattr(spec, field) for field in roles_in(OutcomeSpec, NamesColumn)}
+    renamed[own.event_column] = spec.event_column  # one trial may have `event` and the other `censored`
+    renamed.update(zip(own.covariates, spec.covariates, strict=True))
     codes = {}
     for name, values in (own.missing_codes or {}).items():
         if match_name(there := renamed.get(name) or name, frame.columns) and (

@@ -12,6 +12,7 @@ from sklearn.exceptions import NotFittedError as SklearnNotFittedError
 from sklearn.utils.validation import check_is_fitted
 
 from rfit_engine import RFIT, InputError, NotFittedError, Options, RFITWarning, TrialSpec
+from tests.engine.stub import STUB, stub
 from tests.engine.trials import COVARIATES, step_trial
 
 TRIAL = step_trial()
@@ -84,6 +85,25 @@ def test_a_subclass_is_cloned_shown_fitted_and_loaded_as_itself(kind, tmp_path):
         assert type(again) is kind and again.predict(X).to_records() == copy.predict(X).to_records()
 
 
+def test_a_subclass_that_renames_or_fixes_parameters_keeps_all_of_them_in_a_clone():
+    class Renaming(RFIT):
+        def __init__(self, trees=20, **params):
+            super().__init__(n_trees=trees, seed=4, **params)
+
+    copy = clone(Renaming(30, min_arm=8).set_params(method="classic"))
+    assert repr(copy) == "Renaming(method='classic', n_trees=30, seed=4, min_arm=8)"
+
+
+def test_type_checkers_are_told_of_every_keyword():
+    assert STUB.read_text() == stub(), "Run: python -m tests.engine.stub"
+
+
+def test_a_frames_columns_may_be_called_by_numbers():
+    table = pd.DataFrame(TRIAL.to_numpy())
+    forest = quick(covariates={1, 0}).fit(table, 5, 6)
+    assert forest.feature_names_in_.tolist() == ["0", "1"] and forest.description_.spec.outcome == "6"
+
+
 def test_every_parameter_is_in_its_signature_and_described():
     methods = [
         one for name, one in inspect.getmembers(RFIT, callable) if name[0] != "_" and name != "set_params"
@@ -151,6 +171,8 @@ def test_warnings_of_the_fit_reach_the_python_user():
     ("misuse", "message"),
     [
         (lambda: quick(n_trees=0).fit(TRIAL, "arm", "y"), "n_trees"),
+        (lambda: quick(covariates="x1").fit(TRIAL, "arm", "y"), "`covariates`: .* list"),
+        (lambda: quick(where=["x1"]).fit(TRIAL, "arm", "y"), "`where`: .* dictionary"),
         (lambda: quick(mtry=6).fit(TRIAL, "arm", "y"), "only 5 covariates"),
         (lambda: quick().fit(X, TRIAL["arm"][:10], TRIAL["y"]), "10 values, but X has 400"),
         (lambda: quick().fit(TRIAL, TRIAL["arm"], TRIAL["y"]), "like the treatment"),

@@ -79,6 +79,18 @@ def test_whatever_takes_the_place_of_y_is_what_is_fitted(kind):
     assert summarise(model, trial).unadjusted_effect.estimate == pytest.approx(plain)
 
 
+def test_a_time_stays_one_when_some_patients_are_taken_with_their_follow_up():
+    frame, fields = TRIALS["a time"]
+    whole, keep = trial_of(frame, **fields), np.arange(400) % 3 > 0
+    some = {name: getattr(whole, name)[keep] for name in ("x", "treated", "y", "rows")}
+    follow_up = whole.follow_up.subset(keep)
+    trial = dataclasses.replace(whole, **some, design=whole.design.subset(keep), follow_up=follow_up)
+    assert trial.digest() == whole.subset(keep).digest() and (trial.y == some["y"]).all()
+    assert fit(trial, OPTIONS).description.outcome_kind == "time_to_event"
+    earlier = dataclasses.replace(whole, follow_up=whole.follow_up._replace(horizon=1.0))
+    assert (earlier.y == trial_of(frame, **fields | {"horizon": 1}).y).all()
+
+
 def test_a_repeated_request_is_known_by_the_bytes_that_the_releases_stored_a_digest_of():
     first = {
         "dataset_id": "d",

@@ -22,7 +22,7 @@ export function columnPicker(dataset, name, label, hint, { required = false, sui
 export function plainControl(dataset, name, { title, hint, type, choices }) {
   if (type === "column") return columnPicker(dataset, name, title, hint);
   const input = choices ? select(choices) : h("input", { type: "text" });
-  const read = (text) => (type === "array" ? text.split(/[;,]/).map((item) => item.trim()) : text);
+  const read = { array: (text) => text.split(/[;,]/).map((item) => item.trim()), object: JSON.parse }[type] ?? String;
   return { element: field(name, title, input, hint), value: () => (input.value.trim() ? read(input.value.trim()) : undefined) };
 }
 

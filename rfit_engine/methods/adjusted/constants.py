@@ -1,6 +1,7 @@
 """The tuned constants of the default method. docs/method.md says what each is for.
 
-A family's own are in its module, and the defaults of what a request can set are in schema/options.py.
+A family's own are in its module, and the defaults of what a request can set are in schema/options.py. The sizes
+of tables and grids stand beside their code.
 
 Those under "Read by stored models" are part of the model format: changing one needs a new version.
 """
@@ -153,6 +154,9 @@ PATIENTS_PER_SQUARED_SKEWNESS = 4  # of each arm, in a leaf
 MOST_SEARCHED = 20_000  # of each arm: keeps the search in the cache. The regression still uses everyone.
 FEWEST_PATIENTS = 40  # for a forest; and half as many events
 FEWEST_INFORMATIVE = 8  # events, for any use of the covariates
+# Patients who hold the outcome's spread, for any adjustment of the arms' means. With fewer, its share would say whether
+# the model had the luck to foresee those few.
+FEWEST_HOLDING = 3
 
 # No term rests on fewer patients, or clusters, than this, or than a fifth of a smaller trial.
 FEWEST_SUPPORTING = 5

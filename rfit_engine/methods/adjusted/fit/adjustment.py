@@ -10,10 +10,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from rfit_engine.data.cohort.design import Design
+from rfit_engine.methods.adjusted import constants
 from rfit_engine.outcomes.families.links import Link
 from rfit_engine.runtime.arrays import F64, U8
-
-FEWEST_HOLDING = 3  # with fewer, the share would say whether the model had the luck to foresee those few
 
 
 class Adjustment(NamedTuple):
@@ -45,7 +44,7 @@ class Adjustment(NamedTuple):
         unadjusted = on_differences(of_arm * (response - plain))
         removable = on_differences(of_arm * departures - of_everyone * centred)
         share = 0.0
-        if removable.any() and _n_holding_the_spread(response) >= FEWEST_HOLDING:
+        if removable.any() and _n_holding_the_spread(response) >= constants.FEWEST_HOLDING:
             size = np.abs(removable).max()  # taken out, so that no square overflows
             share = ((unadjusted / size) * (removable / size)).sum() / ((removable / size) ** 2).sum()
         return cls(link, plain, modelled, has_spread * np.clip(share, 0, 1))
