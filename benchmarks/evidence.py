@@ -3,10 +3,12 @@
 import argparse
 import dataclasses
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 from scipy.stats import rankdata
 
 from benchmarks.accuracy.scenarios import REPORTED
@@ -21,7 +23,7 @@ from rfit_engine.evidence.heterogeneity.constancy import forest_p_value, p_value
 from rfit_engine.evidence.heterogeneity.subgroups import subgroups
 from rfit_engine.evidence.inference.crossfit import cross_fit
 from rfit_engine.evidence.inference.scores import scores_of
-from rfit_engine.runtime.arrays import F64
+from rfit_engine.runtime.arrays import F64, I64
 from rfit_engine.schema.options import ResolvedOptions
 from rfit_engine.schema.summary import SIGNIFICANCE
 
@@ -38,6 +40,12 @@ ALTERNATIVES = {
         NAMED["interaction"], n=500, effect=lambda x: 0.4 * x[0] * x[3]
     ),
 }
+# The risk in each arm, from a standard normal prognosis. Many patients have next to none.
+RARE_EVENTS: dict[str, Callable[[F64, I64], F64]] = {
+    "difference": lambda x, arm: 0.052 + 0.7 * expit(-3 + 2 * x) - 0.05 * arm,
+    "ratio": lambda x, arm: expit(-3 + 1.2 * x - 0.7 * arm),
+}
+RARE_PATIENTS, RARE_TRIALS = 15_000, 100
 NULL_TRIALS, RATIO_TRIALS, ALTERNATIVE_TRIALS, BENCHTM_TRIALS = 80, 30, 30, 8  # of each scenario
 FIRST_SEED, N_PERMUTATIONS = 300, 999
 
@@ -116,6 +124,16 @@ def under_a_constant_ratio(number: int, seed: int) -> Rejections:
     return rejections(CONSTANT_RATIOS[number].draw(seed).read(), seed)
 
 
+def with_rare_events(constant: str, seed: int) -> Rejections:
+    rng = np.random.default_rng(seed)
+    x, arm = rng.normal(size=(2, RARE_PATIENTS)), rng.permutation(RARE_PATIENTS) % 2
+    y = rng.random(RARE_PATIENTS) < RARE_EVENTS[constant](x[0], arm)
+    frame = as_frame(x.T).with_columns(arm=arm, y=y)
+    return rejections(
+        read_trial(frame, TrialSpec(outcome="y", treatment="arm", covariates=["x1", "x2"])), seed
+    )
+
+
 def under_an_alternative(name: str, seed: int) -> tuple[bool, ...]:
     data = ALTERNATIVES[name].draw(seed)
     found = rejections(trial_of(ALTERNATIVES[name], data), seed)
@@ -136,6 +154,15 @@ def print_size() -> None:
     ]
     shares = Rejections(*np.mean(in_parallel(under_a_constant_ratio, of_ratios), axis=0))
     rows.append(["a constant ratio", len(of_ratios), f"{shares.on_the_ratio:.1%}", ""])
+    for constant in RARE_EVENTS:
+        calls = [(constant, FIRST_SEED + k) for k in range(RARE_TRIALS)]
+        shares = Rejections(*np.mean(in_parallel(with_rare_events, calls), axis=0))
+        cells = (
+            [f"{shares.test:.1%}", f"{1 - shares.subgroup_tree:.1%}"]
+            if constant == "difference"
+            else [f"{shares.on_the_ratio:.1%}", ""]
+        )
+        rows.append([f"a constant {constant}, with rare events", len(calls), *cells])
     print_table(["truth", "trials", "the test of it rejects", "tree is the root alone"], rows)
 
 

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from rfit_engine.data.cohort.design import Design
+from rfit_engine.evidence.heterogeneity.constancy import OUTLIER
 from rfit_engine.evidence.heterogeneity.patterns import patterns_of
 from rfit_engine.evidence.heterogeneity.ranking import ranks_within_folds
 from rfit_engine.evidence.heterogeneity.scan import Targets, scan
@@ -87,7 +88,7 @@ def test_patients_are_ranked_within_their_folds():
 
 def scanned(x, score, cluster=ALONE):
     patterns = patterns_of(x.astype(np.float32), np.zeros(x.shape[1], np.int32), 0 * ONES, ONES, 0.0)
-    return scan(Targets(score, ONES, ONES, ARM), patterns, cluster, 0).p_value
+    return scan(Targets(score, ONES, OUTLIER * ONES, ARM), patterns, cluster, 0).p_value
 
 
 def test_the_scan_adds_up_many_slopes_of_which_none_shows_alone():

@@ -15,6 +15,7 @@ from rfit_engine.evidence.inference.scores import Scores
 from rfit_engine.methods.adjusted.glm.linearisation import Linearisation
 from rfit_engine.methods.adjusted.terms.index import weight_of_prognosis
 from rfit_engine.methods.protocol import Training
+from rfit_engine.outcomes.families.links import Link
 from rfit_engine.runtime.arrays import F64, I64
 from rfit_engine.trees.resampling import shuffled
 
@@ -22,6 +23,7 @@ FOREST_SHARE = 0.07  # of the test's level, for what only the forest finds. The 
 MOST_PATIENTS = 100_000
 LEAST_VARIANCE = 0.25  # of one patient's score, relative to the mean
 SCORING_STEPS = 3
+OUTLIER = 3.0  # standard deviations
 
 
 class PValues(NamedTuple):
@@ -46,18 +48,17 @@ class Scanner:
         propensity, weight = trial.design.propensity, trial.design.weight
         variances = scores.family.variance(scores.predictors)
         variance = variances[0] / (1 - propensity) + variances[1] / propensity
-        odds = propensity / (1 - propensity)
         self.differences = Targets(
             scores.effect,
             weight / np.maximum(variance / variance.mean(), LEAST_VARIANCE),
-            np.sqrt(np.where(trial.treated, 1 / odds, odds)),
+            _outlier_limits(trial, scores.family.link),
             trial.arm,
         )
 
     def ratios(self) -> Targets:
         problem = _with_a_constant_effect(self._trial, self._scores).effect_problem()
         weight = self._trial.design.weight
-        return Targets(problem.target, problem.precision * weight, np.ones(len(weight)), self._trial.arm)
+        return Targets(problem.target, problem.precision * weight, self.differences.limit, self._trial.arm)
 
     def scan(self, targets: Targets, rows: I64, only_single_covariates: bool = False) -> Finding:
         trial = self._trial
@@ -77,6 +78,18 @@ class Scanner:
                 if one.covariate is not None
             )
         return scan(targets.subset(rows), patterns, cluster, self._seed)
+
+
+def _outlier_limits(trial: Trial, link: Link) -> F64:
+    """Winsorising must take as much from one arm as from the other, or it makes up an effect along the risk.
+
+    Only under a linear link does an effect shift the outcome and leave its tails alone. Under any other, the outliers
+    are the events of patients at low risk, of which one arm has more. And a smaller arm's scores are magnified.
+    """
+    if not link.is_linear:
+        return np.full(len(trial.treated), np.inf)
+    odds = trial.design.propensity / (1 - trial.design.propensity)
+    return np.asarray(OUTLIER * np.sqrt(np.where(trial.treated, 1 / odds, odds)))
 
 
 def p_values(trial: Trial, scores: Scores, fit: CrossFit, seed: int) -> PValues:

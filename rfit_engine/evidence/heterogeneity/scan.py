@@ -24,7 +24,6 @@ from rfit_engine.trees.resampling import deal_groups, random_signs
 # 1991); or until next to none has.
 FLIPS_AT_ONCE, MOST_FLIPS, ENOUGH_BEATING = 2000, 20_000, 400
 MOST_UNITS = 1000  # whose signs are flipped: a larger trial's clusters are dealt into this many
-OUTLIER = 3.0  # standard deviations
 SPARSE_VARIANCE, DENSE_VARIANCE = 9.0, 0.7  # v
 # How the prior is shared among the kinds of pattern, and all ranks together.
 PRIOR = {"rank": 0.45, "step": 0.2, "square": 0.03, "product": 0.12, "prognosis": 0.12}
@@ -37,20 +36,18 @@ class Targets(NamedTuple):
 
     values: F64  # whose mean is the effect, in any subgroup
     weight: F64  # precision times sampling weight
-    # How many times larger than usual a patient's value is for the same outcome, because their arm is the smaller.
-    # Outliers are judged without it: pulling in one arm more than the other would make up an effect along the risk.
-    magnification: F64
+    limit: F64  # the standard deviations at which a value is winsorised
     arm: U8
 
     def subset(self, rows: I64) -> "Targets":
         return Targets._make(part[rows] for part in self)
 
     def weighted_residuals(self) -> F64:
-        """Centred, with outliers pulled in, and of about unit size."""
-        weight, limit = self.weight / self.weight.mean(), OUTLIER * self.magnification
+        """Centred, winsorised, and of about unit size."""
+        weight = self.weight / self.weight.mean()
         standardised = (self.values - np.average(self.values, weights=weight)) * np.sqrt(weight)
         standardised /= standardised.std() or 1.0
-        residuals = standardised.clip(-limit, limit) * np.sqrt(weight)
+        residuals = standardised.clip(-self.limit, self.limit) * np.sqrt(weight)
         return np.asarray(residuals - weight * residuals.mean())
 
     def beside_other_clusters(self, residuals: F64, cluster: I32) -> F64:
