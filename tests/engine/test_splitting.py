@@ -133,7 +133,7 @@ def test_one_split_gathers_the_levels_that_respond_whatever_their_codes(splitter
     rng = np.random.default_rng(0)
     level, arm = rng.integers(0, 12, 1200), rng.integers(0, 2, 1200)
     responds = np.isin(level, [1, 4, 9, 10])
-    y = 3 * arm * responds + rng.normal(size=1200)
+    y = 3 * arm * responds + 3 * (level % 2) + rng.normal(size=1200)  # odd levels fare better in both arms
     _, effects = one_tree(level[:, None], y, arm, n_levels=12, max_depth=1, splitter=splitter)
     np.testing.assert_array_equal(effects > 1.5, responds)
 
