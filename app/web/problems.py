@@ -91,6 +91,8 @@ def likely_meant(name: str, known: list[str]) -> str:
 
 def _invalid_request(faults: list[dict[str, Any]]) -> Response:
     """Pydantic's faults in words, without the input that it echoes."""
+    # A default that depends on other fields is reported missing whenever any field is at fault.
+    faults = [fault for fault in faults if fault["type"] != "default_factory_not_called"]
     sentences = []
     for fault in faults[:MAX_FAULTS_NAMED]:
         if fault["type"] == "json_invalid":

@@ -83,12 +83,17 @@ class OutcomeSpec(Frozen):
         title="Competing events",
         description="The values of `event` that end follow-up with another kind of event.",
     )
-    exposure: Annotated[str | None, NamesColumn(family="count", hint="For a count, to compare rates.")] = (
-        Field(
-            default=None,
-            title="Time followed",
-            description="For a count: the column of follow-up time. Effects are then on the rate.",
-        )
+    exposure: Annotated[
+        str | None,
+        NamesColumn(
+            family="count",
+            hint="For a count, to compare rates.",
+            in_validation="The column of follow-up time, if it is not as in the model's trial.",
+        ),
+    ] = Field(
+        default=None,
+        title="Time followed",
+        description="For a count: the column of follow-up time. Effects are then on the rate.",
     )
     family: Annotated[FamilyName | None, OfTheAnalysis(hint="It sets the bounds of the predictions.")] = (
         Field(

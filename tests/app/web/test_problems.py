@@ -48,6 +48,12 @@ def test_a_malformed_body_is_the_clients_problem(client, body):
     problem_of(client.post("/v1/models", content=body, headers={"Content-Type": "application/json"}))
 
 
+def test_only_the_field_at_fault_is_named(client):
+    body = {"dataset_id": "d", "outcome": "y", "treatment": "t", "covariates": []}
+    detail = problem_of(client.post("/v1/models", json=body))["detail"]
+    assert detail.startswith("covariates: ") and "n_trees" not in detail
+
+
 @pytest.mark.parametrize(
     ("method", "path", "status"),
     [
