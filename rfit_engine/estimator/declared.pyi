@@ -33,6 +33,7 @@ class Params(TypedDict, total=False):
     arms: Sequence[Any] | None
     covariates: Sequence[Any] | None
     categorical: Sequence[Any] | None
+    modifiers: Sequence[Any] | None
     cluster: str | None
     propensity: str | None
     weight: str | None
@@ -73,6 +74,7 @@ class Attributes:
     arms: Sequence[Any] | None
     covariates: Sequence[Any] | None
     categorical: Sequence[Any] | None
+    modifiers: Sequence[Any] | None
     cluster: str | None
     propensity: str | None
     weight: str | None

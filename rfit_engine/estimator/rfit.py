@@ -390,7 +390,7 @@ def _as_requested(params: dict[str, Any]) -> dict[str, Any]:
     params = {
         name: value.item() if isinstance(value, np.generic) else value for name, value in params.items()
     }
-    for name in ("covariates", "categorical"):
+    for name in ("covariates", "categorical", "modifiers"):
         if isinstance(names := params.get(name), Iterable) and not isinstance(names, str | Mapping):
             params[name] = sorted(map(str, names)) if isinstance(names, Set) else list(map(str, names))
     if isinstance(scores := params.get("scores"), Mapping):

@@ -2,11 +2,12 @@
 
 from typing import Self
 
+import numpy as np
 from pydantic import Field
 
 from rfit_engine.outcomes.families import FAMILIES
 from rfit_engine.outcomes.families.family import Family, OutcomeKind
-from rfit_engine.runtime.arrays import F64
+from rfit_engine.runtime.arrays import F64, Flags
 from rfit_engine.schema.parts import OutcomeSpec
 from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.values import Frozen
@@ -52,6 +53,12 @@ class TrialDescription(Frozen):
     @property
     def arm_sizes(self) -> list[int]:
         return self.n_by_arm or [self.n_control, self.n_treated]
+
+    @property
+    def may_modify(self) -> Flags:
+        """For each covariate, in the order of the encoded columns: whether it may change the effect."""
+        named = set(self.spec.covariates if self.spec.modifiers is None else self.spec.modifiers)
+        return np.array([name in named for name in self.spec.covariates], np.bool_)
 
     def outcome_family(self, parameters: F64 | None = None) -> Family:
         """A description from model format 1 names no family, but each `outcome_kind` is one's name."""

@@ -99,6 +99,12 @@ class Options(Frozen):
         for field in ("propensity", "weight", "arms"):
             if classic and getattr(trial.description.spec, field):
                 raise InputError(f"Method `classic` cannot honour `{field}`. Use `adjusted`.", field=field)
+        if classic and trial.description.spec.modifiers is not None:
+            raise InputError(
+                "Method `classic` cannot honour `modifiers`: any of its covariates may change the effect. "
+                "Use `adjusted`, or give only the modifiers as `covariates`.",
+                field="modifiers",
+            )
         singly = classic and not clustered and self.n_groups is None and n <= MOST_PATIENTS_RESAMPLED_SINGLY
         resample = self.resample or ("patients" if singly else "groups")
         n_groups = self.n_groups or (n if resample == "patients" else min(DEFAULT_GROUPS, n))

@@ -208,6 +208,12 @@ class CovariatesSpec(Frozen):
         title="Unordered codes",
         description="Covariates whose numbers are codes with no order, such as sites.",
     )
+    modifiers: Annotated[list[str] | None, OfTheAnalysis()] = Field(
+        default=None,
+        title="What may change the effect",
+        description="The covariates that may change the effect, named beforehand; by default, all. The others still "
+        "predict the outcome, and baseline risk may always act, so an empty list is a pure risk model.",
+    )
 
 
 class DesignSpec(Frozen):

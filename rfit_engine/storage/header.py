@@ -6,6 +6,7 @@ from pydantic import Field, FiniteFloat
 
 from rfit_engine.data.encoding.covariates import Covariate, Numeric
 from rfit_engine.data.encoding.profile import Profile
+from rfit_engine.runtime.arrays import Flags
 from rfit_engine.runtime.errors import ModelFileError
 from rfit_engine.schema.description import TrialDescription
 from rfit_engine.schema.levels import MOST_LEVELS
@@ -35,6 +36,10 @@ class Header(Frozen):
     @property
     def format_version(self) -> int:
         return self.description.stored_format
+
+    @property
+    def may_modify(self) -> Flags:
+        return self.description.may_modify
 
     @property
     def least_se(self) -> float:
@@ -68,6 +73,8 @@ class Header(Frozen):
                 or [len(one.shares) for one in self.profiles]
                 == [len(getattr(one, "levels", ())) for one in self.covariates]
             ),
+            "modifiers": trial.spec.modifiers is None
+            or (options.method != "classic" and trial.may_modify.sum() == len(trial.spec.modifiers)),
             "options": options.mtry <= len(names)
             and options.n_groups <= min(trial.n_patients, MOST_COUNTS // options.n_trees),
             "outcome's mean and spread": SMALLEST_SCALE <= self.outcome_scale <= LARGEST_SCALE

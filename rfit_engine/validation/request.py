@@ -56,6 +56,9 @@ def spec_for(
     # The scale's bounds may have been those of the first trial's data.
     fields |= {"family": model.family.name, "bounds": None, "categorical": [], "labels": None}
     fields["covariates"] = [one.name for one in renamed_covariates(model, request)]
+    if own.modifiers:
+        there = dict(zip(own.covariates, fields["covariates"], strict=True))
+        fields["modifiers"] = [there[name] for name in own.modifiers]
     if request.where is None and own.where:
         fields["where"] = {name: rule for name, rule in own.where.items() if match_name(name, frame.columns)}
         if absent := own.where.keys() - fields["where"].keys():

@@ -6,7 +6,8 @@ import { OPTIONS, TRIAL_FIELDS } from "./fields.js";
 
 const REQUEST = new Set(["dataset_id", ...Object.keys(TRIAL_FIELDS), ...OPTIONS]);
 
-const isGiven = ([name, value]) => REQUEST.has(name) && value !== null && value.length !== 0;
+// No `modifiers` at all is a choice, unlike any other empty list.
+const isGiven = ([name, value]) => REQUEST.has(name) && value !== null && (value.length !== 0 || name === "modifiers");
 const forShell = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
 function forPython(value) {

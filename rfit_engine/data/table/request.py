@@ -46,9 +46,27 @@ def with_names_resolved(spec: TrialSpec, names: list[str]) -> TrialSpec:
         field: _keyed_by_column(getattr(spec, field), known, field)
         for field in roles_in(TrialSpec, KeyedByColumn)
     }
-    return spec.model_copy(
-        update={**roles, **by_column, "covariates": covariates, "categorical": categorical}
-    )
+    lists = {
+        "covariates": covariates,
+        "categorical": categorical,
+        "modifiers": None if spec.modifiers is None else _modifiers(spec.modifiers, covariates, known),
+    }
+    return spec.model_copy(update=roles | by_column | lists)
+
+
+def _modifiers(given: list[str], covariates: list[str], known: Mapping[str, None]) -> list[str]:
+    resolved: dict[str, None] = {}
+    for spelling in given:
+        if (name := find_column(spelling, known, "modifiers")) in resolved:
+            raise InputError(f"`modifiers` names column {quote(name)} twice.", field="modifiers", column=name)
+        if name not in covariates:
+            problem = (
+                f"Column {quote(name)} is in `modifiers` but not in `covariates`. Add it there, if it was "
+                "measured before randomization."
+            )
+            raise InputError(problem, field="modifiers", column=name)
+        resolved[name] = None
+    return list(resolved)
 
 
 def _keyed_by_column(given: dict[str, Any] | None, known: Mapping[str, None], field: str) -> Any:
