@@ -145,6 +145,18 @@ def difference(treated: ArmMean, control: ArmMean, significance: float = SIGNIFI
     return _effect(estimate, se, low, high, critical)
 
 
+def means_at_the_ends(treated: ArmMean, control: ArmMean) -> F64:
+    """The likeliest two means whose difference is at each end of its interval: (ends, arms), the control first."""
+    effect, critical = difference(treated, control), _critical_value([treated, control])
+    (treated_below, treated_above), (control_below, control_above) = (
+        arm.margins(critical) for arm in (treated, control)
+    )
+    margins = np.array([[control_above, treated_below], [control_below, treated_above]])
+    shares = (margins / np.hypot.reduce(margins, axis=1, keepdims=True).clip(np.finfo(float).tiny)) ** 2
+    moves = np.array([[effect.ci_low], [effect.ci_high]]) - effect.estimate
+    return np.asarray([control.estimate, treated.estimate] + moves * shares * [-1, 1])
+
+
 def margins_on_the_link(treated: ArmMean, control: ArmMean) -> tuple[float, float]:
     """Of the interval of the difference between the arms' predictors, down and up, in its standard errors."""
     link, critical = treated.link, _critical_value([treated, control])

@@ -4,6 +4,7 @@ import numpy as np
 
 from rfit_engine.data.encoding.covariates import level_counts
 from rfit_engine.methods.protocol import Effort, Estimate, Pair, Training
+from rfit_engine.methods.spread import Spread
 from rfit_engine.runtime.arrays import F32, F64, I32, Arrays, Flags
 from rfit_engine.runtime.errors import require, require_array
 from rfit_engine.schema.options import ResolvedOptions
@@ -18,6 +19,8 @@ from rfit_engine.trees.splitting.node import Sample
 
 class Classic:
     """It takes the family's response as a plain number, and uses no link."""
+
+    common_effects: F64 | None = None
 
     @staticmethod
     def prepare(sample: Sample, training: Training, header: Header, effort: Effort) -> Arrays:
@@ -66,13 +69,15 @@ class Classic:
             shares = (positive / positive.sum(axis=0)).astype(np.float32)
             se = np.maximum(self._se(shares[0] * in_arm1 - shares[1] * in_arm0, used), least_se / 2)
             ratio_margin = np.where(has_ratio, z * se * (1 / positive).sum(axis=0), np.nan)
+        se = np.maximum(self._se(effects, used), least_se)
         estimate = Estimate(
             outcomes=outcomes,
             lows=np.maximum(outcomes - z * arm_se, link.low),
             highs=np.minimum(outcomes + z * arm_se, link.high),
-            se=np.maximum(self._se(effects, used), least_se),
+            se=se,
             allowance=np.zeros(len(x)),
-            log_ratio_margin=ratio_margin,
+            spread=Spread.normal(se),
+            log_ratio_margins=np.array([ratio_margin, ratio_margin]),
         )
         return estimate, None
 

@@ -12,6 +12,7 @@ from rfit_engine.methods.adjusted.learner.ensemble import Ensemble, Resamples, U
 from rfit_engine.methods.adjusted.terms.basis import BasisTable
 from rfit_engine.methods.adjusted.terms.terms import Terms
 from rfit_engine.methods.protocol import FIRST_PAIR, Estimate, Pair
+from rfit_engine.methods.spread import Spread
 from rfit_engine.runtime.arrays import F32, F64, I32, Arrays, prefixed, section
 from rfit_engine.runtime.errors import LARGEST_EFFECT, require, require_array
 from rfit_engine.storage.header import Header
@@ -27,6 +28,8 @@ MOST_PILOT_RESAMPLES = 128
 
 class AdjustedFormat1:
     """It works on an outcome with mean 0 and variance 1."""
+
+    common_effects: F64 | None = None
 
     def __init__(self, arrays: Arrays, header: Header) -> None:
         options, n_levels = header.options, level_counts(header.covariates)
@@ -91,13 +94,18 @@ class AdjustedFormat1:
             self._link.low, self._link.high
         )
         unknown = np.full(outcomes.shape, np.nan)
+        se, allowance = (
+            np.maximum(scale * np.sqrt(variance), self._header.least_se),
+            scale * np.sqrt(squared_bias),
+        )
         estimate = Estimate(
             outcomes=outcomes,
             lows=unknown,
             highs=unknown,
-            se=np.maximum(scale * np.sqrt(variance), self._header.least_se),
-            allowance=scale * np.sqrt(squared_bias),
-            log_ratio_margin=unknown[0],
+            se=se,
+            allowance=allowance,
+            spread=Spread.normal(np.hypot(se, allowance)),
+            log_ratio_margins=unknown,
         )
         return estimate, None
 

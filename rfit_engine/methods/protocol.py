@@ -3,6 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from rfit_engine.data.cohort.design import Design
+from rfit_engine.methods.spread import Spread
 from rfit_engine.outcomes.families.family import Cohort, Family
 from rfit_engine.runtime.arrays import F32, F64, I32, U8, Arrays
 from rfit_engine.schema.options import ResolvedOptions
@@ -40,15 +41,16 @@ class Estimate(NamedTuple):
     highs: F64
     se: F64  # (patients,) of their difference
     allowance: F64
-    log_ratio_margin: F64  # half the width of the interval for the logarithm of their ratio
+    spread: Spread
+    log_ratio_margins: F64  # (2, patients) from the logarithm of their ratio to the ends of its interval
 
 
 class Comparison(NamedTuple):
     """Of all arms, in the outcome's units."""
 
     outcomes: F64  # (arms, patients)
-    se: F64  # (arms, arms, patients) of each difference
-    allowance: F64
+    se: F64  # (arms, arms, patients) of each difference: the second arm's outcome minus the first's
+    spread: Spread
 
 
 Pair = tuple[int, int]  # the arm that stands as the control, and the one that stands as treated
@@ -61,6 +63,7 @@ class Estimator(Protocol):
     counts: U8  # (trees, K)
     jackknife: Jackknife
     is_flat: bool  # whether nothing could be split
+    common_effects: F64 | None  # (arms, arms, 3) on the link's scale, each with the ends of its interval
 
     def __init__(self, arrays: Arrays, header: Header) -> None:
         """From a model's arrays, which it must check: the kernels check nothing."""

@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from rfit_engine.data.table.columns import LevelIndex
 from rfit_engine.methods.protocol import FIRST_PAIR, Comparison, Pair
+from rfit_engine.methods.spread import BELOW, Spread
 from rfit_engine.outcomes.families.family import Family
 from rfit_engine.runtime.arrays import F64
 from rfit_engine.runtime.errors import InputError
@@ -47,6 +48,25 @@ def favours(low: F64, high: F64, spec: TrialSpec, threshold: float) -> list[str]
     ]
 
 
+def probability_of_benefit(
+    ite: F64, spread: Spread, spec: TrialSpec, family: Family, threshold: float
+) -> F64:
+    """That the mean benefit among patients like this exceeds the threshold. NaN if no way is known to be better."""
+    if spec.higher_is_better is None:
+        return np.full(len(ite), np.nan)
+    of_benefit = spread if spec.higher_is_better else spread.mirrored()
+    is_possible = threshold < family.link.high - family.link.low
+    return is_possible * of_benefit.chance_above(threshold - spec.benefit_sign * ite)
+
+
+def contenders_of_two(ite: F64, low: F64, high: F64, spec: TrialSpec) -> list[list[Any]]:
+    """The better arm; and the other too, unless the interval rules it out. A direction must be known."""
+    names, is_open = arm_names(spec), (low <= 0) & (high >= 0)
+    better = (spec.benefit_sign * ite > 0).astype(np.int64)
+    ranked = [names, names[::-1]]
+    return [ranked[arm][: 1 + both] for arm, both in zip(better.tolist(), is_open.tolist(), strict=True)]
+
+
 def find_pair(spec: TrialSpec, treated: Cells | None, control: Cells | None) -> Pair:
     """Left out, the control is the model's, and the treated arm is the first of the others."""
     names = [label_of(name) or "" for name in arm_names(spec)]
@@ -73,20 +93,10 @@ def find_pair(spec: TrialSpec, treated: Cells | None, control: Cells | None) -> 
 
 def choose(comparison: Comparison, spec: TrialSpec, family: Family, level: float) -> Choice:
     names, outcomes = arm_names(spec), comparison.outcomes
-    errors = np.hypot(comparison.se, comparison.allowance)
-    ite, margin, largest = (
-        outcomes - outcomes[0],
-        -ndtri((1 - level) / 2) * errors[0],
-        family.link.high - family.link.low,
-    )
+    ite, largest = outcomes - outcomes[0], family.link.high - family.link.low
+    below, above = comparison.spread.at((0,)).margins(-ndtri((1 - level) / 2))
     numbers = np.array(
-        [
-            outcomes,
-            ite,
-            comparison.se[0],
-            np.maximum(ite - margin, -largest),
-            np.minimum(ite + margin, largest),
-        ]
+        [outcomes, ite, comparison.se[0], np.maximum(ite - below, -largest), np.minimum(ite + above, largest)]
     )
     arms = [
         [dict(zip(ARM_FIELDS, (name, *own), strict=True)) for name, own in zip(names, patient, strict=True)]
@@ -95,9 +105,10 @@ def choose(comparison: Comparison, spec: TrialSpec, family: Family, level: float
     if spec.higher_is_better is None:
         return Choice(arms, [None] * len(arms), [list(names) for _ in arms])
     benefit = spec.benefit_sign * outcomes
+    of_benefit = comparison.spread if spec.higher_is_better else comparison.spread.mirrored()
     orders, standing = (
         np.argsort(-benefit, axis=0, kind="stable").T.tolist(),
-        _unbeaten(benefit, errors, level).T.tolist(),
+        _unbeaten(benefit, of_benefit, level).T.tolist(),
     )
     contenders = [
         [names[k] for k in order if stands[k]] for order, stands in zip(orders, standing, strict=True)
@@ -105,7 +116,7 @@ def choose(comparison: Comparison, spec: TrialSpec, family: Family, level: float
     return Choice(arms, [ranked[0] for ranked in contenders], contenders)
 
 
-def _unbeaten(benefit: F64, errors: F64, level: float) -> Any:
+def _unbeaten(benefit: F64, spread: Spread, level: float) -> Any:
     """(arms, patients). The truly best arm meets one one-sided test for each other arm, and they share the level."""
     z = max(-ndtri((1 - level) / (len(benefit) - 1)), 0)
-    return (benefit[None] - benefit[:, None] <= z * errors).all(axis=1)
+    return (benefit[None] - benefit[:, None] <= spread.margins(z)[BELOW]).all(axis=1)

@@ -17,7 +17,8 @@ from rfit_engine.methods.adjusted.prediction.estimator import Adjusted
 from rfit_engine.methods.classic import Classic
 from rfit_engine.methods.format1 import AdjustedFormat1
 from rfit_engine.methods.protocol import FIRST_PAIR, Comparison, Estimate, Estimator, Pair
-from rfit_engine.model.choice import choose, favours, find_pair
+from rfit_engine.model.choice import choose, contenders_of_two, favours, find_pair, probability_of_benefit
+from rfit_engine.model.common_effect import CommonEffect, common_effect
 from rfit_engine.model.explanation import N_REFERENCE, Explanation, explain
 from rfit_engine.model.predictions import Predictions, numbers_from
 from rfit_engine.runtime.arrays import F32, F64, I32, Arrays
@@ -233,29 +234,44 @@ class Model:
         return sign * scale * moments.mean, scale * np.sqrt(estimator.jackknife.variance(moments))
 
     def _estimate(self, x: F32, group: I32 | None, level: float, threshold: float) -> dict[str, Any]:
-        numbers, comparison = self._numbers(x, group, level)
-        choice = choose(comparison, self.description.spec, self.family, level)._asdict() if comparison else {}
-        favoured = favours(numbers["ci_low"], numbers["ci_high"], self.description.spec, threshold)
-        return numbers | choice | {"favours": favoured}
+        spec, z, is_reversed = self.description.spec, _z_of(level), self.header.arms_reversed
+        estimate, comparison = self._estimates(x, group, z)
+        numbers = numbers_from(estimate, self.family, is_reversed, z)
+        ite, low, high = numbers["ite"], numbers["ci_low"], numbers["ci_high"]
+        spread = estimate.spread.mirrored() if is_reversed else estimate.spread
+        fields: dict[str, Any] = numbers | {
+            "favours": favours(low, high, spec, threshold),
+            "probability_of_benefit": probability_of_benefit(ite, spread, spec, self.family, threshold),
+        }
+        fields |= {
+            f"common_effect_{name}": one for name, one in self._common_effect(numbers, z)._asdict().items()
+        }
+        if comparison:
+            return fields | choose(comparison, spec, self.family, level)._asdict()
+        if spec.higher_is_better is not None:
+            contenders = contenders_of_two(ite, low, high, spec)
+            fields |= {"best": [ranked[0] for ranked in contenders], "contenders": contenders}
+        return fields
+
+    def _common_effect(self, numbers: dict[str, F64], z: float) -> CommonEffect:
+        if self._estimator.common_effects is None:
+            return CommonEffect._make(np.full((len(CommonEffect._fields), len(numbers["ite"])), np.nan))
+        on_link = self._estimator.common_effects[self.pair[::-1] if self.header.arms_reversed else self.pair]
+        control = np.array([numbers[f"outcome_control{end}"] for end in ("", "_low", "_high")])
+        return common_effect(self.family.link, on_link, control, z)
 
     def numbers(self, x: F32, group: I32 | None = None, level: float = 0.95) -> dict[str, F64]:
         """The numbers of a prediction for encoded patients; out of bag, given their groups."""
-        return self._numbers(x, group, level)[0]
+        z = _z_of(level)
+        return numbers_from(self._estimates(x, group, z)[0], self.family, self.header.arms_reversed, z)
 
-    def _numbers(self, x: F32, group: I32 | None, level: float) -> tuple[dict[str, F64], Comparison | None]:
-        if not 0 < level < 1:
-            raise InputError(
-                f"`level` is {level}, but must lie between 0 and 1, as 0.95 does.", field="level"
-            )
-        z = float(-ndtri((1 - level) / 2))
-
+    def _estimates(self, x: F32, group: I32 | None, z: float) -> tuple[Estimate, Comparison | None]:
         def estimate(rows: slice) -> tuple[Estimate, Comparison | None]:
             patients = x[rows].copy(), None if group is None else group[rows].copy()
             return self._estimator.estimate(*patients, z, self.pair)
 
         estimates, comparisons = zip(*self._in_blocks(len(x), estimate), strict=True)
-        numbers = numbers_from(Estimate._make(_joined(estimates)), self.family, self.header.arms_reversed, z)
-        return numbers, Comparison._make(_joined(comparisons)) if self.description.spec.arms else None
+        return _joined(estimates), _joined(comparisons) if self.description.spec.arms else None
 
     def _in_blocks(self, n_patients: int, work: Callable[[slice], Part]) -> list[Part]:
         if n_patients <= self._block_size:
@@ -263,8 +279,17 @@ class Model:
         return in_blocks(work, n_patients, self._block_size, min(available_cores(), MOST_THREADS))
 
 
-def _joined(blocks: Sequence[tuple[F64, ...]]) -> list[F64]:
-    return [np.concatenate(field, axis=-1) for field in zip(*blocks, strict=True)]
+def _z_of(level: float) -> float:
+    if not 0 < level < 1:
+        raise InputError(f"`level` is {level}, but must lie between 0 and 1, as 0.95 does.", field="level")
+    return float(-ndtri((1 - level) / 2))
+
+
+def _joined(blocks: Sequence[Any]) -> Any:
+    """Arrays, or named tuples of them, along the patients."""
+    if isinstance(blocks[0], np.ndarray):
+        return np.concatenate(blocks, axis=-1)
+    return blocks[0]._make(map(_joined, zip(*blocks, strict=True)))
 
 
 def _fit_warnings(header: Header, is_flat: bool) -> list[str]:

@@ -35,21 +35,21 @@ def numbers_from(estimate: Estimate, family: Family, arms_reversed: bool, z: flo
     control, treated = estimate.outcomes[in_order]
     control_low, treated_low = estimate.lows[in_order]
     control_high, treated_high = estimate.highs[in_order]
-    ite, margin = treated - control, z * np.hypot(estimate.se, estimate.allowance)
+    ite, (below, above) = treated - control, estimate.spread.margins(z)[in_order]
     largest_effect = family.link.high - family.link.low
 
     unknown = np.full(len(ite), np.nan)
-    has_ratio = ~np.isnan(estimate.log_ratio_margin)
+    has_ratio = ~np.isnan(estimate.log_ratio_margins[0])
     ratio = np.divide(treated, control, out=unknown.copy(), where=has_ratio)
-    log_ratio_ends = np.log(ratio) + np.array([[-1], [1]]) * estimate.log_ratio_margin
+    log_ratio_ends = np.log(ratio) + np.array([[-1], [1]]) * estimate.log_ratio_margins[in_order]
     ratio_low, ratio_high = np.exp(log_ratio_ends.clip(-LARGEST_LOG, LARGEST_LOG))
     has_nnt = family.is_probability & (np.abs(ite) > np.exp(-LARGEST_LOG))
     return {
         "ite": ite,
         "se": estimate.se,
         "bias_allowance": estimate.allowance,
-        "ci_low": np.maximum(ite - margin, -largest_effect),
-        "ci_high": np.minimum(ite + margin, largest_effect),
+        "ci_low": np.maximum(ite - below, -largest_effect),
+        "ci_high": np.minimum(ite + above, largest_effect),
         "outcome_control": control,
         "outcome_treated": treated,
         "outcome_control_low": control_low,
@@ -92,10 +92,16 @@ class Predictions:
     ratio_high: F64 = field(default_factory=_not_given)
     nnt: F64 = field(default_factory=_not_given)  # of a probability: 1 / |ite|
     reading_warnings: list[str] = field(default_factory=list)  # about the patients' cells, not one a patient
-    # Of a model with `arms`: see `Choice`.
-    arms: list[list[dict[str, Any]]] | None = None
+    arms: list[list[dict[str, Any]]] | None = None  # of a model with `arms`: see `Choice`
+    # Of two arms, these need `higher_is_better`.
     best: list[Any] | None = None
     contenders: list[list[Any]] | None = None
+    probability_of_benefit: F64 = field(default_factory=_not_given)
+    # See `CommonEffect`. NaN for `classic`, and for models of formats 1 and 2.
+    common_effect_ite: F64 = field(default_factory=_not_given)
+    common_effect_ci_low: F64 = field(default_factory=_not_given)
+    common_effect_ci_high: F64 = field(default_factory=_not_given)
+    common_effect_outcome_treated: F64 = field(default_factory=_not_given)
 
     def __post_init__(self) -> None:
         for name in OPTIONAL_NUMBERS:

@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from rfit_engine import RFIT, InputError, Model, render_report, summarise
 from rfit_engine.methods.protocol import Comparison
+from rfit_engine.methods.spread import Spread
 from rfit_engine.model.choice import choose
 from tests.engine.trials import COVARIATES, model_of, trial_of
 
@@ -57,7 +58,9 @@ def test_the_best_arm_is_mostly_right_and_the_contenders_hold_the_true_one(model
 
 def test_an_arm_is_no_contender_once_it_is_behind_by_its_share_of_the_level(model):
     errors, z = np.ones((4, 4, 1)), 2.128  # one-sided, at a third of 5%
-    comparison = Comparison(np.array([[0], [-z + 0.01], [-z - 0.01], [-9]]), 0.6 * errors, 0.8 * errors)
+    comparison = Comparison(
+        np.array([[0], [-z + 0.01], [-z - 0.01], [-9]]), 0.6 * errors, Spread.normal(errors)
+    )
     assert choose(comparison, model.description.spec, model.family, 0.95).contenders == [ARMS[:2]]
 
 

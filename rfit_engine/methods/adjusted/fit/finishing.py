@@ -1,5 +1,7 @@
 """What only the whole forest can give: the average effect, and the standard error of that average."""
 
+from itertools import permutations
+
 import numpy as np
 
 from rfit_engine.data.cohort.design import Design
@@ -8,7 +10,8 @@ from rfit_engine.methods.adjusted.fit.adjustment import Adjustment
 from rfit_engine.methods.adjusted.glm.targeting import off_the_bounds, shifts_to_arms, shifts_to_means
 from rfit_engine.methods.adjusted.prediction.error_floor import ErrorFloor
 from rfit_engine.methods.adjusted.prediction.fitted import Effect, Fitted, OutOfBag
-from rfit_engine.methods.arm_means import Patients, arm_means
+from rfit_engine.methods.arm_means import ArmMean, Patients, arm_means, means_at_the_ends
+from rfit_engine.outcomes.families.links import Link
 from rfit_engine.runtime.arrays import F64
 from rfit_engine.trees.jackknife import Jackknife
 from rfit_engine.trees.resampling import shuffled, trees_for
@@ -45,7 +48,23 @@ def targeted(fitted: Fitted, sample: Sample, response: F64, design: Design, n_th
         shifts=shifts,
         out_of_bag=OutOfBag(levels, held_out_shifts),
         error_floor=ErrorFloor.of(means, slopes),
+        common_effects=_common_effects(link, in_sample + shifts[:, None], means, response, design),
     )
+
+
+def _common_effects(link: Link, predictors: F64, means: list[ArmMean], response: F64, design: Design) -> F64:
+    """For each two arms, the one shift of the first's predictors that makes the average effect; and each end of it.
+
+    So a common effect leaves out zero just when the average effect does.
+    """
+    effects = np.zeros((len(means), len(means), 3))
+    for control, treated in permutations(range(len(means)), 2):
+        estimates = [means[control].estimate, means[treated].estimate]
+        both, weights = predictors[[control, control]], np.tile(design.weight, (2, 1))
+        for place, wanted in enumerate([estimates, *means_at_the_ends(means[treated], means[control])]):
+            shifts = shifts_to_means(link, both, weights, off_the_bounds(link, np.array(wanted), response))
+            effects[control, treated, place] = shifts[1] - shifts[0]
+    return effects
 
 
 def _levels_without_each_group(fitted: Fitted, sample: Sample, design: Design) -> F64:

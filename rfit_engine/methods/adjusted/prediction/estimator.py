@@ -10,6 +10,7 @@ from rfit_engine.methods.adjusted.glm.noise import noise_from
 from rfit_engine.methods.adjusted.prediction.delta_method import DeltaMethod, Functions, Prognosis, Resampled
 from rfit_engine.methods.adjusted.prediction.fitted import Fitted, Function
 from rfit_engine.methods.protocol import Comparison, Estimate, Pair
+from rfit_engine.methods.spread import Spread
 from rfit_engine.runtime.arrays import F32, F64, I32, Arrays
 from rfit_engine.runtime.errors import require
 from rfit_engine.storage.header import Header
@@ -25,6 +26,7 @@ class Adjusted:
         self._is_format_2 = header.format_version == 2
         self._outcome_scale = header.outcome_scale
         self.counts = self.fitted.effects[0].f.ensemble.resamples.counts
+        self.common_effects = self.fitted.common_effects
         self.is_flat = all(effect.f.ensemble.is_flat for effect in self.fitted.effects)
         self.jackknife = Jackknife(self.counts, header.options.variance, constants.PARTS)
 
@@ -50,15 +52,17 @@ class Adjusted:
         if family.has_ratio:
             of_log_ratio = delta.error_of((only[treated] - only[control]) * slopes / outcomes)
             log_ratio_margin = z * stretch[pair] * of_log_ratio.total
+        spread = Spread.normal(np.hypot(se, allowance))
         estimate = Estimate(
             outcomes=outcomes[both],
             lows=family.link.mean(delta.predictors[both] - margin),
             highs=family.link.mean(delta.predictors[both] + margin),
             se=se[pair],
             allowance=allowance[pair],
-            log_ratio_margin=log_ratio_margin,
+            spread=spread.at(pair),
+            log_ratio_margins=np.array([log_ratio_margin, log_ratio_margin]),
         )
-        return estimate, Comparison(outcomes, se, allowance)
+        return estimate, Comparison(outcomes, se, spread)
 
     def mean_effects(self, x: F32, weight: F64, pair: Pair) -> F64:
         """To first order in each resample's departure from the mean."""

@@ -148,6 +148,7 @@ class Fitted(NamedTuple):
     support: Support | None  # format 2 has none
     error_floor: ErrorFloor | None = None  # nor these, and nor has a fit that gives no intervals
     out_of_bag: OutOfBag | None = None
+    common_effects: F64 | None = None  # see `Estimator`
 
     def predictors(self, prognosis: F64, fs: list[F64]) -> F64:
         """(arms, patients), whether or not the trial supports them."""
@@ -190,6 +191,8 @@ class Fitted(NamedTuple):
         }
         if self.support:
             arrays["support"] = np.array(self.support).clip(-LARGEST_PREDICTOR, LARGEST_PREDICTOR)
+        if self.common_effects is not None:
+            arrays["common_effects"] = self.common_effects
         for name, part in (("least_errors", self.error_floor), ("out_of_bag", self.out_of_bag)):
             arrays |= prefixed(name, part._asdict() if part else {})
         for number, effect in enumerate(self.effects):
@@ -224,6 +227,7 @@ class Fitted(NamedTuple):
             support=_support(arrays["support"]) if header.format_version >= 3 else None,
             error_floor=ErrorFloor.from_arrays(error_floor, n_arms) if error_floor else None,
             out_of_bag=OutOfBag(**out_of_bag) if out_of_bag else None,
+            common_effects=arrays.get("common_effects"),
         )
 
     def check(self, header: Header) -> None:
@@ -232,6 +236,9 @@ class Fitted(NamedTuple):
             effect.check(header)
         if self.out_of_bag:
             self.out_of_bag.check(header, len(self.effects))
+        if self.common_effects is not None:
+            n_arms, largest = len(self.shifts), _largest(header)
+            require_array(self.common_effects, np.float64, (n_arms, n_arms, 3), -largest, largest)
         if self.noise:
             _check_ensemble(self.noise, header, len(header.covariates), MOST_PILOT_RESAMPLES)
 

@@ -1,0 +1,50 @@
+"""A patient's effect, were the treatment to do the same for everyone on the link's scale (Kent et al. 2020)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from rfit_engine.outcomes.families.links import Link
+from rfit_engine.runtime.arrays import F64
+from rfit_engine.schema.summary import SIGNIFICANCE
+
+TINY = 1e-300
+
+
+class CommonEffect(NamedTuple):
+    ite: F64
+    ci_low: F64
+    ci_high: F64
+    outcome_treated: F64
+
+
+def common_effect(link: Link, on_link: F64, control: F64, z: float) -> CommonEffect:
+    """`on_link` is the trial's one effect, and the ends of its interval at the summary's level.
+
+    `control` is (3, patients): the expected outcome under control, and the ends of its interval at z.
+    """
+    estimate, ends = on_link[0], on_link[0] + (on_link[1:] - on_link[0]) * z / ndtri(1 - SIGNIFICANCE / 2)
+    predictors = link.predictor(control)
+    ite, at_low, at_high = link.mean(predictors + estimate) - link.mean(predictors)
+    low, high = link.mean(predictors[0] + ends[:, None]) - link.mean(predictors[0])
+    relative_margin = np.abs(np.log((np.abs(at_high) + TINY) / (np.abs(at_low) + TINY))) / 2
+    largest = link.high - link.low
+    return CommonEffect(
+        ite=ite,
+        ci_low=np.maximum(-_widened(-ite, -low, relative_margin), -largest),
+        ci_high=np.minimum(_widened(ite, high, relative_margin), largest),
+        outcome_treated=control[0] + ite,
+    )
+
+
+def _widened(ite: F64, high: F64, relative_margin: F64) -> F64:
+    """The upper end, once the error in the patient's own baseline is allowed for too.
+
+    That error multiplies the effect, and so can change its size but never its sign. The end e solves
+
+        (e - ite)^2 = (high - ite)^2 + relative_margin^2 e ite
+    """
+    shift = ite * relative_margin**2 / 2
+    end = ite + shift + np.hypot(high - ite, ite * relative_margin * np.sqrt(1 + relative_margin**2 / 4))
+    return np.asarray(np.maximum(end, high))
