@@ -41,9 +41,9 @@ class Heading(BaseModel):
         p_value: float | None,
     ) -> Self:
         # A model that came with its summary has this warning already.
-        warning = (
-            None if p_value is None or model.summary else heterogeneity_warning(p_value, model.description)
-        )
+        warning = None
+        if p_value is not None and not model.summary:
+            warning = heterogeneity_warning(p_value, model.description, model.options.method)
         return cls(
             model_id=model_id,
             estimate_kind=predictions.estimate_kind,

@@ -168,7 +168,9 @@ class RFIT(Parameters):
         answer = self._fitted().between(treated, control).predict(self._patients(X), level, threshold)
         _warn([*refit_warnings(self.description_, self.options_.method), *answer.reading_warnings])
         if self.model_.summary and (
-            warning := heterogeneity_warning(self.model_.summary.heterogeneity_p_value, self.description_)
+            warning := heterogeneity_warning(
+                self.model_.summary.heterogeneity_p_value, self.description_, self.options_.method
+            )
         ):
             _warn([warning])
         return answer

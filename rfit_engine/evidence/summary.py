@@ -60,11 +60,11 @@ def summarise(
     average, missing = arms[1].average_effect, dropout(trial, scores, arms)
     differences = heterogeneity(first, first_fit, score, tests[0])
     if spec.arms:
-        verdict = on_several_arms(trial.description, arms, best)
+        verdict = on_several_arms(model, arms, best)
     else:
         verdict = [
             on_the_average(spec, average),
-            on_differences(trial.description, differences, tree.covariates, model.family),
+            on_differences(model, differences, tree.covariates),
         ]
     if missing.average_effect.side != average.side:
         verdict.append(

@@ -2,6 +2,7 @@
 
 import math
 
+from rfit_engine.model.model import Model
 from rfit_engine.outcomes.families.family import Family
 from rfit_engine.schema.description import TrialDescription
 from rfit_engine.schema.summary import (
@@ -15,6 +16,8 @@ from rfit_engine.schema.summary import (
     joint_p_value,
     not_tested,
     p_of_all_arms,
+    what_to_go_by,
+    where_it_looked,
 )
 from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.wording import p_in_words, quote, quote_some, rounded
@@ -37,39 +40,52 @@ def on_the_average(spec: TrialSpec, average: Effect) -> str:
     )
 
 
-def on_differences(
-    trial: TrialDescription, differences: Heterogeneity, dividing: list[str], family: Family
-) -> str:
+def on_differences(model: Model, differences: Heterogeneity, dividing: list[str]) -> str:
     """The subgroups are made by the `dividing` covariates."""
-    p = p_in_words(differences.p_value)
+    trial, family, p = model.description, model.family, p_in_words(differences.p_value)
+    advice = what_to_go_by(trial, model.options.method)
     if not differences.tested:
-        return f"{not_tested(trial)} Go by the average."
+        return f"{not_tested(trial)} {advice}"
     if not differences.detected:
         return (
-            f"There is no evidence that patients differ in their effect ({p}). They may, but this trial cannot "
-            "say who: go by the average."
+            f"There is no evidence that patients differ in their effect ({p}).{where_it_looked(trial)} They may "
+            f"differ, but this trial cannot say who. {advice}{_if_only_the_ratio_varies(differences, family)}"
         )
     led = ", but no single covariate divides them clearly"
     if dividing:
         led = f", mainly with {quote(trial.spec.label_for(dividing[0]))}"
+    elif trial.spec.modifiers is not None:
+        led = ", but no single modifier divides them clearly" if trial.spec.modifiers else ""
     return (
-        f"The effect differs between patients ({p}){led}.{_beyond_baseline_risk(differences, family)} "
-        "Confirm this in another trial before relying on it."
+        f"The effect differs between patients ({p}){led}.{where_it_looked(trial)}"
+        f"{_beyond_baseline_risk(differences, trial, family)} Confirm this in another trial before relying on it."
     )
 
 
-def _beyond_baseline_risk(differences: Heterogeneity, family: Family) -> str:
+def _if_only_the_ratio_varies(differences: Heterogeneity, family: Family) -> str:
+    if differences.relative_p_value is None or differences.relative_p_value >= SIGNIFICANCE:
+        return ""
+    return (
+        f" There is a sign that the {family.ratio_words} varies, though "
+        f"({p_in_words(differences.relative_p_value)}), so one ratio may not fit every patient."
+    )
+
+
+def _beyond_baseline_risk(differences: Heterogeneity, trial: TrialDescription, family: Family) -> str:
     if differences.relative_p_value is None:
         return ""
     p = p_in_words(differences.relative_p_value)
     if differences.relative_p_value < SIGNIFICANCE:
-        return f" The differences go beyond baseline risk: the {family.ratio_words} varies too ({p})."
+        if trial.spec.modifiers is None:
+            return f" The differences go beyond baseline risk: the {family.ratio_words} varies too ({p})."
+        return f" The {family.ratio_words} varies too ({p})."  # perhaps with baseline risk and nothing else
     return (
         f" Baseline risk could explain that: there is no evidence that the {family.ratio_words} varies ({p})."
     )
 
 
-def on_several_arms(trial: TrialDescription, arms: list[ArmSummary], best: BestArm | None) -> list[str]:
+def on_several_arms(model: Model, arms: list[ArmSummary], best: BestArm | None) -> list[str]:
+    trial = model.description
     effects = "; ".join(f"of {quote(arm.arm)}, {arm.average_effect.in_words()}" for arm in arms[1:])
     averages = f"Against {quote(arms[0].arm)}, the average effect is: {effects}."
     differences = _on_any_arms_differences(trial, joint_p_value(arms))
@@ -92,9 +108,10 @@ def on_several_arms(trial: TrialDescription, arms: list[ArmSummary], best: BestA
 def _on_any_arms_differences(trial: TrialDescription, p_value: float) -> str:
     if not is_large_enough_to_test(trial):
         return not_tested(trial)
+    finding = "There is no evidence that patients differ in any arm's effect"
     if p_value < SIGNIFICANCE:
-        return f"Some arm's effect differs between patients ({p_of_all_arms(p_value, trial)})."
-    return f"There is no evidence that patients differ in any arm's effect ({p_of_all_arms(p_value, trial)})."
+        finding = "Some arm's effect differs between patients"
+    return f"{finding} ({p_of_all_arms(p_value, trial)}).{where_it_looked(trial)}"
 
 
 def on_dropout(dropout: Dropout, spec: TrialSpec, among_observed: Effect, n_unusable: int) -> list[str]:

@@ -85,7 +85,9 @@ class Model:
         ]
         self.summary = header.summary
         if self.summary and (
-            warning := heterogeneity_warning(self.summary.heterogeneity_p_value, self.description)
+            warning := heterogeneity_warning(
+                self.summary.heterogeneity_p_value, self.description, self.options.method
+            )
         ):
             self.warnings.append(warning)
 

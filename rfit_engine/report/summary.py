@@ -4,7 +4,7 @@ from functools import partial
 
 from rfit_engine.report import plots
 from rfit_engine.report.page import fill
-from rfit_engine.schema.summary import SIGNIFICANCE, Subgroup, Summary
+from rfit_engine.schema.summary import SIGNIFICANCE, Subgroup, Summary, where_it_looked
 from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.storage.outdated import refit_warnings
 
@@ -29,6 +29,7 @@ def render(summary: Summary) -> str:
         s=summary,
         found=differences.p_value < SIGNIFICANCE / len(spec.every_arm[1:]),
         cautions=[*refit_warnings(summary.trial, summary.options.method), *summary.trial.warnings],
+        where_it_looked=where_it_looked(summary.trial),
         baseline=baseline,
         rules=[_rule(subgroup, spec) for subgroup in summary.subgroups],
     )

@@ -5,12 +5,13 @@ from typing import Any
 from pydantic import Field, FiniteFloat, model_validator
 
 from rfit_engine.schema.description import TrialDescription
-from rfit_engine.schema.options import ResolvedOptions
+from rfit_engine.schema.options import Method, ResolvedOptions
 from rfit_engine.schema.values import Cell, Frozen
-from rfit_engine.schema.wording import p_in_words, rounded
+from rfit_engine.schema.wording import p_in_words, quote_some, rounded
 
 SIGNIFICANCE = 0.05
 FEWEST_TESTED = 50  # patients, for the test of heterogeneity
+FIRST_WITH_COMMON_EFFECT = 3  # of the model formats
 
 
 class Effect(Frozen):
@@ -64,7 +65,8 @@ class Heterogeneity(Frozen):
     p_value: float = Field(
         ge=0,
         le=1,
-        description="Against an effect that is the same difference for everyone; 1 if not `tested`.",
+        description="Against an effect that is the same difference for everyone; 1 if not `tested`. With "
+        "`modifiers`, the test looks only at them and at baseline risk.",
     )
     tested: bool = Field(description=f"False for a trial of under {FEWEST_TESTED} patients.")
     detected: bool = Field(description="Whether `p_value` is under 0.05.")
@@ -262,7 +264,7 @@ class Summary(Frozen):
     )
     unadjusted_effect: Effect
     heterogeneity: Heterogeneity
-    importance: list[Importance] = Field(description="Largest first.")
+    importance: list[Importance] = Field(description="Largest first. With `modifiers`, of those alone.")
     partial_dependence: list[Dependence] = Field(
         description="Of six covariates: those of `subgroups`, and then the most important."
     )
@@ -321,11 +323,41 @@ def p_of_all_arms(p_value: float, trial: TrialDescription | None) -> str:
     return p_in_words(p_value)
 
 
-def heterogeneity_warning(p_value: float, trial: TrialDescription | None = None) -> str | None:
+def where_it_looked(trial: TrialDescription) -> str:
+    """A sentence with a space before it, unless the test of heterogeneity looked everywhere."""
+    if trial.spec.modifiers is None:
+        return ""
+    if not trial.spec.modifiers:
+        return " The test looked only at baseline risk, since no covariate was named as a modifier."
+    named = quote_some(map(trial.spec.label_for, trial.spec.modifiers))
+    return f" The test looked only at baseline risk and at what was named beforehand: {named}."
+
+
+def what_to_go_by(trial: TrialDescription | None, method: Method | None) -> str:
+    """Where patients are not shown to differ. The average difference can exceed a well patient's whole risk."""
+    doubt = "The differences between patients' estimates may be chance."
+    if trial is None or method is None:
+        return doubt
+    if method == "classic" or trial.stored_format < FIRST_WITH_COMMON_EFFECT:
+        return (
+            f"{doubt} A new fit with the default method would give each patient a `common_effect` to go by."
+        )
+    family, common = trial.outcome_family(), "the trial's one effect, the same for everyone"
+    if not family.link.is_linear:
+        own = "expected outcome" if family.kind == "continuous" else "risk"
+        common = f"the trial's one {family.ratio_words or 'effect'}, applied to each patient's own {own}"
+    return f"Go by `common_effect`: {common}."
+
+
+def heterogeneity_warning(
+    p_value: float, trial: TrialDescription | None = None, method: Method | None = None
+) -> str | None:
     """What must be said beside every prediction of a model with this p-value."""
     if p_value < SIGNIFICANCE:
         return None
     caution = f"This trial gives no evidence that patients differ in their effect ({p_of_all_arms(p_value, trial)})."
     if trial and not is_large_enough_to_test(trial):
         caution = not_tested(trial)
-    return f"{caution} Go by the average effect, not by the differences between these predictions."
+    elif trial:
+        caution += where_it_looked(trial)
+    return f"{caution} {what_to_go_by(trial, method)}"

@@ -83,6 +83,8 @@ def _describe(trial: TrialDescription) -> None:
         more = ", ..." if group.count > MOST_ROWS_NAMED else ""
         say(for_the_terminal(f"Left out: {group.count:,}, {group.reason} (rows {rows}{more})"))
     say(f"Family: {trial.spec.family}")
+    if trial.spec.modifiers is not None:
+        say(f"May change the effect: {', '.join([*trial.spec.modifiers, 'baseline risk'])}")
     say(f"Effect: {trial.contrast}; {trial.scale}")
     say(for_the_terminal(f"Direction: {trial.direction}"))
     warn(trial.warnings)

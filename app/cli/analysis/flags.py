@@ -58,12 +58,15 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     kind, flag = _kind_of(field), flag_of(name)
     annotation: Any = str | None
     metavar: str | None = METAVARS.get(kind, "TEXT")
+    help_text = field.description
     default = None if field.is_required() or field.default_factory else field.default
     if kind is bool:
         annotation, metavar = bool | None, None
         flag = f"{flag}/--no-{flag[2:]}"
     elif get_origin(kind) is list:
         annotation, metavar = list[str] | None, "A,B,..."
+        if default is None and not any(getattr(rule, "min_length", 0) for rule in field.metadata):
+            help_text = f'{help_text} For an empty list, write {flag} "".'
     elif get_origin(kind) is dict:
         annotation, metavar = list[str] | None, "NAME=VALUE"
     elif takes_one_or_several(field):
@@ -71,7 +74,7 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     elif get_origin(kind) is Literal:
         metavar = "|".join(map(str, get_args(kind)))
     shown = default not in (None, []) and str(default)
-    option = typer.Option(flag, help=field.description, metavar=metavar, show_default=shown)
+    option = typer.Option(flag, help=help_text, metavar=metavar, show_default=shown)
     return inspect.Parameter(
         name,
         inspect.Parameter.KEYWORD_ONLY,

@@ -101,6 +101,35 @@ export function covariatePicker(dataset) {
   };
 }
 
+/** Which of the chosen covariates may change the effect. It keeps its ticks when covariates come and go. */
+export function modifierPicker() {
+  const scope = radios("", "Which of them may change the effect?", [
+    ["all", "Any of them"],
+    ["named", "Only some, which were named before the results were seen"],
+    ["none", "None: the effect may vary only with baseline risk"],
+  ], "all");
+  const list = h("div", { class: "checklist" });
+  const named = group("", "The modifiers", "The other covariates still predict the outcome, and baseline risk may always act.", list);
+  const boxes = new Map();
+  let shown = [];
+  return {
+    element: h("div", { "data-field": "modifiers" }, scope.element, named),
+    refresh(covariates) {
+      named.hidden = scope.value() !== "named";
+      if (covariates.length === shown.length && covariates.every((column, place) => column === shown[place])) return;
+      shown = covariates;
+      for (const column of shown) if (!boxes.has(column)) boxes.set(column, h("input", { type: "checkbox", "aria-label": `${columnName(column)} may change the effect` }));
+      show(list, shown.map((column) => choice(boxes.get(column), columnName(column))));
+    },
+    value() {
+      if (scope.value() !== "named") return scope.value() === "none" ? [] : undefined;
+      const names = shown.filter((column) => boxes.get(column).checked).map((column) => column.name);
+      if (!names.length) throw new Refusal({ detail: "Choose at least one modifier, or say that there is none.", field: "modifiers" });
+      return names;
+    },
+  };
+}
+
 function condition(dataset) {
   const picker = columnPicker(dataset, "", "Only rows where");
   const detail = h("div");

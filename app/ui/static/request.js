@@ -1,7 +1,7 @@
 // The form that asks for a fit.
 
 import { read, Refusal } from "./api.js";
-import { columnPicker, covariatePicker, meanings, plainControl, radios, rowFilter } from "./controls.js";
+import { columnPicker, covariatePicker, meanings, modifierPicker, plainControl, radios, rowFilter } from "./controls.js";
 import { field, folded, form, h, show, table } from "./dom.js";
 import { TRIAL_FIELDS } from "./fields.js";
 import { outcomeQuestions } from "./outcome.js";
@@ -67,9 +67,9 @@ function columnNotes() {
 
 export function requestForm(dataset) {
   const [outcome, arms, covariates] = [outcomeQuestions(dataset), armQuestions(dataset), covariatePicker(dataset)];
-  const [rows, notes] = [rowFilter(dataset), columnNotes()];
+  const [rows, notes, modifiers] = [rowFilter(dataset), columnNotes(), modifierPicker()];
   // Every field that has no question of its own gets a plain control.
-  const asked = [...outcome.answers, ...arms.answers, ...notes.answers, "covariates", "where", "about"];
+  const asked = [...outcome.answers, ...arms.answers, ...notes.answers, "covariates", "modifiers", "where", "about"];
   const others = Object.entries(TRIAL_FIELDS)
     .filter(([name]) => !asked.includes(name))
     .map(([name, declared]) => [name, plainControl(dataset, name, declared)]);
@@ -80,6 +80,7 @@ export function requestForm(dataset) {
     outcome.refresh();
     arms.refresh();
     covariates.withhold([...outcome.taken(), ...arms.taken(), ...others.map(([, control]) => control.column?.()?.name)]);
+    modifiers.refresh(covariates.chosen());
     notes.refresh([outcome.column(), ...covariates.chosen()].filter(Boolean));
   }
 
@@ -94,6 +95,7 @@ export function requestForm(dataset) {
       ...ofColumns,
       ...Object.fromEntries(others.map(([name, control]) => [name, control.value()])),
       covariates: chosen.map((column) => column.name),
+      modifiers: modifiers.value(),
       missing_codes: { ...ofColumns.missing_codes, ...ofOutcome.missing_codes },
       where: rows.value(),
       name: name.value || undefined,
@@ -109,7 +111,7 @@ export function requestForm(dataset) {
     fit,
     card("2. The outcome", outcome.elements),
     card("3. The arms", arms.elements),
-    card("4. What may change the effect", covariates.element),
+    card("4. What may change the effect", covariates.element, modifiers.element),
     card(
       "5. Fit the model",
       field("name", "A name for the model (optional)", name),

@@ -70,7 +70,10 @@ class Scanner:
         cluster = np.unique(trial.design.cluster[rows], return_inverse=True)[1].astype(np.int32)
         z = products.sum() / (np.hypot.reduce(np.bincount(cluster, products)) or 1.0)
         n_levels, prognosis = level_counts(trial.covariates), self._scores.prognosis[rows]
-        patterns = patterns_of(trial.x[rows], n_levels, centred_outcome, prognosis, weight_of_prognosis(z))
+        may_modify = trial.description.may_modify
+        patterns = patterns_of(
+            trial.x[rows], n_levels, centred_outcome, prognosis, weight_of_prognosis(z), may_modify
+        )
         if only_single_covariates:  # the products come last, and are not even made
             patterns = (
                 one

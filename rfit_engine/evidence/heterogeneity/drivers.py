@@ -25,8 +25,11 @@ def importance(trial: Trial, fit: CrossFit, scores: F64) -> list[Importance]:
 
     It is measured on held-out patients, where splits on noise or on prognosis alone earn nothing.
     """
-    n, p = len(trial.y), len(trial.covariates)
-    budget = max(min(PREDICTIONS // p, CELLS // p**2), 50)
+    places = np.flatnonzero(trial.description.may_modify).tolist()
+    if not places:
+        return []
+    n, p = len(trial.y), len(places)
+    budget = max(min(PREDICTIONS // p, CELLS // (p * len(trial.covariates))), 50)
     shuffles = int(np.clip(min(budget, ENOUGH_SHUFFLED) // n, 1, MOST_SHUFFLES))
     variance = trial.y.var()
     rise, measured = np.zeros((p, n), np.float32), np.full(n, not fit.folds)
@@ -39,19 +42,19 @@ def importance(trial: Trial, fit: CrossFit, scores: F64) -> list[Importance]:
         donors = np.concatenate([np.roll(rows, 1 + k * len(rows) // shuffles) for k in range(shuffles)])
         at_once = max(PREDICTIONS_AT_ONCE // len(x), 1)
         for start in range(0, p, at_once):
-            covariates = range(start, min(start + at_once, p))
+            covariates = places[start : start + at_once]
             copies = np.tile(x, (len(covariates), 1, 1))
             for copy, j in zip(copies, covariates, strict=True):
                 copy[:, j] = trial.x[donors, j]
             moved = model.ite(np.concatenate(copies)).reshape(len(covariates), shuffles, -1)
             change = ((score - moved) ** 2).mean(axis=1) - unshuffled
-            rise[start : covariates.stop, rows] = change / variance  # in these units a float32 holds it
+            rise[start : start + at_once, rows] = change / variance  # in these units a float32 holds it
 
     results = []
-    for covariate, values in zip(trial.covariates, rise, strict=True):
+    for j, values in zip(places, rise, strict=True):
         mean = mean_of(values.astype(np.float64), trial.design.weight, measured).effect(trial.design.cluster)
         value, se = mean.estimate * variance, mean.se * variance
-        results.append(Importance(covariate=covariate.name, value=value, se=se))
+        results.append(Importance(covariate=trial.covariates[j].name, value=value, se=se))
     return sorted(results, key=lambda one: -one.value)
 
 

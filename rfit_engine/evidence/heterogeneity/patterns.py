@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from rfit_engine.runtime.arrays import F32, F64, I32, I64
+from rfit_engine.runtime.arrays import F32, F64, I32, I64, Flags
 
 MOST_COLUMNS, MOST_IN_PRODUCTS = 200, 40  # those that best predict the outcome
 COMMONEST_LEVELS = 10
@@ -24,19 +24,26 @@ class Patterns(NamedTuple):
 
 
 def patterns_of(
-    x: F32, n_levels: I32, centred_outcome: F64, prognosis: F64, prognosis_weight: float
+    x: F32,
+    n_levels: I32,
+    centred_outcome: F64,
+    prognosis: F64,
+    prognosis_weight: float,
+    may_modify: Flags | None = None,
 ) -> Iterator[Patterns]:
     """A few at a time. Half of the prior goes to the covariates that predict the outcome.
 
     `centred_outcome` has a mean of 0 in each arm, so that it says nothing of who gained from the treatment.
     `prognosis_weight`, from 0 to 1, says how far the prognosis counts.
+    Only the covariates that `may_modify` the effect have patterns of their own; by default, all.
     """
     if prognosis_weight and np.ptp(prognosis) > 0:
         rank = _centred_ranks(prognosis)
         shapes = [rank, (prognosis - prognosis.mean()) / prognosis.std(), rank**2]
         yield Patterns("prognosis", np.column_stack(shapes), np.array([1, 1, 0.5]), weight=prognosis_weight)
 
-    numbered = [(j, column) for j, levels in enumerate(n_levels) for column in _columns(x[:, j], levels)]
+    places = range(len(n_levels)) if may_modify is None else np.flatnonzero(may_modify).tolist()
+    numbered = [(j, column) for j in places for column in _columns(x[:, j], n_levels[j])]
     if not numbered:
         return
     covariates, columns = zip(*numbered, strict=True)

@@ -16,6 +16,7 @@ FEWEST_IN_LEVEL, UNITS_PER_TERM = 10, 10
 LEAST_NEW = 1e-4  # the share of a term's variance that the earlier ones must leave
 OTHER_LEVELS = "any other level"
 ALL_USED = "All the covariates are used, as far as the patients allow."
+ALL_NAMED = "The covariates that were named as modifiers are used, as far as the patients allow."
 CHOSEN = (
     "These covariates were chosen from the same data, as the most important. "
     "Their intervals do not allow for that choice, so read them as a description and not as tests."
@@ -49,7 +50,9 @@ def linear_projection(trial: Trial, score: F64, leading: list[str]) -> LinearPro
         ProjectionTerm(**term.names, **{name: value / term.unit for name, value in slope.effect(cluster)})
         for term, slope in zip(kept, slopes, strict=True)
     ]
-    note = ALL_USED if len(leading) <= MOST_COVARIATES else CHOSEN
+    note = ALL_USED if trial.description.spec.modifiers is None else ALL_NAMED
+    if len(leading) > MOST_COVARIATES:
+        note = CHOSEN
     has_gaps = any(np.isnan(term.values).any() for term in kept)
     return LinearProjection(intercept=intercept.effect(cluster), terms=terms, note=note + GAPS * has_gaps)
 

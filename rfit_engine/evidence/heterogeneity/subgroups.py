@@ -52,7 +52,7 @@ def subgroups(trial: Trial, scores: Scores, found: Finding | None, seed: int) ->
 
 
 def _subgroup(trial: Trial, scores: Scores, members: Flags, conditions: list[str]) -> Subgroup:
-    """Any covariate could have made its rule, so their number divides the chance that its interval misses."""
+    """Any modifier could have made its rule, so their number divides the chance that its interval misses."""
     own = trial.subset(members)
     plain, adjusted = plain_means(own), adjusted_means(trial, scores.expected, members)
     control, treated = (
@@ -60,7 +60,7 @@ def _subgroup(trial: Trial, scores: Scores, members: Flags, conditions: list[str
         for size, mean in zip(own.description.arm_sizes, plain, strict=True)
     )
     has_spread = min(len(np.unique(own.design.cluster[own.treated == arm])) for arm in (0, 1)) > 1
-    significance = SIGNIFICANCE / len(trial.covariates) if conditions else SIGNIFICANCE
+    significance = SIGNIFICANCE / int(trial.description.may_modify.sum()) if conditions else SIGNIFICANCE
     return Subgroup(
         rule=", and ".join(conditions) or "all patients",
         conditions=conditions,
