@@ -76,6 +76,7 @@ def _for_the_answer(model: Model, summary: Summary | None) -> dict[str, Any]:
             **outcome.model_dump(),
             "is_probability": model.family.is_probability,
             "horizon": spec.horizon,
+            "has_competing_events": spec.competing is not None,
             "per": spec.exposure and spec.label_for(spec.exposure),
         },
         "scale": model.description.scale,

@@ -9,15 +9,22 @@ from fastapi.concurrency import run_in_threadpool
 
 from app.audit.events import Action, Subject, alias_used
 from app.predictions.output import Details, Heading
-from app.predictions.schemas import EffectsQuery, FileSettings, PredictRequest, PredictSettings
+from app.predictions.schemas import (
+    EffectsQuery,
+    FileSettings,
+    IntervalSettings,
+    PredictRequest,
+    PredictSettings,
+)
 from app.service import Service
+from app.store.database.evidence import stored_summary
 from app.store.database.rows import ModelRow
 from app.tables import read_patients
 from app.web.bodies import TableBody
 from app.web.caller import Caller
 from app.web.problems import ApiError
 from app.web.resources import ReadyModel, check_ready, fetch, if_ready, model_state
-from rfit_engine import Model, Predictions
+from rfit_engine import Model, Predictions, Summary
 
 MOST_COMPARED = 100  # patients in a request for similar ones, each of whom is compared with the whole trial
 QUICK_BYTES, QUICK_PATIENTS, QUICK_MODEL_BYTES = 8000, 4, 20_000_000
@@ -56,7 +63,7 @@ async def predict(service: Service, caller: Caller, name: str, body: TableBody, 
 
 
 def _is_quick(request: PredictRequest, model: Model) -> bool:
-    wants_details = request.explain or request.similar
+    wants_details = request.explain or request.similar or request.statement
     return not wants_details and len(request.patients) <= QUICK_PATIENTS and model.nbytes < QUICK_MODEL_BYTES
 
 
@@ -83,7 +90,10 @@ def _predict_in_a_thread(
             422, f"CSV has no place for what `{field}` adds. Accept application/json.", field=field
         )
 
-    predictions = model.predict(patients, level=settings.level, threshold=settings.threshold)
+    summary = _summary_for(service, ready, settings)
+    predictions = model.predict(
+        patients, settings.level, settings.threshold, statement=settings.statement, summary=summary
+    )
     result = _result_of(ready, model, predictions, settings.level, warnings)
     if settings.explain:
         result.details["explanation"] = model.explain(patients)
@@ -97,6 +107,12 @@ def _predict_in_a_thread(
         )
         service.trail.record_now(caller, Action.READ_SIMILAR, **_subject(name, result, row.dataset_id))
     return _audited(service, caller, name, result)
+
+
+def _summary_for(service: Service, ready: ReadyModel, settings: IntervalSettings) -> Summary | None:
+    """A statement follows the evidence, which is in the model's row: but only any that the heading knows of too."""
+    is_needed = settings.statement and ready.heterogeneity_p_value is not None
+    return stored_summary(service.store.database, ready.id) if is_needed else None
 
 
 def _result_of(
@@ -135,10 +151,16 @@ def effects(service: Service, caller: Caller, name: str, query: EffectsQuery) ->
     check_ready(caller, row.id, row.status, row.error)
     model = service.models.get(row.id).between(query.treated, query.control)
     page = slice(query.offset, query.offset + query.limit if query.limit else None)
-    predictions = model.effects(
-        service.patients.trial(row), level=query.level, rows=page, threshold=query.threshold
-    )
     total, p_value = model.description.n_patients, row.heterogeneity_p_value
+    summary = _summary_for(service, ReadyModel(row.id, p_value), query)
+    predictions = model.effects(
+        service.patients.trial(row),
+        query.level,
+        page,
+        query.threshold,
+        statement=query.statement,
+        summary=summary,
+    )
     result = Result(Heading.of(row.id, model, predictions, query.level, total, (), p_value), predictions, {})
     service.trail.record_now(caller, Action.READ_EFFECTS, **_subject(name, result, row.dataset_id))
     return result

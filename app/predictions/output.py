@@ -1,13 +1,16 @@
 """Predictions as JSON or CSV text, piece by piece, for the service and the command line alike."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from itertools import chain
 from typing import Any, Self
 
+import polars as pl
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
 from app.tables import write_csv
 from rfit_engine import Model, Predictions, heterogeneity_warning
+from rfit_engine.model.predictions import COMMON_EFFECT
 
 PATIENTS_PER_CHUNK = 2000
 
@@ -65,8 +68,9 @@ class Heading(BaseModel):
 def json_chunks(heading: Heading, predictions: Predictions, details: Details) -> Iterator[bytes]:
     yield to_json(heading).removesuffix(b"}") + b',"predictions":['
     for index, piece in enumerate(_pieces(predictions)):
-        if len(piece) == PATIENTS_PER_CHUNK and not details and _fits_a_frame(piece):
-            yield (b"," if index else b"") + piece.to_polars().write_json().encode()[1:-1]
+        is_long = len(piece) == PATIENTS_PER_CHUNK and not details
+        if is_long and (frame := _as_in_json(piece)) is not None:
+            yield (b"," if index else b"") + frame.write_json().encode()[1:-1]
             continue
         records = piece.to_records()
         for name, values in details.items():
@@ -76,12 +80,30 @@ def json_chunks(heading: Heading, predictions: Predictions, details: Details) ->
     yield b"]}"
 
 
-def _fits_a_frame(piece: Predictions) -> bool:
-    """polars writes JSON in half the time, but would flatten the arms and give the ids one type."""
-    kinds = set(map(type, piece.id)) - {type(None)}
-    return piece.arms is None and (
-        kinds <= {str} or (kinds == {int} and max(map(abs, filter(None, piece.id)), default=0) < 2**63)
+def _as_in_json(piece: Predictions) -> pl.DataFrame | None:
+    """polars writes JSON in half the time, but would flatten several arms, and a column has only one type."""
+    kind_of_arms = _kind_of(set(chain.from_iterable(piece.contenders or ())))
+    if piece.arms is not None or _kind_of(piece.id) is None or kind_of_arms is None:
+        return None
+    best, contenders = piece.choice_as_series(lambda arm: arm, kind_of_arms)
+    common = pl.struct(pl.col(name).alias(name.removeprefix("common_effect_")) for name in COMMON_EFFECT)
+    first, *others = COMMON_EFFECT
+    return (
+        piece.to_polars()
+        .with_columns(
+            (common if piece.common_effect else pl.lit(None)).alias(first), best=best, contenders=contenders
+        )
+        .drop(others)
+        .rename({first: "common_effect"})
     )
+
+
+def _kind_of(values: Collection[Any]) -> pl.DataType | None:
+    """The type that holds them all as they are, if one does."""
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds == {int}:
+        return pl.Int64() if max(map(abs, filter(None, values)), default=0) < 2**63 else None
+    return pl.Boolean() if kinds == {bool} else pl.String() if kinds <= {str} else None
 
 
 def csv_chunks(predictions: Predictions) -> Iterator[bytes]:

@@ -9,6 +9,7 @@ from app.tables import ReadOptions
 from app.web.schemas import Closed, Offset
 from rfit_engine import Explanation, SimilarPatient
 from rfit_engine.schema.values import Cell
+from rfit_engine.statement.grounds import Basis
 
 
 class IntervalSettings(Closed):
@@ -16,7 +17,8 @@ class IntervalSettings(Closed):
     threshold: FiniteFloat = Field(
         0.0,
         ge=0,
-        description="The least benefit worth having, in the effect's units. `favours` is judged by it.",
+        description="The least benefit worth having, in the effect's units. `favours`, "
+        "`probability_of_benefit` and `statement` are judged by it.",
     )
     treated: Cell | None = Field(
         None, description="Of a model with `arms`: the arm that `ite` is for; by default the first."
@@ -24,6 +26,7 @@ class IntervalSettings(Closed):
     control: Cell | None = Field(
         None, description="The arm that it is compared with; by default the model's control."
     )
+    statement: bool = Field(False, description="Add each patient's answer in a few plain sentences.")
 
 
 class WantedDetails(Closed):
@@ -67,6 +70,17 @@ class ArmPrediction(BaseModel):
     ci_high: float
 
 
+class CommonEffect(BaseModel):
+    """The trial's one odds, rate or hazard ratio, or difference, applied to this patient's `outcome_control`."""
+
+    ite: float
+    ci_low: float = Field(
+        description="At 0.95, the interval leaves out 0 just when the average effect's does."
+    )
+    ci_high: float
+    outcome_treated: float
+
+
 class Prediction(BaseModel):
     """Documents the engine's records, which are sent as they are."""
 
@@ -100,10 +114,30 @@ class Prediction(BaseModel):
     arms: list[ArmPrediction] | None = Field(
         None, description="Only with `arms`: the control, then each arm."
     )
-    best: Cell | None = Field(None, description="Only with `arms`: the one with the best expected outcome.")
+    best: Cell | None = Field(
+        None,
+        description="The arm with the best expected outcome. Of two arms, `null` unless the fit gave "
+        "`higher_is_better`.",
+    )
     contenders: list[Cell] | None = Field(
         None,
-        description="Only with `arms`: those that cannot be ruled out as best at `level`, the better first.",
+        description="The arms that cannot be ruled out as best at `level`, the better first. Of two arms, `null` "
+        "when `best` is.",
+    )
+    probability_of_benefit: float | None = Field(
+        description="The chance that the mean benefit among patients like this exceeds `threshold`. It is not the "
+        "chance that this patient gains. `null` unless the fit gave `higher_is_better`."
+    )
+    common_effect: CommonEffect | None = Field(
+        description="The effect if the treatment did the same for everyone. Go by it unless the trial shows that "
+        "patients differ. `null` for `classic`, and for models of formats 1 and 2."
+    )
+    statement: str | None = Field(
+        None,
+        description="Only with `statement`: plain text for a clinician, the answer first. Its wording may change.",
+    )
+    statement_basis: Basis | None = Field(
+        None, description="Only with `statement`: the estimate that it leads with, here or in the summary."
     )
 
 

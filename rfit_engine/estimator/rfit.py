@@ -146,6 +146,7 @@ class RFIT(Parameters):
         threshold: float = 0.0,
         treated: Arm | None = None,
         control: Arm | None = None,
+        statement: bool = False,
     ) -> Predictions:
         """Each new patient's effect, with its standard error and interval.
 
@@ -157,15 +158,21 @@ class RFIT(Parameters):
         level : float, default=0.95
             The confidence level of the intervals.
         threshold : float, default=0.0
-            The least benefit worth having, by which `favours` is judged.
+            The least benefit worth having, by which `favours`, `probability_of_benefit` and `statement` are judged.
         treated, control : str or number, default=None
             Of a model with `arms`: the two that `ite` compares.
+        statement : bool, default=False
+            Whether to put each patient's answer into a few plain sentences. They follow the evidence, so after
+            `fit` this works out the `summary` first.
 
         Returns
         -------
         predictions : Predictions
         """
-        answer = self._fitted().between(treated, control).predict(self._patients(X), level, threshold)
+        if statement and not self._fitted().summary and self._trial is not None:
+            self.summary()
+        model = self._fitted().between(treated, control)
+        answer = model.predict(self._patients(X), level, threshold, statement=statement)
         _warn([*refit_warnings(self.description_, self.options_.method), *answer.reading_warnings])
         if self.model_.summary and (
             warning := heterogeneity_warning(
@@ -259,6 +266,7 @@ class RFIT(Parameters):
         threshold: float = 0.0,
         treated: Arm | None = None,
         control: Arm | None = None,
+        statement: bool = False,
         **columns: "Unpack[Columns]",
     ) -> Predictions:
         """Out-of-bag effects for the trial's own patients.
@@ -267,7 +275,7 @@ class RFIT(Parameters):
         ----------
         X, treatment, outcome : default=None
             The trial, as it was given to `fit`. It is needed only after `load`, and so are the other columns.
-        level, threshold, treated, control
+        level, threshold, treated, control, statement
             As for `predict`.
         <keywords>
 
@@ -275,9 +283,11 @@ class RFIT(Parameters):
         -------
         predictions : Predictions
         """
+        if statement:
+            self.summary(X, treatment, outcome, **columns)
         model = self._fitted().between(treated, control)
         trial = self._trial_from(X, {"treatment": treatment, "outcome": outcome, **columns})
-        answer = model.effects(trial, level, threshold=threshold)
+        answer = model.effects(trial, level, threshold=threshold, statement=statement)
         _warn(refit_warnings(model.description, model.options.method))
         return answer
 

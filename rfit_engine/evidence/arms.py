@@ -14,8 +14,10 @@ from rfit_engine.runtime.arrays import F64
 from rfit_engine.schema.summary import SIGNIFICANCE, ArmSummary, BestArm
 
 
-def arm_summaries(trial: Trial, expected: F64, p_values: list[float]) -> list[ArmSummary]:
-    """For `expected`, see `Scores`. The `p_values` are of heterogeneity, for each arm but the control."""
+def arm_summaries(
+    trial: Trial, expected: F64, p_values: list[float], of_ratios: list[float | None] | None = None
+) -> list[ArmSummary]:
+    """For `expected`, see `Scores`. The p-values are of heterogeneity, for each arm but the control."""
     plain, adjusted = plain_means(trial), adjusted_means(trial, expected)
     incidences, losses = (_lost(trial, measure) for measure in ("survival_probability", "restricted_mean"))
     return [
@@ -29,6 +31,7 @@ def arm_summaries(trial: Trial, expected: F64, p_values: list[float]) -> list[Ar
             cumulative_incidence=incidences[k],
             time_lost=losses[k],
             heterogeneity_p_value=[None, *p_values][k],
+            relative_p_value=[None, *of_ratios][k] if of_ratios else None,
         )
         for k, name in enumerate(arm_names(trial.description.spec))
     ]

@@ -54,7 +54,9 @@ def summarise(
         curves = list(pool.map(partial(partial_dependence, trial, model), leading[:COVARIATES_PLOTTED]))
 
     arms, best = (
-        arm_summaries(trial, scores.expected, [test.absolute for test in tests]),
+        arm_summaries(
+            trial, scores.expected, [test.absolute for test in tests], [test.relative for test in tests]
+        ),
         best_arm(trial, fit, scores),
     )
     average, missing = arms[1].average_effect, dropout(trial, scores, arms)

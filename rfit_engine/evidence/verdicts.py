@@ -14,6 +14,7 @@ from rfit_engine.schema.summary import (
     Heterogeneity,
     is_large_enough_to_test,
     joint_p_value,
+    joint_relative_p_value,
     not_tested,
     p_of_all_arms,
     what_to_go_by,
@@ -58,7 +59,8 @@ def on_differences(model: Model, differences: Heterogeneity, dividing: list[str]
         led = ", but no single modifier divides them clearly" if trial.spec.modifiers else ""
     return (
         f"The effect differs between patients ({p}){led}.{where_it_looked(trial)}"
-        f"{_beyond_baseline_risk(differences, trial, family)} Confirm this in another trial before relying on it."
+        f"{_beyond_baseline_risk(differences.relative_p_value, trial, family)} "
+        "Confirm this in another trial before relying on it."
     )
 
 
@@ -71,11 +73,11 @@ def _if_only_the_ratio_varies(differences: Heterogeneity, family: Family) -> str
     )
 
 
-def _beyond_baseline_risk(differences: Heterogeneity, trial: TrialDescription, family: Family) -> str:
-    if differences.relative_p_value is None:
+def _beyond_baseline_risk(of_ratio: float | None, trial: TrialDescription, family: Family) -> str:
+    if of_ratio is None:
         return ""
-    p = p_in_words(differences.relative_p_value)
-    if differences.relative_p_value < SIGNIFICANCE:
+    p = p_in_words(of_ratio)
+    if of_ratio < SIGNIFICANCE:
         if trial.spec.modifiers is None:
             return f" The differences go beyond baseline risk: the {family.ratio_words} varies too ({p})."
         return f" The {family.ratio_words} varies too ({p})."  # perhaps with baseline risk and nothing else
@@ -89,6 +91,8 @@ def on_several_arms(model: Model, arms: list[ArmSummary], best: BestArm | None) 
     effects = "; ".join(f"of {quote(arm.arm)}, {arm.average_effect.in_words()}" for arm in arms[1:])
     averages = f"Against {quote(arms[0].arm)}, the average effect is: {effects}."
     differences = _on_any_arms_differences(trial, joint_p_value(arms))
+    if joint_p_value(arms) < SIGNIFICANCE:
+        differences += _beyond_baseline_risk(joint_relative_p_value(arms), trial, model.family)
     if best is None:
         return [averages, f"{differences} To learn which arm is best, fit again with `higher_is_better`."]
     direction = "higher" if trial.spec.higher_is_better else "lower"

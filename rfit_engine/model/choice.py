@@ -51,9 +51,7 @@ def favours(low: F64, high: F64, spec: TrialSpec, threshold: float) -> list[str]
 def probability_of_benefit(
     ite: F64, spread: Spread, spec: TrialSpec, family: Family, threshold: float
 ) -> F64:
-    """That the mean benefit among patients like this exceeds the threshold. NaN if no way is known to be better."""
-    if spec.higher_is_better is None:
-        return np.full(len(ite), np.nan)
+    """That the mean benefit among patients like this exceeds the threshold. A direction must be known."""
     of_benefit = spread if spec.higher_is_better else spread.mirrored()
     is_possible = threshold < family.link.high - family.link.low
     return is_possible * of_benefit.chance_above(threshold - spec.benefit_sign * ite)

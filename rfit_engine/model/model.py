@@ -1,6 +1,7 @@
 """A fitted model. It holds trees and resampling counts, and no patient's row."""
 
 import copy
+import dataclasses
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Self, TypeVar
@@ -17,7 +18,14 @@ from rfit_engine.methods.adjusted.prediction.estimator import Adjusted
 from rfit_engine.methods.classic import Classic
 from rfit_engine.methods.format1 import AdjustedFormat1
 from rfit_engine.methods.protocol import FIRST_PAIR, Comparison, Estimate, Estimator, Pair
-from rfit_engine.model.choice import choose, contenders_of_two, favours, find_pair, probability_of_benefit
+from rfit_engine.model.choice import (
+    arm_names,
+    choose,
+    contenders_of_two,
+    favours,
+    find_pair,
+    probability_of_benefit,
+)
 from rfit_engine.model.common_effect import CommonEffect, common_effect
 from rfit_engine.model.explanation import N_REFERENCE, Explanation, explain
 from rfit_engine.model.predictions import Predictions, numbers_from
@@ -28,6 +36,7 @@ from rfit_engine.runtime.kernels.rows import padded
 from rfit_engine.schema.options import DEFAULT_TREES
 from rfit_engine.schema.summary import Summary, heterogeneity_warning
 from rfit_engine.schema.values import Cells
+from rfit_engine.statement.writer import Question, Writer
 from rfit_engine.storage import model_file
 from rfit_engine.storage.header import Header
 from rfit_engine.storage.outdated import refit_warnings
@@ -74,6 +83,7 @@ class Model:
         own = {name: array for name, array in arrays.items() if name != "reference"}
         self._estimator = ESTIMATORS[header.options.method, header.format_version](own, header)
         self.pair = FIRST_PAIR  # the arms that an effect compares, as places in `every_arm`
+        self._is_pair_chosen = False
         self.family = header.description.outcome_family(arrays.get("family"))
         factor = LARGE_BLOCK_FACTOR if self.nbytes > LARGE_MODEL_BYTES else 1
         n_compared = len(header.description.arm_sizes) - 1
@@ -103,7 +113,7 @@ class Model:
 
     def for_pair(self, pair: Pair) -> Self:
         model = copy.copy(self)
-        model.pair = pair
+        model.pair, model._is_pair_chosen = pair, True
         return model
 
     @property
@@ -132,8 +142,19 @@ class Model:
         except (KeyError, TypeError, IndexError):  # an array is missing, or has too few dimensions
             raise ModelFileError(INVALID_ARRAYS) from None
 
-    def predict(self, patients: Patients, level: float = 0.95, threshold: float = 0.0) -> Predictions:
-        return self.predict_each([self.encode(patients)], level, threshold)[0]
+    def predict(
+        self,
+        patients: Patients,
+        level: float = 0.95,
+        threshold: float = 0.0,
+        *,
+        statement: bool = False,
+        summary: Summary | None = None,
+    ) -> Predictions:
+        """A `statement` follows the model's `summary`, which must be given if it is kept apart from the model."""
+        encoded = self.encode(patients)
+        answer = self.predict_each([encoded], level, threshold)[0]
+        return self._stated(answer, encoded.x, None, level, threshold, summary) if statement else answer
 
     def encode(self, patients: Patients) -> EncodedPatients:
         return encode_patients(patients, self.header.covariates, self.description.spec)
@@ -162,18 +183,53 @@ class Model:
             raise InputError("Out-of-bag effects need the very data that the model was fitted on.")
 
     def effects(
-        self, trial: Trial, level: float = 0.95, rows: slice = slice(None), threshold: float = 0.0
+        self,
+        trial: Trial,
+        level: float = 0.95,
+        rows: slice = slice(None),
+        threshold: float = 0.0,
+        *,
+        statement: bool = False,
+        summary: Summary | None = None,
     ) -> Predictions:
         """Out-of-bag estimates for the `rows` of the very trial that the model was fitted on."""
         self.check_is_own(trial)
         group = trial.groups(self.options.n_groups, self.options.seed)[rows]
         ids = [None] * len(group) if trial.ids is None else plain_ids(trial.ids[rows].to_list())
-        fields = self._estimate(np.ascontiguousarray(trial.x[rows]), group, level, threshold)
+        x = np.ascontiguousarray(trial.x[rows])
+        fields = self._estimate(x, group, level, threshold)
         warnings = [
             [TOO_FEW_OUT_OF_BAG] if rare else [] for rare in rarely_left_out(self._estimator.counts)[group]
         ]
-        return Predictions(
+        answer = Predictions(
             id=ids, row=trial.rows[rows].tolist(), warnings=warnings, estimate_kind=OUT_OF_BAG, **fields
+        )
+        return self._stated(answer, x, group, level, threshold, summary) if statement else answer
+
+    def _stated(
+        self,
+        answer: Predictions,
+        x: F32,
+        group: I32 | None,
+        level: float,
+        threshold: float,
+        summary: Summary | None,
+    ) -> Predictions:
+        def predict(pair: Pair, at_level: float) -> dict[str, Any]:
+            if (pair, at_level) == (self.pair, level):
+                return vars(answer)
+            return self.for_pair(pair)._estimate(x, group, at_level, threshold)
+
+        trial = self.description
+        question = Question(self.pair, bool(trial.spec.arms) and not self._is_pair_chosen, level, threshold)
+        is_outdated = bool(refit_warnings(trial, self.options.method))
+        writer = Writer(
+            trial, self.family, summary or self.summary, question, predict, arm_names(trial.spec), is_outdated
+        )
+        # Only a new patient's warnings are about their values.
+        said = [writer.statement(k, group is None and bool(own)) for k, own in enumerate(answer.warnings)]
+        return dataclasses.replace(
+            answer, statement=[one.text for one in said], statement_basis=[one.basis for one in said]
         )
 
     def explain(self, patients: Patients) -> list[Explanation]:
@@ -241,16 +297,20 @@ class Model:
         numbers = numbers_from(estimate, self.family, is_reversed, z)
         ite, low, high = numbers["ite"], numbers["ci_low"], numbers["ci_high"]
         spread = estimate.spread.mirrored() if is_reversed else estimate.spread
-        fields: dict[str, Any] = numbers | {
-            "favours": favours(low, high, spec, threshold),
-            "probability_of_benefit": probability_of_benefit(ite, spread, spec, self.family, threshold),
-        }
+        fields: dict[str, Any] = numbers | {"favours": favours(low, high, spec, threshold)}
+        # `favours`, and the `best` of several arms, were released with an assumed direction. Nothing newer uses one.
+        may_advise = self.description.stated_direction is not None
+        fields["probability_of_benefit"] = (
+            probability_of_benefit(ite, spread, spec, self.family, threshold)
+            if may_advise
+            else np.full(len(ite), np.nan)
+        )
         fields |= {
             f"common_effect_{name}": one for name, one in self._common_effect(numbers, z)._asdict().items()
         }
         if comparison:
             return fields | choose(comparison, spec, self.family, level)._asdict()
-        if spec.higher_is_better is not None:
+        if may_advise:
             contenders = contenders_of_two(ite, low, high, spec)
             fields |= {"best": [ranked[0] for ranked in contenders], "contenders": contenders}
         return fields

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +10,8 @@ import numpy as np
 import polars as pl
 
 from rfit_engine.methods.protocol import Estimate
-from rfit_engine.model.choice import ARM_FIELDS, Choice
+from rfit_engine.model.choice import ARM_FIELDS
+from rfit_engine.model.common_effect import CommonEffect
 from rfit_engine.outcomes.families.family import Family
 from rfit_engine.runtime.arrays import F64
 from rfit_engine.schema.levels import label_of
@@ -26,6 +28,10 @@ OPTIONAL_NUMBERS = (
     "ratio_high",
     "nnt",
 )
+# Likewise, and these come after the columns of the arms.
+COMMON_EFFECT = tuple(f"common_effect_{name}" for name in CommonEffect._fields)
+LATER_NUMBERS = ("probability_of_benefit", *COMMON_EFFECT)
+WORDS = ("statement", "statement_basis")
 LARGEST_LOG = 700.0  # its exponential is still a float64
 
 
@@ -102,9 +108,12 @@ class Predictions:
     common_effect_ci_low: F64 = field(default_factory=_not_given)
     common_effect_ci_high: F64 = field(default_factory=_not_given)
     common_effect_outcome_treated: F64 = field(default_factory=_not_given)
+    # Only if a statement was asked for.
+    statement: list[str] | None = None
+    statement_basis: list[str] | None = None  # "ite", "common_effect" or "average_effect"
 
     def __post_init__(self) -> None:
-        for name in OPTIONAL_NUMBERS:
+        for name in (*OPTIONAL_NUMBERS, *LATER_NUMBERS):
             if not len(getattr(self, name)):
                 object.__setattr__(self, name, np.full(len(self), np.nan))
 
@@ -112,7 +121,7 @@ class Predictions:
         return len(self.ite)
 
     def __getitem__(self, field: str) -> Any:
-        return self._columns()[field]
+        return self.common_effect if field == "common_effect" else self._columns()[field]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> F64:
         return np.array(self.ite, dtype=dtype, copy=copy)
@@ -120,47 +129,96 @@ class Predictions:
     def __repr__(self) -> str:
         return f"{self.estimate_kind}\n{self.to_polars()}"
 
+    @property
+    def common_effect(self) -> CommonEffect | None:
+        """An array for each of its fields; None if the model has none."""
+        common = CommonEffect._make(getattr(self, name) for name in COMMON_EFFECT)
+        return None if np.isnan(common.ite).any() else common
+
     def slice(self, start: int, stop: int) -> "Predictions":
         if (start, stop) == (0, len(self)):
             return self
+        fields = {name: getattr(self, name) for name in self._names()}
         return dataclasses.replace(
-            self, **{name: cells[start:stop] for name, cells in self._columns().items()}
+            self, **{name: cells[start:stop] for name, cells in fields.items() if cells is not None}
         )
 
     def to_records(self) -> list[dict[str, Any]]:
-        columns = self._columns()
-        for name in NUMBERS:
-            columns[name] = columns[name].tolist()
-        for name in OPTIONAL_NUMBERS:
-            columns[name] = [None if math.isnan(value) else value for value in columns[name].tolist()]
-        return [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
+        """As over HTTP, where `common_effect` is one object. A table has a column for each of its fields."""
+        columns: dict[str, Any] = {}
+        for name, cells in self._columns().items():
+            if name in NUMBERS:
+                columns[name] = cells.tolist()
+            elif name in COMMON_EFFECT:
+                columns["common_effect"] = None  # this keeps its place
+            elif isinstance(cells, np.ndarray):
+                columns[name] = [None if math.isnan(value) else value for value in cells.tolist()]
+            else:
+                columns[name] = cells
+        common = self.common_effect
+        columns["common_effect"] = (
+            _records({name: cells.tolist() for name, cells in common._asdict().items()})
+            if common
+            else [None] * len(self)
+        )
+        return _records(columns)
 
     def to_polars(self) -> pl.DataFrame:
         columns = self._columns()
         if len({type(one) for one in self.id if one is not None}) > 1:  # a common type would round them
             columns["id"] = [None if one is None else str(one) for one in self.id]
-        columns |= {name: pl.Series(columns[name], nan_to_null=True) for name in OPTIONAL_NUMBERS}
+        for name in (*OPTIONAL_NUMBERS, *LATER_NUMBERS):
+            columns[name] = pl.Series(columns[name], nan_to_null=True)
         columns["warnings"] = _as_lists(self.warnings)
+        columns["best"], columns["contenders"] = self.choice_as_series(label_of, pl.String())
         if self.arms is not None:
-            columns |= _as_flat_columns(Choice(*(columns.pop(name) for name in Choice._fields)))
-        return pl.DataFrame(columns, schema_overrides={"favours": pl.String}, strict=False)
+            later = {name: columns.pop(name) for name in (*LATER_NUMBERS, *WORDS) if name in columns}
+            by_arm = _as_flat_columns(columns.pop("arms"))
+            columns |= by_arm | later
+        texts = {name: pl.String for name in ("favours", *WORDS) if name in columns}
+        return pl.DataFrame(columns, schema_overrides=texts, strict=False)
+
+    def choice_as_series(
+        self, convert: Callable[[Any], Any], kind: pl.DataType
+    ) -> tuple[pl.Series, pl.Series]:
+        """`best` and `contenders`, with each arm converted to that kind. The few different lists are made once."""
+        if self.best is None or self.contenders is None:
+            nothing = pl.repeat(None, len(self), dtype=kind, eager=True)
+            return nothing, pl.repeat(None, len(self), dtype=pl.List(kind), eager=True)
+        kinds: dict[tuple[Any, ...], int] = {}
+        choices = zip(self.best, self.contenders, strict=True)
+        places = np.array([kinds.setdefault((best, *arms), len(kinds)) for best, arms in choices], np.int64)
+        best = pl.Series([convert(best) for best, *_ in kinds], dtype=kind)
+        contenders = pl.Series([list(map(convert, arms)) for _, *arms in kinds], dtype=pl.List(kind))
+        return best.gather(places), contenders.gather(places)
 
     def to_pandas(self) -> Any:
         import pandas  # not a dependency: whoever asks for it has it
 
         return pandas.DataFrame(self._columns())
 
-    def _columns(self) -> dict[str, Any]:
-        names = (
+    def _names(self) -> tuple[str, ...]:
+        return (
             "id",
             *(() if self.row is None else ("row",)),
             *NUMBERS,
             "favours",
             "warnings",
             *OPTIONAL_NUMBERS,
-            *(() if self.arms is None else Choice._fields),
+            *(() if self.arms is None else ("arms",)),
+            "best",
+            "contenders",
+            *LATER_NUMBERS,
+            *(() if self.statement is None else WORDS),
         )
-        return {name: getattr(self, name) for name in names}
+
+    def _columns(self) -> dict[str, Any]:
+        fields = {name: getattr(self, name) for name in self._names()}
+        return {name: [None] * len(self) if cells is None else cells for name, cells in fields.items()}
+
+
+def _records(columns: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
 
 
 def _as_lists(warnings: list[list[str]]) -> pl.Series:
@@ -171,15 +229,10 @@ def _as_lists(warnings: list[list[str]]) -> pl.Series:
     )
 
 
-def _as_flat_columns(choice: Choice) -> dict[str, pl.Series]:
+def _as_flat_columns(arms: list[list[dict[str, Any]]]) -> dict[str, pl.Series]:
     """The arms go by their places, from 0 for the control: a header must not hold users' text."""
-    columns = {
-        "best": pl.Series([label_of(arm) for arm in choice.best], dtype=pl.String),
-        "contenders": pl.Series(
-            [list(map(label_of, arms)) for arms in choice.contenders], dtype=pl.List(pl.String)
-        ),
-    }
-    for place, entries in enumerate(zip(*choice.arms, strict=True)):
+    columns = {}
+    for place, entries in enumerate(zip(*arms, strict=True)):
         columns[f"arm_{place}"] = pl.Series([label_of(entry["arm"]) for entry in entries])
         columns |= {
             f"arm_{place}_{name}": pl.Series([entry[name] for entry in entries]) for name in ARM_FIELDS[1:]

@@ -13,6 +13,10 @@ from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.values import Frozen
 from rfit_engine.schema.wording import quote
 
+AS_REQUESTED = (
+    "as the request says."  # how `direction` ends, in every release that has it, unless it was assumed
+)
+
 
 class LeftOut(Frozen):
     reason: str
@@ -53,6 +57,12 @@ class TrialDescription(Frozen):
     @property
     def arm_sizes(self) -> list[int]:
         return self.n_by_arm or [self.n_control, self.n_treated]
+
+    @property
+    def stated_direction(self) -> bool | None:
+        """`higher_is_better`, if the request gave it. The spec's may be an assumption, which is always true."""
+        was_given = self.spec.higher_is_better is False or (self.direction or "").endswith(AS_REQUESTED)
+        return self.spec.higher_is_better if was_given else None
 
     @property
     def may_modify(self) -> Flags:

@@ -195,6 +195,9 @@ class ArmSummary(Frozen):
     cumulative_incidence: FiniteFloat | None = Field(description="Of the event by the horizon, unadjusted.")
     time_lost: FiniteFloat | None = Field(description="To the event before the horizon, unadjusted.")
     heterogeneity_p_value: float | None = Field(ge=0, le=1, description="Of its effect against the control.")
+    relative_p_value: float | None = Field(
+        default=None, ge=0, le=1, description="The same for its ratio to the control, where there is one."
+    )
 
 
 class BestArm(Frozen):
@@ -298,11 +301,23 @@ class Summary(Frozen):
         """With several arms, of all their effects together."""
         return joint_p_value(self.arms) if self.arms else self.heterogeneity.p_value
 
+    @property
+    def relative_p_value(self) -> float | None:
+        """Likewise for the ratio."""
+        if self.trial.spec.arms and self.arms:
+            return joint_relative_p_value(self.arms)
+        return self.heterogeneity.relative_p_value
+
 
 def joint_p_value(arms: list[ArmSummary]) -> float:
     """Of heterogeneity in any arm's effect: the smallest, times their number (Bonferroni)."""
     p_values = [p for arm in arms if (p := arm.heterogeneity_p_value) is not None]
     return min(len(p_values) * min(p_values, default=1.0), 1.0)
+
+
+def joint_relative_p_value(arms: list[ArmSummary]) -> float | None:
+    p_values = [p for arm in arms if (p := arm.relative_p_value) is not None]
+    return min(len(p_values) * min(p_values), 1.0) if p_values else None
 
 
 def is_large_enough_to_test(trial: TrialDescription) -> bool:

@@ -8,7 +8,8 @@ import pytest
 from safetensors import safe_open
 from safetensors.numpy import load_file, save
 
-from app.predictions.schemas import Answer, Prediction, TrialPrediction
+from app.predictions.schemas import Answer, CommonEffect, Prediction, TrialPrediction
+from rfit_engine import Model
 from tests.e2e.trials import (
     ask_to_predict,
     body_of,
@@ -16,16 +17,19 @@ from tests.e2e.trials import (
     patients,
     predict,
     problem_of,
+    summary_of,
     the_trial,
     values,
     with_cells,
 )
+from tests.support.checkout import run
+from tests.support.process import RFIT as COMMAND
 
 AS_CSV = {"Accept": "text/csv"}
 
 
 def fields_for_two_arms(schema):
-    return [name for name in schema.model_fields if name not in ("arms", "best", "contenders")]
+    return [name for name in schema.model_fields if name not in ("arms", "statement", "statement_basis")]
 
 
 def test_an_answer_is_as_documented_and_finds_who_benefits(client, model):
@@ -48,7 +52,9 @@ def test_files_and_json_give_the_same_numbers_in_and_out(client, model, n):
     assert body_of(client.post(url, files={"file": file}, data={"level": 0.8}))["predictions"] == expected
     response = client.post(url, content=file, params={"level": 0.8}, headers=AS_CSV)
     table = pl.read_csv(response.content)
-    assert table.columns == fields_for_two_arms(Prediction)
+    common = [f"common_effect_{name}" for name in CommonEffect.model_fields]
+    assert table.columns == [*fields_for_two_arms(Prediction)[:-1], *common]
+    assert table["common_effect_ci_low"].to_list() == [one["common_effect"]["ci_low"] for one in expected]
     assert table["ci_low"].to_list() == [prediction["ci_low"] for prediction in expected]
     assert unquote(response.headers["rfit-contrast"]) == model["contrast"]
     assert unquote(response.headers["rfit-warnings"]) == " | ".join(model["warnings"])
@@ -88,6 +94,40 @@ def test_pages_of_effects_add_up_to_all_of_them(client):
     assert {page["total"] for page in pages} == {399}
     table = pl.read_csv(io.BytesIO(client.get(url, headers=AS_CSV).content))
     assert table["ite"].to_list() == [patient["ite"] for patient in everyone]
+
+
+def test_a_statement_is_the_same_by_every_route_and_follows_the_evidence_in_the_models_row(client, tmp_path):
+    model = fit(client, the_trial(), higher_is_better=True, modifiers=["X2"])
+    assert (
+        model["modifiers"] == ["x2"] and "named beforehand: 'x2'" in summary_of(client, model)["verdict"][1]
+    )
+    url, new = f"/v1/models/{model['id']}", patients(3)
+    answers = predict(client, model, new, statement=True)
+    said = [one["statement"] for one in answers]
+    assert all("The trial indicates that the effect differs" in one for one in said)
+    assert all(
+        one["best"] == one["contenders"][0] and 0 < one["probability_of_benefit"] <= 1 for one in answers
+    )
+    file = {"files": {"file": new.write_csv().encode()}, "data": {"statement": "true"}}
+    assert body_of(client.post(f"{url}/predict", **file))["predictions"] == answers
+    table = pl.read_csv(client.post(f"{url}/predict", **file, headers=AS_CSV).content)
+    assert table.columns[-2:] == ["statement", "statement_basis"] and table["statement"].to_list() == said
+    own = body_of(client.get(f"{url}/effects", params={"statement": True, "limit": 2}))["predictions"]
+    assert all("The trial indicates that the effect differs" in one["statement"] for one in own)
+
+    (tmp_path / "model").write_bytes(client.get(f"{url}/file").content)
+    new.write_csv(tmp_path / "new.csv")
+    printed = run([COMMAND, "predict", "model", "new.csv", "--statement", "--out", "out.csv"], tmp_path)
+    assert pl.read_csv(tmp_path / "out.csv")["statement"].to_list() == said, printed
+    assert Model.from_bytes((tmp_path / "model").read_bytes()).predict(new, statement=True).statement == said
+
+
+@pytest.mark.parametrize(("flag", "modifiers"), [("", []), ("X2,x1", ["x2", "x1"])])
+def test_the_command_line_names_modifiers_or_none(tmp_path, flag, modifiers):
+    the_trial().write_csv(tmp_path / "trial.csv")
+    flags = "--outcome y --treatment arm --covariates x1,x2,x3 --n-trees 10 --no-evidence --out model"
+    run([COMMAND, "fit", "trial.csv", *flags.split(), "--modifiers", flag], tmp_path)
+    assert Model.from_bytes((tmp_path / "model").read_bytes()).description.spec.modifiers == modifiers
 
 
 def cut_off(path):

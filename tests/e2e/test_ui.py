@@ -64,6 +64,7 @@ def test_from_a_file_to_the_report_and_one_patient(sqlite_service, visitor, tmp_
 
     patient = {"age": None, "site": "north", HOSTILE: 0.4321}
     (expected,) = predict(client, model, [patient])
+    statement = predict(client, model, [patient], statement=True)[0]["statement"]
     curl, python = page.locator("pre").all_text_contents()
     by_curl = json.loads(run(["sh", "-c", curl.replace("curl ", "curl -s ", 1)], tmp_path, NO_PROXY))
     by_python = {
@@ -75,9 +76,9 @@ def test_from_a_file_to_the_report_and_one_patient(sqlite_service, visitor, tmp_
     visitor.field("site").focus()
     for keys in ("n", "Tab", "Tab", "Space", "Tab", *"0.4321", "Enter"):
         page.keyboard.press(keys)
-    visitor.sees(f"about {expected['ite']:.3g} higher")
+    expect(page.locator(".answer > :first-child")).to_have_text(statement, timeout=PATIENCE)
     for words in (
-        "The whole interval favours drug",
+        "The trial indicates that the effect differs",
         f"{HOSTILE}: 0.4321",
         "'age' is missing",
         "not a validated medical",
@@ -90,6 +91,29 @@ def test_from_a_file_to_the_report_and_one_patient(sqlite_service, visitor, tmp_
     assert page.evaluate("localStorage.length + sessionStorage.length + document.cookie.length") == 0
     visitor.answer({HOSTILE: 2})
     expect(page.locator(".sentence")).to_have_count(0)
+
+
+@pytest.mark.parametrize(("scope", "modifiers"), [("Only some", ["renin"]), ("None", [])])
+def test_modifiers_are_chosen_among_the_covariates(sqlite_service, visitor, scope, modifiers):
+    page = visitor.page
+    page.goto(f"{sqlite_service.url}/ui")
+    visitor.upload(TRIAL)
+    visitor.answer(
+        {"Outcome": "sbp_drop", "The randomized arm": "arm", "drug": "treated", "placebo": "control"}
+    )
+    visitor.tick("a measurement", "A higher outcome", "age", "renin", "site", scope)
+    visitor.unfold("The trial's design")
+    visitor.answer({"Number of resamples": 10})
+    if modifiers:
+        visitor.press("Fit the model")
+        expect(page.locator("[data-field=modifiers] .refusal")).to_contain_text("at least one modifier")
+        visitor.tick("renin may change the effect", "site may change the effect")
+        visitor.field("site").first.uncheck()
+        visitor.assert_sound()
+    visitor.press("Fit the model")
+    expect(page.locator("pre").first).to_contain_text(
+        f'"modifiers": {json.dumps(modifiers)}', timeout=PATIENCE
+    )
 
 
 def test_a_wide_trial_of_times_can_be_set_up_on_a_phone_and_its_fit_cancelled(sqlite_service, visitor):
@@ -151,7 +175,7 @@ def test_a_predict_key_behind_a_prefix_gets_the_patients_page_and_nothing_more(v
         model = fit(
             project.analyst, frame, n_trees=50, labels={"x1": {"label": "Renin", "unit": "ng/l"}}, **request
         )
-        average = summary_of(project.analyst, model)["arms"][2]["average_effect"]["estimate"]
+        summary_of(project.analyst, model)
         body_of(project.analyst.put("/v1/aliases/ward", json={"model_id": model["id"]}))
         with Nginx(tmp_path, f"location /rfit/ {{ proxy_pass {stack.url}/; }}") as proxy:
             page.set_viewport_size({"width": 360, "height": 740})
@@ -162,15 +186,14 @@ def test_a_predict_key_behind_a_prefix_gets_the_patients_page_and_nothing_more(v
                 visitor.sees(then)
             visitor.answer({"Renin": 0.8})
             visitor.press("Show what to expect")
-            expect(page.locator(".answer h2").first).to_have_text("Go by the trial's average effect")
-            visitor.sees(
-                f"With drug 2, about {abs(100 * average):.2g} {'fewer' if average < 0 else 'more'} of 100"
-            )
-            risks = [
-                round(100 * arm["outcome"])
-                for arm in predict(project.predict, model, [{"x1": 0.8}])[0]["arms"]
+            visitor.sees("so this assumes the same odds ratio for everyone")
+            answers = [
+                predict(project.predict, model, [{"x1": 0.8}], treated=arm)[0] for arm in request["arms"]
             ]
+            control = round(100 * answers[0]["outcome_control"])
+            risks = [control, *(control + round(100 * one["common_effect"]["ite"]) for one in answers)]
             assert [array.locator(".marked").count() for array in page.locator(".people").all()] == risks
+            expect(page.locator(".sentence")).to_contain_text(f"against {control} with drug 0")
             visitor.assert_sound()
             assert pages_in(page.pdf()) == 1
 

@@ -109,6 +109,12 @@ def test_one_arm_that_is_best_for_all_is_not_said_to_differ():
     assert (best.overall, best.differs) == ("b", False)
 
 
+def test_later_columns_come_after_those_of_the_arms(model):
+    columns = model.predict(NEW[:2], statement=True).to_polars().columns
+    assert columns[columns.index("nnt") + 1 :][:3] == ["best", "contenders", "arm_0"]
+    assert columns[columns.index("arm_3_ci_high") + 1 :][::5] == ["probability_of_benefit", "statement"]
+
+
 def test_lower_can_be_better_and_an_unknown_direction_names_no_best():
     lower, unknown = (
         model_of(TRIAL.rename({"y": "pain"}), outcome="pain", n_trees=20, **SPEC, **more).predict(NEW)
@@ -170,8 +176,8 @@ def test_what_cannot_be_honoured_is_refused(changes, message):
 
 
 @pytest.mark.filterwarnings("ignore::rfit_engine.RFITWarning")
-def test_a_two_arm_model_answers_without_these_fields_and_offers_no_other_pair():
+def test_a_two_arm_model_answers_without_arms_and_offers_no_other_pair():
     forest = RFIT(n_trees=10, control="placebo", treated="a").fit(TRIAL.drop("mean"), "arm", "y")
-    assert "best" not in forest.predict(NEW, treated="a").to_records()[0]
+    assert "arms" not in forest.predict(NEW, treated="a").to_records()[0]
     with pytest.raises(InputError, match="Only one with `arms`"):
         forest.predict(NEW, treated="placebo", control="a")

@@ -36,7 +36,7 @@ File = Annotated[Path, typer.Argument(help="The patients, one a row; `-` for sta
 Out = Annotated[Path, typer.Option(help="The file to write.", show_default="standard output")]
 Level = Annotated[float, typer.Option(callback=_probability, help="The confidence level of the intervals.")]
 Threshold = Annotated[
-    float, typer.Option(min=0, help="The least benefit worth having, by which `favours` is judged.")
+    float, typer.Option(min=0, help="The least benefit worth having, by which each benefit is judged.")
 ]
 Treated = Annotated[
     str | None, typer.Option(help="Of a model with several arms: the one that the effect is for.")
@@ -59,6 +59,9 @@ Explain = Annotated[
         "--explain", help="Add which covariates moved each effect away from the average. Writes JSON."
     ),
 ]
+Statement = Annotated[
+    bool, typer.Option("--statement", help="Add each patient's answer in a few plain sentences.")
+]
 
 
 @with_flags("reading")
@@ -71,6 +74,7 @@ def predict(
     level: Level = 0.95,
     out_of_bag: OutOfBag = False,
     explain: Explain = False,
+    statement: Statement = False,
     threshold: Threshold = 0.0,
     treated: Treated = None,
     control: Control = None,
@@ -97,9 +101,11 @@ def predict(
         warn(forest.warnings)
         prepare_kernels()
         if out_of_bag:
-            predictions = forest.effects(forest.own_trial(table.frame), level, threshold=threshold)
+            predictions = forest.effects(
+                forest.own_trial(table.frame), level, threshold=threshold, statement=statement
+            )
         else:
-            predictions = forest.predict(table.frame, level, threshold)
+            predictions = forest.predict(table.frame, level, threshold, statement=statement)
         details: Details = {"explanation": forest.explain(table.frame)} if explain else {}
         p_value = forest.summary.heterogeneity_p_value if forest.summary else None
         heading = Heading.of(

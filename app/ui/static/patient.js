@@ -34,13 +34,20 @@ function question(name, schema) {
 }
 
 async function ask(model, patient) {
-  const predict = (more) => read(`${modelPath(model.id)}/predict`, { json: { patients: [patient], explain: true, ...more } });
-  const answer = await predict();
-  const { arms, contenders } = answer.predictions[0];
-  // With several arms, the sentence and the reasons are about the most promising treatment.
+  const predict = (more) => read(`${modelPath(model.id)}/predict`, { json: { patients: [patient], ...more } });
+  const answer = await predict({ explain: true, statement: true });
+  const [prediction] = answer.predictions;
+  const { arms, contenders, statement, statement_basis: basis } = prediction;
+  // The pictures show the outcomes that the statement tells. An answer has the common effect of one arm.
+  let outcomes = arms?.map((arm) => arm.outcome) ?? [prediction.outcome_control, prediction.outcome_treated];
+  if (basis === "common_effect") {
+    const others = await Promise.all(model.arms.slice(2).map((treated) => predict({ treated })));
+    outcomes = [outcomes[0], ...[answer, ...others].map((one) => one.predictions[0].common_effect.outcome_treated)];
+  }
+  // With several arms, the reasons are about the most promising treatment.
   const leader = arms && contenders.find((arm) => arm !== arms[0].arm);
   const treated = leader ?? model.arms[1];
-  return { ...(treated === model.arms[1] ? answer : await predict({ treated })), treated };
+  return { ...(treated === model.arms[1] ? answer : await predict({ explain: true, treated })), treated, statement, basis, outcomes };
 }
 
 export async function patientPage(name) {

@@ -12,6 +12,7 @@ from rfit_engine.data.table.rows import Rows
 from rfit_engine.data.table.values import Values
 from rfit_engine.data.trial import Trial
 from rfit_engine.runtime.arrays import Flags
+from rfit_engine.schema.description import AS_REQUESTED
 from rfit_engine.schema.levels import label_of, split_labelled, truth_of
 from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.values import listed
@@ -56,7 +57,7 @@ def judge_direction(participants: Participants, spec: TrialSpec) -> Direction:
         subject = f"chance that {subject} is {quote_any(listed(spec.positive))}"
     higher, lower = ("longer", "shorter") if spec.event_column else ("higher", "lower")
     if spec.higher_is_better is not None:
-        words = f"A {higher if spec.higher_is_better else lower} {subject} is better, as the request says."
+        words = f"A {higher if spec.higher_is_better else lower} {subject} is better, {AS_REQUESTED}"
         return Direction(spec.higher_is_better, words, [])
     texts = _describing_the_outcome(participants, spec)
     if spec.event_column:
