@@ -13,8 +13,8 @@ class Grade(NamedTuple):
     reservation: str
 
 
-# They begin where the 95%, 80% and 50% intervals leave out no difference. None is certain.
-GRADES = (Grade(0.975, "is very likely", ""), Grade(0.9, "is probably", DOUBT), Grade(0.75, "may be", DOUBT))
+# They begin where the 95%, 90% and 60% intervals leave out no difference. None is certain.
+GRADES = (Grade(0.975, "is very likely", ""), Grade(0.95, "is probably", DOUBT), Grade(0.8, "may be", DOUBT))
 
 
 def _graded(chance: float, claim: tuple[str, str], opposite: tuple[str, str], whether: str, whom: str) -> str:

@@ -109,7 +109,7 @@ def test_risks_always_add_up_and_are_never_none_or_all():
         (1.0, "A is very likely better than B.", "over 99%"),
         (0.97, "A is probably better than B, but the trial cannot tell for sure.", "about 97%"),
         (0.6, "the trial cannot tell whether A or B is better.", "about 60%"),
-        (0.2, "B may be better than A, but the trial cannot tell for sure.", "about 20%"),
+        (0.09, "B may be better than A, but the trial cannot tell for sure.", "about 9%"),
         (0.0, "B is very likely better than A.", "under 1%"),
     ],
 )
@@ -223,7 +223,7 @@ def test_an_own_estimate_is_very_likely_just_where_it_favours_an_arm(threshold):
 
 def test_a_trial_that_cannot_tell_on_average_is_as_unsure_of_every_patient():
     model, summary = risk_model()
-    unsure = summary.average_effect.model_copy(update={"estimate": -0.1, "ci_low": -0.22, "ci_high": 0.02})
+    unsure = summary.average_effect.model_copy(update={"estimate": -0.1, "ci_low": -0.205, "ci_high": 0.005})
     summary = with_p_values(summary, 0.5, 0.5)
     summary.arms[1] = summary.arms[1].model_copy(update={"average_effect": unsure})
     for said in model.predict(WELL_AND_SICK, statement=True, summary=summary).statement:
@@ -269,6 +269,16 @@ def test_a_longer_survival_is_a_lower_chance_of_the_event():
         said,
     )
     assert "competing event" in said and "free" not in said and "unlike any in the trial" in said
+
+
+def test_a_statement_does_not_depend_on_who_else_is_asked_about():
+    model, summary = risk_model(4500, ("placebo", "sham", "drug"))
+    both, one, none = (
+        model.predict(patients, statement=True, summary=summary)
+        for patients in (WELL_AND_SICK, WELL_AND_SICK[1:], [])
+    )
+    assert both.statement[0] != both.statement[1] == one.statement[0]
+    assert none.statement == none.to_records() == [] and none.to_polars()["statement"].dtype == pl.String
 
 
 def test_a_small_trial_needs_no_summary_to_say_that_it_is_too_small():

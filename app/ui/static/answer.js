@@ -14,7 +14,7 @@ const spoken = (arm) => (typeof arm === "string" ? arm : `arm ${arm}`);
 const perHundred = (risk) => (Math.abs(risk) < 0.095 ? number(100 * risk, 2) : number(Math.round(100 * risk)));
 
 /** The words for one model's outcome. As in the statement, it is the event that is counted, and not its absence. */
-function scaleOf({ outcome }) {
+function scaleOf({ outcome, higher_is_better: higher }) {
   const unit = outcome.unit ? ` ${outcome.unit}` : "";
   const until = outcome.horizon && `${number(outcome.horizon, 10)}${unit}`;
   if (outcome.is_probability) {
@@ -23,29 +23,33 @@ function scaleOf({ outcome }) {
       heading: `Of 100 patients like this, how many ${what}?`,
       told: (value) => (until ? 1 - value : value),
       value: perHundred,
+      size: (effect) => `${perHundred(Math.abs(effect))} in 100`,
       change: (effect) => `${perHundred(Math.abs(effect))} ${effect < 0 === !until ? "fewer" : "more"}`,
     };
   }
   // After a competing event, such as another cause of death, nobody is free of the event.
   const isSince = outcome.has_competing_events;
-  const what = until ? `time ${isSince ? "since" : "free of"} the event, of the first ${until},` : `“${outcome.label}”${outcome.per ? ` for each unit of ${outcome.per}` : ""}`;
+  const what = until ? `time ${isSince ? (higher ? "lost to" : "since") : "free of"} the event, of the first ${until},` : `“${outcome.label}”${outcome.per ? ` for each unit of ${outcome.per}` : ""}`;
   const [down, up] = until ? ["shorter", "longer"] : ["lower", "higher"];
   return {
     heading: `The expected ${what} for patients like this`,
     told: (value) => (isSince ? outcome.horizon - value : value),
-    value: (value) => number(value) + unit,
+    value: (value) => number(value, 6) + unit,
+    size: (effect) => number(Math.abs(effect)) + unit,
     change: (effect) => `${number(Math.abs(effect))}${unit} ${effect < 0 === !isSince ? down : up}`,
   };
 }
 
-/** In whole patients of 100, the arms lie as far apart as the statement says. Small risks keep their decimals. */
-function addingUp(risks) {
-  const whole = risks.map((risk) => (Math.round(100 * risks[0]) + Math.round(100 * (risk - risks[0]))) / 100);
-  return whole.every((risk) => risk >= 0.02 && risk <= 0.98) && new Set(whole).size > 1 ? whole : risks;
+/** Rounded as the statement rounds them, so that they lie as far apart as it says. Small risks keep their decimals. */
+function addingUp(outcomes, isRisk, { ci_low, ci_high }) {
+  const reach = Math.min(Math.max(-ci_low, ci_high), Math.max(...outcomes.map(Math.abs)));
+  const step = isRisk ? 0.01 : 10 ** (Math.floor(Math.log10(reach || 1)) - 1);
+  const rounded = outcomes.map((outcome) => step * (Math.round(outcomes[0] / step) + Math.round((outcome - outcomes[0]) / step)));
+  return !isRisk || (rounded.every((risk) => risk > 0.015 && risk < 0.985) && new Set(rounded).size > 1) ? rounded : outcomes;
 }
 
-function sideBySide(model, scale, expected) {
-  const outcomes = model.outcome.is_probability ? addingUp(expected.map(scale.told)) : expected.map(scale.told);
+function sideBySide(model, scale, { outcomes: expected, interval }) {
+  const outcomes = addingUp(expected.map(scale.told), model.outcome.is_probability, interval);
   const arms = outcomes.map((outcome, place) =>
     h(
       "figure",
@@ -57,12 +61,14 @@ function sideBySide(model, scale, expected) {
   return [h("h2", {}, scale.heading), h("div", { class: "arms" }, arms)];
 }
 
-function reasons(scale, prediction, questions, treated, isShown) {
+function reasons({ higher_is_better: higher }, scale, prediction, questions, treated, isShown) {
   const { parts, average: typical } = prediction.explanation;
   const moving = parts.filter((part) => Math.abs(part.value) > NEGLIGIBLE * prediction.se).slice(0, REASONS_SHOWN);
+  // "Age: 82, 2 fewer" would read as if age prevented the event.
+  const moved = (value) => (higher === null ? scale.change(value) : `benefit ${value > 0 === higher ? "larger" : "smaller"} by ${scale.size(value)}`);
   const line = ({ covariate, value }) => {
     const question = questions.find((one) => one.name === covariate);
-    return h("li", {}, h("span", {}, `${question.label}: ${question.words()}`), h("span", {}, scale.change(value)));
+    return h("li", {}, h("span", {}, `${question.label}: ${question.words()}`), h("span", {}, moved(value)));
   };
   return [
     h("h3", {}, "What moved this patient's own estimate"),
@@ -78,7 +84,7 @@ function reasons(scale, prediction, questions, treated, isShown) {
 }
 
 function direction({ higher_is_better: higher, outcome }) {
-  const [up, down] = outcome.horizon ? ["A longer time", "A shorter time"] : ["A higher outcome", "A lower outcome"];
+  const [up, down] = outcome.horizon ? ["A longer time without the event", "A shorter time without the event"] : ["A higher outcome", "A lower outcome"];
   return higher === null ? "" : `${higher ? up : down} is taken to be better.`;
 }
 
@@ -89,16 +95,18 @@ function withLabel(warning, questions) {
 }
 
 export function answerView(fitted, answer, questions) {
-  const model = { ...fitted, arms: fitted.arms.map(spoken) };
   const [prediction] = answer.predictions;
+  // Like the statement, the page takes no side where the direction was only assumed.
+  const higher = prediction.probability_of_benefit === null ? null : fitted.higher_is_better;
+  const model = { ...fitted, arms: fitted.arms.map(spoken), higher_is_better: higher };
   const scale = scaleOf(model);
   const areShownToDiffer = answer.basis === "ite" && (answer.heterogeneity_p_value ?? 1) < SIGNIFICANCE;
   // That warning is for programs. The statement has acted on it, and says so.
   const ofTheModel = answer.warnings.filter((one) => !one.includes("`common_effect`"));
   return [
     h("p", { class: "sentence" }, answer.statement),
-    sideBySide(model, scale, answer.outcomes),
-    reasons(scale, prediction, questions, spoken(answer.treated), areShownToDiffer),
+    sideBySide(model, scale, answer),
+    reasons(model, scale, prediction, questions, spoken(answer.treated), areShownToDiffer),
     warnings([...prediction.warnings.map((one) => withLabel(one, questions)), ...ofTheModel]),
     h("p", { class: "entered" }, h("strong", {}, "The patient. "), questions.map((one) => `${one.label}: ${one.words()}`).join("; ")),
     h(

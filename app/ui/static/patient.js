@@ -40,6 +40,7 @@ async function ask(model, patient) {
   const { arms, contenders, statement, statement_basis: basis } = prediction;
   // The pictures show the outcomes that the statement tells. An answer has the common effect of one arm.
   let outcomes = arms?.map((arm) => arm.outcome) ?? [prediction.outcome_control, prediction.outcome_treated];
+  const interval = basis === "common_effect" ? prediction.common_effect : prediction;
   if (basis === "common_effect") {
     const others = await Promise.all(model.arms.slice(2).map((treated) => predict({ treated })));
     outcomes = [outcomes[0], ...[answer, ...others].map((one) => one.predictions[0].common_effect.outcome_treated)];
@@ -47,7 +48,7 @@ async function ask(model, patient) {
   // With several arms, the reasons are about the most promising treatment.
   const leader = arms && contenders.find((arm) => arm !== arms[0].arm);
   const treated = leader ?? model.arms[1];
-  return { ...(treated === model.arms[1] ? answer : await predict({ explain: true, treated })), treated, statement, basis, outcomes };
+  return { ...(treated === model.arms[1] ? answer : await predict({ explain: true, treated })), treated, statement, basis, outcomes, interval };
 }
 
 export async function patientPage(name) {
