@@ -25,14 +25,18 @@ class Continuous(Family):
         return np.ones_like(predictor)
 
     def winsorised(self, working: Working) -> F64:
-        """Winsorise as many outliers on one side as on the other: a lone long tail, but for its tip, is signal."""
-        root_precision = np.sqrt(working.precision)
-        standardised = working.residual * root_precision
-        limit = OUTLIER * standardised.std()
-        n_outliers = int(min((standardised > limit).sum(), (standardised < -limit).sum()))
-        ordered, n_outliers = (
-            np.sort(standardised),
-            max(n_outliers, min(ALWAYS_WINSORISED, len(standardised) // 5)),
-        )
-        low, high = min(ordered[n_outliers], -limit), max(ordered[-n_outliers - 1], limit)
-        return np.asarray(standardised.clip(low, high) / root_precision)
+        return winsorised_on_both_sides(working)
+
+
+def winsorised_on_both_sides(working: Working) -> F64:
+    """Winsorise as many outliers on one side as on the other: a lone long tail, but for its tip, is signal."""
+    root_precision = np.sqrt(working.precision)
+    standardised = working.residual * root_precision
+    limit = OUTLIER * standardised.std()
+    n_outliers = int(min((standardised > limit).sum(), (standardised < -limit).sum()))
+    ordered, n_outliers = (
+        np.sort(standardised),
+        max(n_outliers, min(ALWAYS_WINSORISED, len(standardised) // 5)),
+    )
+    low, high = min(ordered[n_outliers], -limit), max(ordered[-n_outliers - 1], limit)
+    return np.asarray(standardised.clip(low, high) / root_precision)

@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from rfit_engine.outcomes.families.family import Definition, Family, Impossible
+from rfit_engine.outcomes.families.continuous import winsorised_on_both_sides
+from rfit_engine.outcomes.families.family import Definition, Family, Impossible, Working
 from rfit_engine.outcomes.families.links import Logit
 from rfit_engine.runtime.arrays import F64
 
@@ -48,6 +49,9 @@ class Score(Family):
 
     def variance(self, predictor: F64) -> F64:
         return self.link.slope(predictor)  # which is proportional to (mean - low) (high - mean)
+
+    def winsorised(self, working: Working) -> F64:
+        return winsorised_on_both_sides(working)
 
     def has_sound_parameters(self) -> bool:
         return super().has_sound_parameters() and self.definition.bounds is not None
