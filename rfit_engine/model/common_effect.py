@@ -27,13 +27,13 @@ def common_effect(link: Link, on_link: F64, control: F64, z: float) -> CommonEff
     estimate, ends = on_link[0], on_link[0] + (on_link[1:] - on_link[0]) * z / ndtri(1 - SIGNIFICANCE / 2)
     predictors = link.predictor(control)
     ite, at_low, at_high = link.mean(predictors + estimate) - link.mean(predictors)
-    low, high = link.mean(predictors[0] + ends[:, None]) - link.mean(predictors[0])
+    lows, highs = link.mean(predictors + ends[:, None, None]) - link.mean(predictors)
     relative_margin = np.abs(np.log((np.abs(at_high) + TINY) / (np.abs(at_low) + TINY))) / 2
-    largest = link.high - link.low
+    # Neither end goes further than it would with both errors at their largest.
     return CommonEffect(
         ite=ite,
-        ci_low=np.maximum(-_widened(-ite, -low, relative_margin), -largest),
-        ci_high=np.minimum(_widened(ite, high, relative_margin), largest),
+        ci_low=np.maximum(-_widened(-ite, -lows[0], relative_margin), lows.min(axis=0)),
+        ci_high=np.minimum(_widened(ite, highs[0], relative_margin), highs.max(axis=0)),
         outcome_treated=control[0] + ite,
     )
 

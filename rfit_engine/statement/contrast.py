@@ -24,7 +24,10 @@ class Contrast(NamedTuple):
 
     @property
     def is_decisive(self) -> bool:
-        return self.usual_interval[0] > 0 or self.usual_interval[1] < 0
+        return self.rules_out(0)
+
+    def rules_out(self, effect: float) -> bool:
+        return not self.usual_interval[0] <= effect <= self.usual_interval[1]
 
     def disputes(self, common: "Contrast") -> bool:
         """Whether a patient's own estimate settles what the common effect leaves open, or opposes what it settles."""

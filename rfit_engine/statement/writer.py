@@ -79,10 +79,11 @@ class Writer:
             difference = self._scale.difference(self._estimates.contrast(basis, (0, arm), patient), contrast)
             sentences.append(f"With {self._arms[arm].later} against {control}: {difference}.")
         sentences.append(grounds.why)
-        if grounds.is_in_doubt:
-            own = self._scale.difference(self._estimates.contrast("ite", pair, patient), contrast)
-            with_which = f" with {treated}" * bool(others)
-            sentences.append(f"Without that assumption, the estimate{with_which} is {own}.")
+        if basis == "common_effect":
+            own = self._estimates.contrast("ite", pair, patient)
+            if grounds.is_in_doubt or contrast.rules_out(own.effect):
+                with_which, figures = f" with {treated}" * bool(others), self._scale.difference(own, contrast)
+                sentences.append(f"Without that assumption, the estimate{with_which} is {figures}.")
         sentences.append(self._on_averages(contrast, treated, control))
         sentences += [NO_DIRECTION] * (self._sign is None) + self._cautions + [UNUSUAL_PATIENT] * is_unusual
         return Statement(" ".join(sentences), basis)

@@ -185,6 +185,17 @@ def test_it_leads_with_what_the_verdict_supports(p_values, basis, grounds, tells
     assert ("not the chance that this one patient gains" in said) == (basis == "ite")
 
 
+def test_a_patients_own_estimate_is_told_too_where_it_lies_outside_the_common_interval():
+    """One difference for everyone, in a count whose tests find nothing."""
+    rng = np.random.default_rng(0)
+    level, arm = rng.uniform(10, 60, 1000), np.arange(1000) % 2
+    frame = pl.DataFrame({"level": level, "arm": arm, "y": rng.poisson(level + 8 * arm)})
+    model = model_of(frame, n_trees=60, family="count")
+    summary = with_p_values(summarise(model, model.own_trial(frame), n_jobs=1), 0.5, 0.5)
+    low, middle = model.predict([{"level": 12}, {"level": 35}], statement=True, summary=summary).statement
+    assert "Without that assumption, the estimate is" in low and "Without" not in middle
+
+
 def test_a_common_effect_gives_way_where_patients_differ_and_this_ones_estimate_disputes_it():
     rng = np.random.default_rng(0)
     marker, arm = rng.normal(size=4000), np.arange(4000) % 2
