@@ -35,7 +35,7 @@ def main() -> None:
     scores = np.array(in_parallel(scores_on, calls)).reshape(
         len(scenarios), arguments.trials, len(ESTIMATORS), -1
     )
-    mse, coverage, interval = np.moveaxis(scores.mean(axis=1), -1, 0)  # each (scenarios, estimators)
+    mse, coverage, interval, _ = np.moveaxis(scores.mean(axis=1), -1, 0)  # each (scenarios, estimators)
 
     print_table(
         ["scenario", "n × p", "MSE / EconML", "MSE / BCF", "coverage", "score / EconML", "score / BCF"],  # noqa: RUF001

@@ -102,7 +102,7 @@ def analyse(name: str, seed: int, honoured: bool) -> list[float]:
     trial = read_trial(table_of(name, seed), spec)
     model = fit(trial, Options(n_trees=N_TREES, seed=seed), n_jobs=1)
     answer = model.predict(pl.DataFrame(x.T, schema=COVARIATES))
-    mse, coverage, _ = score(Estimate(answer.ite, answer.ci_low, answer.ci_high), design.effect(x))
+    mse, coverage, *_ = score(Estimate(answer.ite, answer.ci_low, answer.ci_high), design.effect(x))
     control, treated = adjusted_means(trial, scores_of(trial, seed, 1, model).expected)
     average = difference(treated, control)
     return [average.ci_low <= design.effect(new_patients(200_000)).mean() <= average.ci_high, coverage, mse]

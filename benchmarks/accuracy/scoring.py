@@ -21,6 +21,7 @@ class Score(NamedTuple):
     mse: float
     coverage: float
     interval_score: float  # the width, plus 2 / ALPHA times the distance by which the truth is missed
+    right_arm: float = np.nan  # the share of patients whose interval leaves out 0, on the side of the truth
 
 
 def score(estimate: Estimate, truth: F64) -> Score:
@@ -28,8 +29,12 @@ def score(estimate: Estimate, truth: F64) -> Score:
     if estimate.low is None or estimate.high is None:
         return Score(mse, np.nan, np.nan)
     miss = np.maximum(estimate.low - truth, 0) + np.maximum(truth - estimate.high, 0)
+    named = np.sign(estimate.low.clip(min=0) + estimate.high.clip(max=0))
     return Score(
-        mse, float(np.mean(miss == 0)), float(np.mean(estimate.high - estimate.low + 2 / ALPHA * miss))
+        mse=mse,
+        coverage=float(np.mean(miss == 0)),
+        interval_score=float(np.mean(estimate.high - estimate.low + 2 / ALPHA * miss)),
+        right_arm=float(np.mean(named * truth > 0)),
     )
 
 

@@ -25,18 +25,19 @@ class Drawn(NamedTuple):
     x_new: F64
     truth: F64  # (2, new patients) under control and under treatment
     nominal: tuple[int, ...] = ()  # the covariates that hold the codes of levels
+    modifiers: tuple[int, ...] = ()  # those that truly change the effect, where a study names them
 
     def patients(self, x: F64) -> pl.DataFrame:
         return pl.DataFrame(x, schema=[f"x{j + 1}" for j in range(x.shape[1])], orient="row")
 
-    def read(self) -> Trial:
+    def read(self, **fields: Any) -> Trial:
         covariates = self.patients(self.x)
         spec = TrialSpec(
             outcome="y",
             treatment="arm",
             covariates=covariates.columns,
             categorical=[covariates.columns[j] for j in self.nominal],
-            **self.law.fields,
+            **self.law.fields | fields,
         )
         return read_trial(covariates.with_columns(arm=self.arm, **self.columns), spec)
 
@@ -56,13 +57,14 @@ class Setting:
     effect: Surface
     covariates: Callable[[Rng, int, int], F64] = normal
     nominal: tuple[int, ...] = ()
+    modifiers: tuple[int, ...] = ()
 
     def draw(self, seed: int) -> Drawn:
         rng = np.random.default_rng([zlib.crc32(self.name.encode()), seed])
         x, new = self.covariates(rng, self.n, self.p), self.covariates(rng, N_NEW, self.p)
         arm = (rng.permutation(self.n) % 2).astype(float)
         columns = self.law.draw(rng, self.prognosis(x) + arm * self.effect(x))
-        return Drawn(self.law, x.T, arm, columns, new.T, self.truth_for(new), self.nominal)
+        return Drawn(self.law, x.T, arm, columns, new.T, self.truth_for(new), self.nominal, self.modifiers)
 
     def truth_for(self, x: F64) -> F64:
         """Both arms' expected outcomes, (2, patients), for covariates that are one a row."""

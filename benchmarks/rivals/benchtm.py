@@ -18,20 +18,27 @@ BASE_HAZARD, HORIZON = 0.0002, 1000.0
 X1, X4, X8, X11, X14, X17 = 0, 3, 7, 10, 13, 16
 NO, YES = 0, 1  # the codes of the levels "N" and "Y"
 
-# By the table's text for the modifier: a name, the prognosis without its factor, and the modifier.
-SHAPES: dict[str, tuple[str, Surface, Surface]] = {
+# By the table's text for the modifier: a name, the prognosis without its factor, the modifier, and its covariates.
+SHAPES: dict[str, tuple[str, Surface, Surface, tuple[int, ...]]] = {
     "pnorm(20*(X11-0.5))": (
         "step",
         lambda x: 0.5 * (x[X1] == YES) + x[X11],
         lambda x: ndtr(20 * (x[X11] - 0.5)),
+        (X11,),
     ),
-    "X14": ("line", lambda x: x[X14] - (x[X8] == NO), lambda x: x[X14]),
+    "X14": ("line", lambda x: x[X14] - (x[X8] == NO), lambda x: x[X14], (X14,)),
     "(X14 > 0.25) & (X1 == 'N')": (
         "and",
         lambda x: (x[X1] == NO) - 0.5 * x[X17],
         lambda x: (x[X14] > 0.25) & (x[X1] == NO),
+        (X14, X1),
     ),
-    "(X14 > 0.3)|(X4 == 'Y')": ("or", lambda x: x[X11] - x[X14], lambda x: (x[X14] > 0.3) | (x[X4] == YES)),
+    "(X14 > 0.3)|(X4 == 'Y')": (
+        "or",
+        lambda x: x[X11] - x[X14],
+        lambda x: (x[X14] > 0.3) | (x[X4] == YES),
+        (X14, X4),
+    ),
 }
 
 
@@ -69,7 +76,7 @@ def settings(folder: Path) -> list[Setting]:
 
     found = []
     for row in table[table["b1_rel"].isin(STRENGTHS)].itertuples():
-        name, prognosis, modifier = SHAPES[row.pred]
+        name, prognosis, modifier, modifiers = SHAPES[row.pred]
         intercept = np.log(BASE_HAZARD) if row.type == "survival" else 0.0
         found.append(
             Setting(
@@ -81,6 +88,7 @@ def settings(folder: Path) -> list[Setting]:
                 functools.partial(_linear, row.b0, row.b1, modifier),
                 covariates,
                 tuple(nominal),
+                modifiers,
             )
         )
     return found
