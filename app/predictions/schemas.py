@@ -87,7 +87,7 @@ class Prediction(BaseModel):
     id: int | float | str | None = Field(description="The patient's value in the model's `id_column`.")
     ite: float = Field(description="The individualized treatment effect: treated minus control.")
     se: float = Field(description="The infinitesimal jackknife standard error of `ite`.")
-    bias_allowance: float = Field(description="What the interval allows for bias, beyond `se`.")
+    bias_allowance: float = Field(description="What the 95% interval allows for bias, beyond `se`.")
     ci_low: float
     ci_high: float
     outcome_control: float = Field(description="The expected outcome under control.")

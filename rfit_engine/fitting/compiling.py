@@ -114,7 +114,7 @@ def _use_the_regression() -> None:
     intercept = Candidates(
         np.ones(1), np.zeros(1, np.bool_), np.full((1, 2), NONE, np.int32), np.ones(1), no_blocks
     )
-    prior = prior_of(constants.EFFECT, 2, 1, constants.WIDEST_SLAB, 1.0)
+    prior = prior_of(constants.EFFECT, 2, np.ones(1), constants.WIDEST_SLAB, 1.0)
     average_models(Regression(table, weight, grams, intercept, np.ones(1)), trees, prior, 0, 0)
     TermValues.alone(with_padding(x)).sums(with_padding(x[0]))
     draw_resamples(np.zeros(2, np.int32), np.arange(2, dtype=np.uint8), 0, range(1), BOOTSTRAP)

@@ -17,6 +17,7 @@ from rfit_engine.data.trial import Trial
 from rfit_engine.methods.adjusted.prediction.estimator import Adjusted
 from rfit_engine.methods.classic import Classic
 from rfit_engine.methods.format1 import AdjustedFormat1
+from rfit_engine.methods.format2 import AdjustedFormat2
 from rfit_engine.methods.protocol import FIRST_PAIR, Comparison, Estimate, Estimator, Pair
 from rfit_engine.model.choice import (
     arm_names,
@@ -47,7 +48,7 @@ Part = TypeVar("Part")
 # By method and format version.
 ESTIMATORS: dict[tuple[str, int], type[Estimator]] = {
     ("adjusted", 1): AdjustedFormat1,
-    ("adjusted", 2): Adjusted,
+    ("adjusted", 2): AdjustedFormat2,
     ("adjusted", 3): Adjusted,
     ("classic", 1): Classic,
     ("classic", 2): Classic,

@@ -105,6 +105,28 @@ def mean_of_trees(estimates: F32, used: Flags) -> tuple[F64, F64]:
 
 
 @kernel
+def semideviations(estimates: F32) -> F64:
+    """(2, patients): the standard deviation that each patient's estimates would have, were both sides like this one."""
+    n_trees, n = estimates.shape
+    mean, sides = np.zeros(n), np.zeros((2, n))
+    for b in range(n_trees):
+        for i in range(n):
+            mean[i] += estimates[b, i]
+    for i in range(n):
+        mean[i] /= n_trees
+    below, above = sides[0], sides[1]
+    for b in range(n_trees):
+        row = estimates[b]
+        for i in range(n):
+            deviation = row[i] - mean[i]
+            below[i] += min(deviation, 0.0) ** 2
+            above[i] += max(deviation, 0.0) ** 2
+    for i in range(n):
+        below[i], above[i] = np.sqrt(2 * below[i] / n_trees), np.sqrt(2 * above[i] / n_trees)
+    return sides
+
+
+@kernel
 def deviations(estimates: F32, used: Flags, mean: F64, count_squares: F64) -> tuple[F32, F64, F64]:
     """d, as (blocks of patients, trees, WIDTH) and 0 where a tree is unused; the sums of d^2 and Z^2."""
     n_blocks = (len(mean) + WIDTH - 1) // WIDTH

@@ -58,10 +58,17 @@ def test_a_covariate_that_predicts_the_outcome_is_a_likelier_modifier():
     assert relevance[3] > 3 * np.median(relevance)
 
 
-def test_the_undersmoothed_fit_lets_far_more_terms_in():
-    arrays = model_of(simulated(500, 10, lambda x: 0, 0)).arrays
-    in_use = [np.mean(arrays[f"effect.{name}coefficients"][:, 1:] != 0) for name in ("", "credulous.")]
-    assert in_use[1] > 2.5 * in_use[0]
+def test_a_few_very_noisy_patients_with_extreme_covariates_get_no_effect_of_their_own():
+    """As with a marker of kidney damage: both it and the outcome are huge in a few patients."""
+    largest = []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        damage = rng.lognormal(0, 0.8, 1500)
+        markers = damage * rng.lognormal(0, 0.3, (2, 1500))
+        y = 1 + 0.01 * damage**2 * rng.lognormal(0, 1, 1500) + rng.normal(0, 0.2, 1500)
+        frame = pl.DataFrame(markers.T).with_columns(arm=np.arange(1500) % 2, y=y)
+        largest.append(np.abs(model_of(frame, n_trees=40).predict(frame).ite).max())
+    assert np.mean(largest) < 0.2
 
 
 def test_effects_are_those_of_the_weighted_population():

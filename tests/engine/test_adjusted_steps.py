@@ -23,6 +23,7 @@ from rfit_engine.methods.adjusted.terms.term_sums import TermValues, with_paddin
 from rfit_engine.methods.adjusted.terms.terms import TERM_SCALE, Terms, values_by_term
 from rfit_engine.outcomes.families.continuous import Continuous
 from rfit_engine.outcomes.families.family import Definition, Working
+from rfit_engine.outcomes.families.score import Score
 from rfit_engine.schema.options import Options, ResolvedOptions
 from rfit_engine.trees.growing.forest import starts
 from rfit_engine.trees.growing.grower import grow_forest
@@ -42,12 +43,10 @@ def basis_of(x, covariate, n_levels):
     return basis.basis_of(x, covariate, n_levels, is_linear=True, cluster=np.arange(len(x)))
 
 
-def prior_of(sizes, sweeps, next_covariate, next_complex=(1.0,)):
+def prior_of(sizes, sweeps, next_covariate, first_complex=1.0):
     """The last lane must be the widest, and has no chance."""
     table = np.array([[0, *np.resize(sizes, 6), sizes[-1]], [1, *[1 / 6] * 6, 1e-30]])
-    return Prior(
-        table.astype(np.float32), table, np.array(next_covariate), np.array(next_complex), 1.0, sweeps
-    )
+    return Prior(table.astype(np.float32), table, np.array(next_covariate), first_complex, 1.0, sweeps, 5.0)
 
 
 def by_enumeration(x, y, variances, log_priors):
@@ -74,17 +73,17 @@ def test_the_gibbs_sampler_finds_the_posterior_mean_of_exact_enumeration():
     x, y, gram = three_slopes()
     sizes, odds, relevance = [0.01, 1.0], np.array([1, 0.5, 0.2, 1.0]), np.array([0.5, 3.0, 1.0])
     covariates = np.array([[NONE, NONE], [0, NONE], [0, 1], [2, NONE]], np.int32)
-    is_complex, next_covariate, next_complex = np.array([0, 0, 1, 1], bool), [0.25, 0.7, 1.5, 4], [0.4, 3]
+    is_complex, next_covariate, first_complex = np.array([0, 0, 1, 1], bool), [0.25, 0.7, 1.5, 4], 0.2
 
     def log_prior(is_in):
         used = list(set(covariates[1:][is_in].ravel()) - {NONE})
         factors = [*odds[1:][is_in] / 2, *relevance[used], *next_covariate[: len(used)]]
-        return np.log([*factors, *next_complex[: is_complex[1:][is_in].sum()]]).sum()
+        return np.log([*factors, first_complex ** is_complex[1:][is_in].any()]).sum()
 
     models = np.array(list(itertools.product([0, *sizes], repeat=3)))
     expected = by_enumeration(x, y, models, [log_prior(v > 0) for v in models])
     terms = Candidates(odds, is_complex, covariates, relevance, NO_BLOCKS)
-    prior = prior_of(sizes, 200_000, next_covariate, next_complex)
+    prior = prior_of(sizes, 200_000, next_covariate, first_complex)
     beta = sample_posterior(gram, 400.0, terms, prior, np.ones(1, np.uint64))
     np.testing.assert_allclose(beta[1:], expected, atol=0.002)
     assert beta[0] == pytest.approx(y.mean() - x.mean(axis=0) @ beta[1:])
@@ -257,8 +256,9 @@ def test_many_small_slopes_are_shrunk_together_as_by_the_ridge_that_knows_their_
     assert ours < 1.3 * ridge
 
 
-def test_two_long_tails_are_pulled_in_and_a_lone_one_loses_only_its_tip():
-    rng, family = np.random.default_rng(5), Continuous(Definition())
+@pytest.mark.parametrize("kind", [Continuous, Score])
+def test_two_long_tails_are_pulled_in_and_a_lone_one_loses_only_its_tip(kind):
+    rng, family = np.random.default_rng(5), kind(Definition())
     symmetric, costs = rng.standard_t(3, 2000), rng.lognormal(size=2000)
     assert family.winsorised(Working(symmetric, np.ones(2000))).var() < 0.8 * symmetric.var()
     np.testing.assert_array_equal(

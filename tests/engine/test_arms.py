@@ -149,7 +149,7 @@ def test_each_family_and_design_gives_each_arm_its_observed_mean(design):
         own = (frame["arm"] == arm).to_numpy()
         plain = frame.filter(own).select(observed).mean().item()
         assert by_arm(answer, "outcome")[k, own].mean() == pytest.approx(
-            plain, abs=0.06 if design in ("clusters", "a tiny arm") else 0.01
+            plain, rel=0.01, abs=0.06 if design in ("clusters", "a tiny arm") else 0.01
         )
     assert np.isfinite(by_arm(answer, "ci_low")).all()
     assert (

@@ -162,7 +162,7 @@ def test_a_surface_that_would_exhaust_the_memory_is_refused():
     many_resamples = {
         name: np.concatenate([array] * 200)
         for name, array in model.arrays.items()
-        if name.startswith(("noise.co", "noise.forest"))
+        if name.startswith(("prognosis.co", "prognosis.forest"))
     }
     for change in (many_terms, many_resamples):
         with pytest.raises(ModelFileError):

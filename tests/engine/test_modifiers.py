@@ -119,3 +119,18 @@ def test_naming_the_true_modifier_among_three_gains_power():
 @pytest.mark.parametrize("modifiers", [NAMED, []])
 def test_the_level_holds(modifiers):
     assert 0.015 <= rejections(200, 0, modifiers) <= 0.085
+
+
+def test_the_effect_follows_only_what_was_named():
+    """Neither covariate predicts the outcome over both arms, so the prognosis cannot carry them."""
+    frame = step_trial(1500).with_columns(
+        y=pl.col("y") * 0.2 + 4 * (pl.col("arm") - 0.5) * (pl.col("x3") + pl.col("x4") - 1)
+    )
+
+    def slopes(modifiers):
+        ite = model_of(frame, n_trees=40, modifiers=modifiers).predict(frame).ite
+        return [np.polyfit(frame[name], ite, 1)[0] for name in ("x3", "x4")]
+
+    assert slopes(None) == pytest.approx([4, 4], abs=0.6)
+    assert slopes(["x3"]) == pytest.approx([4, 0], abs=0.6)
+    assert slopes([]) == pytest.approx([0, 0], abs=0.6)

@@ -8,9 +8,11 @@ from rfit_engine.data.cohort.design import Design
 from rfit_engine.methods.adjusted import constants
 from rfit_engine.methods.adjusted.fit.adjustment import Adjustment
 from rfit_engine.methods.adjusted.glm.targeting import off_the_bounds, shifts_to_arms, shifts_to_means
-from rfit_engine.methods.adjusted.prediction.error_floor import ErrorFloor
+from rfit_engine.methods.adjusted.learner.ensemble import PATIENTS_LEVELLED
+from rfit_engine.methods.adjusted.prediction.averages import Averages
+from rfit_engine.methods.adjusted.prediction.distribution import USUAL_Z
 from rfit_engine.methods.adjusted.prediction.fitted import Effect, Fitted, OutOfBag
-from rfit_engine.methods.arm_means import ArmMean, Patients, arm_means, means_at_the_ends
+from rfit_engine.methods.arm_means import ArmMean, Patients, arm_means, difference, means_at_the_ends
 from rfit_engine.outcomes.families.links import Link
 from rfit_engine.runtime.arrays import F64
 from rfit_engine.trees.jackknife import Jackknife
@@ -27,7 +29,7 @@ def matched_to_arms(fitted: Fitted, sample: Sample, response: F64, design: Desig
 
 
 def targeted(fitted: Fitted, sample: Sample, response: F64, design: Design, n_threads: int) -> Fitted:
-    """With each arm shifted until its expected outcomes average to its adjusted mean, and no surer than that mean."""
+    """With each arm shifted until its expected outcomes average to its adjusted mean."""
     link, arm, n_arms = fitted.family.link, sample.arm, len(fitted.shifts)
     levels = _levels_without_each_group(fitted, sample, design)
     fitted = fitted._replace(out_of_bag=OutOfBag(levels, np.zeros(n_arms)))
@@ -43,12 +45,31 @@ def targeted(fitted: Fitted, sample: Sample, response: F64, design: Design, n_th
     wanted = off_the_bounds(link, np.array([mean.estimate for mean in means]), response)
     weights = np.tile(design.weight, (n_arms, 1))
     shifts, held_out_shifts = (shifts_to_means(link, one, weights, wanted) for one in (in_sample, held_out))
-    slopes = np.average(link.slope(in_sample + shifts[:, None]), axis=1, weights=design.weight)
     return fitted._replace(
         shifts=shifts,
         out_of_bag=OutOfBag(levels, held_out_shifts),
-        error_floor=ErrorFloor.of(means, slopes),
-        common_effects=_common_effects(link, in_sample + shifts[:, None], means, response, design),
+        averages=_averages(fitted, in_sample, shifts, means, response, design),
+    )
+
+
+def _averages(
+    fitted: Fitted, unshifted: F64, shifts: F64, means: list[ArmMean], response: F64, design: Design
+) -> Averages:
+    link, predictors = fitted.family.link, unshifted + shifts[:, None]
+    prognosis = np.einsum("k,kn->n", fitted.contrasts.shares, unshifted)
+    weight = design.weight * fitted.family.precision(prognosis)
+    centre = np.average(prognosis, weights=weight)
+    spread = np.sqrt(np.average((prognosis - centre) ** 2, weights=weight))
+    # A prognosis that varies by less than can be known of it makes nobody unusual.
+    least_spread = max(fitted.prognosis_se, fitted.effects[0].least_se)
+    effects = [[difference(second, first) for second in means] for first in means]
+    return Averages(
+        upward_se=np.array([[one.ci_high - one.estimate for one in row] for row in effects]) / USUAL_Z,
+        slopes=np.average(
+            link.slope(predictors) * fitted.multiplier(prognosis), axis=1, weights=design.weight
+        ),
+        prognosis=np.array([centre, max(spread, least_spread)]),
+        common_effects=_common_effects(link, predictors, means, response, design),
     )
 
 
@@ -68,7 +89,7 @@ def _common_effects(link: Link, predictors: F64, means: list[ArmMean], response:
 
 
 def _levels_without_each_group(fitted: Fitted, sample: Sample, design: Design) -> F64:
-    rows = shuffled(len(sample.arm), 0)[: constants.PATIENTS_LEVELLED]
+    rows = shuffled(len(sample.arm), 0)[:PATIENTS_LEVELLED]
     x, counts = sample.x[rows], fitted.effects[0].f.ensemble.resamples.counts
     prognosis = fitted.prognosis.ensemble.mean(fitted.prognosis.columns(x))
     levels = np.array(

@@ -1,6 +1,6 @@
 """Small forests of the main one's kind, which learn what it needs: the prognosis, the noise and a first effect."""
 
-from dataclasses import replace
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -9,23 +9,22 @@ import numpy as np
 from rfit_engine.methods.adjusted import constants
 from rfit_engine.methods.adjusted.constants import Hyperparameters
 from rfit_engine.methods.adjusted.fit.complexity import Complexity, complexity_of
-from rfit_engine.methods.adjusted.learner.ensemble import Ensemble, Resamples
+from rfit_engine.methods.adjusted.learner.ensemble import PATIENTS_LEVELLED, Ensemble
 from rfit_engine.methods.adjusted.learner.learner import Learner, Problem
 from rfit_engine.methods.adjusted.prediction.fitted import MOST_PILOT_RESAMPLES
-from rfit_engine.methods.adjusted.terms.basis import basis_of
+from rfit_engine.methods.adjusted.terms.basis import CURVED_KINDS, basis_of
 from rfit_engine.methods.adjusted.terms.dictionary import Dictionary, detrended_curves
 from rfit_engine.methods.adjusted.terms.index import INDEX, PROGNOSIS, Index, weight_of_prognosis
 from rfit_engine.methods.adjusted.terms.terms import TERM_SCALE
 from rfit_engine.methods.protocol import Effort, Training
-from rfit_engine.runtime.arrays import F32, F64, Arrays, Flags, join
-from rfit_engine.runtime.cores import in_blocks, in_threads, threads_for
-from rfit_engine.schema.options import DEFAULT_TREES, MOST_TREES, ResolvedOptions
+from rfit_engine.runtime.arrays import F32, F64, Flags
+from rfit_engine.runtime.cores import in_blocks, threads_for
+from rfit_engine.schema.options import DEFAULT_TREES, MOST_TREES
+from rfit_engine.storage.header import Header
 from rfit_engine.trees.jackknife import mean_of_trees
 from rfit_engine.trees.resampling import Scheme, draw_resamples, shuffled, trees_for
 from rfit_engine.trees.splitting.bins import bins_of
 from rfit_engine.trees.splitting.node import Sample
-
-PLAIN_KINDS = ("line", "logarithm", "level", "gap")
 
 
 class Pilot(NamedTuple):
@@ -34,7 +33,6 @@ class Pilot(NamedTuple):
     in_sample: F64  # and from all resamples
     z: float  # of the out-of-bag values' correlation with the target
     is_plain: Flags  # which of its terms are of one covariate, and no curve
-    undersmoothed: Ensemble | None  # the same under a prior that lets far more in, if that was asked for
 
     @property
     def values(self) -> F64:
@@ -42,9 +40,9 @@ class Pilot(NamedTuple):
 
 
 class Pilots:
-    def __init__(self, sample: Sample, training: Training, options: ResolvedOptions, effort: Effort) -> None:
-        design, is_linear = training.design, training.family.link.is_linear
-        self._is_brief, self._all_threads = effort.is_brief, effort.n_threads
+    def __init__(self, sample: Sample, training: Training, header: Header, effort: Effort) -> None:
+        design, is_linear, options = training.design, training.family.link.is_linear, header.options
+        self._is_brief, self._may_modify = effort.is_brief, header.may_modify
         self._n_threads = threads_for(len(sample.arm), effort.n_threads)
         self._sample = sample
         self.bins = bins_of(sample.x, sample.n_levels)
@@ -53,7 +51,7 @@ class Pilots:
         self._next_stream = MOST_TREES  # after those of the main forest
         x, n_levels = sample.x, sample.n_levels
         order = shuffled(len(x), options.seed)
-        rows, self._levelled = np.sort(order[: constants.MOST_SCREENED]), order[: constants.PATIENTS_LEVELLED]
+        rows, self._levelled = np.sort(order[: constants.MOST_PATIENTS]), order[:PATIENTS_LEVELLED]
         functions, screened = [], x[rows]
         self._basis_of = partial(basis_of, is_linear=is_linear, cluster=design.cluster[rows])
         for covariate, levels in enumerate(n_levels.tolist()):
@@ -61,8 +59,8 @@ class Pilots:
         complexity = complexity_of(training)
         self._is_forest = complexity is Complexity.FOREST
         if not self._is_forest:
-            kinds = PLAIN_KINDS if complexity is Complexity.REGRESSION else ()
-            functions = [one._replace(multiplies=False) for one in functions if one.kind in kinds]
+            plain = [one._replace(multiplies=False) for one in functions if one.kind not in CURVED_KINDS]
+            functions = plain if complexity is Complexity.REGRESSION else []
         self.covariates = Dictionary.of(functions, x, len(n_levels), rows, self._is_forest)
 
     def prognosis_dictionary(self, index: Index, precision: F64) -> Dictionary:
@@ -78,30 +76,36 @@ class Pilots:
 
         The prognosis is in sample here. Out of bag, it would sort patients who are alike by their own outcomes.
         """
-        covariates, prognosis_weight = self.covariates, weight_of_prognosis(prognosis.z)
-        functions, rows, p = covariates.functions, covariates.rows, covariates.n_covariates
-        x = index.beside(covariates.x, p, prognosis.in_sample)
+        modifiers = self.covariates.only_of(self._may_modify)
+        prognosis_weight = weight_of_prognosis(prognosis.z)
+        rows, p = modifiers.rows, modifiers.n_covariates
+        x = index.beside(modifiers.x, p, prognosis.in_sample)
         if not self._is_forest:
             return self._intercept_alone(x)
-        if functions:
-            screened = x[rows]
-            of_index = self._basis_of(screened, p + INDEX, 0)
-            of_prognosis = self._basis_of(screened, p + PROGNOSIS, 0) if prognosis_weight else []
-            functions = [
-                *functions,
-                *detrended_curves(of_index, screened, precision[rows]),
-                *of_prognosis[:1],  # its line
-                *detrended_curves(of_prognosis, screened, precision[rows]),
-            ]
-        standard_error = 1 / (TERM_SCALE * np.sqrt(len(x)))  # of a coefficient, were nothing explained
-        is_prognostic = prognosis.ensemble.share_using(constants.PROGNOSTIC_Z * standard_error)
-        relevance = 1 + constants.PROGNOSTIC_ODDS * p * is_prognostic / max(is_prognostic.sum(), 1)
-        return covariates._replace(
+        screened = x[rows]
+        of_index = self._basis_of(screened, p + INDEX, 0)
+        of_prognosis = self._basis_of(screened, p + PROGNOSIS, 0) if prognosis_weight else []
+        functions = [
+            *modifiers.functions,
+            *detrended_curves(of_index, screened, precision[rows]),
+            *of_prognosis[:1],  # its line
+            *detrended_curves(of_prognosis, screened, precision[rows]),
+        ]
+        return modifiers._replace(
             functions=functions,
             x=x,
-            relevance=relevance / relevance.mean(),
+            relevance=self._relevance(prognosis),
             prognosis_relevance=prognosis_weight,
+            term_limit=constants.LARGEST_MODIFIER,
         )
+
+    def _relevance(self, prognosis: Pilot) -> F64:
+        """Half of a modifier's prior odds are shared evenly, and half among those that predict the outcome."""
+        may_modify, n_allowed = self._may_modify, self._may_modify.sum()
+        standard_error = 1 / (TERM_SCALE * np.sqrt(len(self._sample.arm)))  # were nothing explained
+        is_prognostic = may_modify * prognosis.ensemble.share_using(constants.PROGNOSTIC_Z * standard_error)
+        relevance = may_modify + n_allowed * is_prognostic / max(is_prognostic.sum(), 1)
+        return np.asarray(relevance * n_allowed / max(relevance.sum(), 1))
 
     def noise_dictionary(self) -> Dictionary:
         return self.covariates if self._is_forest else self._intercept_alone(self.covariates.x)
@@ -114,33 +118,31 @@ class Pilots:
         problem: Problem,
         dictionary: Dictionary,
         hyperparameters: Hyperparameters,
-        undersmoothed: Hyperparameters | None = None,
+        is_rough: bool = False,
     ) -> Pilot:
         sample = self._sample
         learner, shortlist, units = Learner.pose(
             problem, sample, self.bins, self._design, dictionary, hyperparameters
         )
-        resamples = self._learn(learner, hyperparameters, self._streams_for(hyperparameters), self._n_threads)
+        # As in repeated cross-validation, so that every patient is left out equally often.
+        streams, folds = self._next_streams(is_rough), Scheme(constants.PILOT_PARTS, in_turn=True)
+        counts = draw_resamples(sample.group, sample.arm, self._options.seed, streams, folds)
+        resamples = learner.learn(counts, hyperparameters, self._options, streams.start, self._n_threads)
         ensemble = Ensemble(shortlist.terms, resamples, units, sample.n_levels)
         some = self._levelled
         ensemble = ensemble.moved(-ensemble.levels(dictionary.x[some], self._design.weight[some]))
 
         def of_block(rows: slice) -> F64:
-            estimates, counts = ensemble.estimates(dictionary.x[rows]), resamples.counts
+            estimates = ensemble.estimates(dictionary.x[rows])
             used = (trees_for(counts, estimates.shape[1], group) for group in (sample.group[rows], None))
             return np.array([mean_of_trees(estimates, one)[1] for one in used])
 
         blocks = in_blocks(of_block, len(sample.arm), ensemble.patients_at_once, self._n_threads)
         out_of_bag, in_sample = np.hstack(blocks)
-        other = (
-            replace(ensemble, resamples=self.undersmoothed_resamples(learner, undersmoothed))
-            if undersmoothed
-            else None
-        )
         z = self._z_of_correlation(
             (problem.target - units.centre) / units.scale, out_of_bag, problem.precision
         )
-        return Pilot(ensemble, out_of_bag, in_sample, z, shortlist.is_plain, other)
+        return Pilot(ensemble, out_of_bag, in_sample, z, shortlist.is_plain)
 
     def _z_of_correlation(self, centred_target: F64, values: F64, precision: F64) -> float:
         weight = precision * self._design.weight
@@ -154,40 +156,13 @@ class Pilots:
         x = Index.none().beside(screened, self.covariates.n_covariates, np.zeros(len(screened)))
         return Index.closest_to(pilot.ensemble.mean(x), pilot.ensemble.terms.subset(pilot.is_plain), x)
 
-    def undersmoothed_resamples(self, learner: Learner, hyperparameters: Hyperparameters) -> Resamples:
-        """Their spread goes into every interval, and one dealing of the groups would lend it its own luck.
-
-        A brief fit gives no interval, and needs only what makes a well-formed model.
-        """
-        if self._is_brief:
-            return learner.flat_resamples()
-        streams, options = self._streams_for(hyperparameters), self._options
-        starts = range(0, len(streams), constants.RESAMPLES_PER_DEALING)
-        threads_each = max(self._n_threads // len(starts), 1)
-
-        def of_one_dealing(start: int) -> Arrays:
-            own = streams[start : start + constants.RESAMPLES_PER_DEALING]
-            group = self._design.groups(self._sample.arm, options.n_groups, options.seed + own.start)
-            return self._learn(learner.regrouped(group), hyperparameters, own, threads_each).to_arrays()
-
-        # This work is the kernels', so threads pay even in a small trial.
-        return Resamples.from_arrays(join(in_threads(of_one_dealing, starts, self._all_threads)))
-
-    def _learn(
-        self, learner: Learner, hyperparameters: Hyperparameters, streams: range, n_threads: int
-    ) -> Resamples:
-        """As in repeated cross-validation, so that every patient is left out equally often."""
-        sample, folds = learner.sample, Scheme(constants.PILOT_PARTS, in_turn=True)
-        counts = draw_resamples(sample.group, sample.arm, self._options.seed, streams, folds)
-        return learner.learn(counts, hyperparameters, self._options, streams.start, n_threads)
-
-    def _streams_for(self, hyperparameters: Hyperparameters) -> range:
+    def _next_streams(self, is_rough: bool) -> range:
         """One for each resample: more where the trial is small, since they cost little and chance matters most."""
-        fewest, most = hyperparameters.n_resamples
+        fewest, most = np.array(constants.PILOT_RESAMPLES) / (3 if is_rough else 1)
         wanted = np.clip(most * np.sqrt(constants.SMALL_TRIAL / len(self._sample.arm)), fewest, most)
         trees = self._options.n_trees / DEFAULT_TREES["adjusted"]
-        wanted *= min(trees, np.sqrt(trees))
-        count = int(np.clip(wanted, min(fewest, constants.ENOUGH_RESAMPLES), MOST_PILOT_RESAMPLES))
-        count = constants.BRIEF_RESAMPLES if self._is_brief else count - count % constants.PILOT_PARTS
+        wanted = np.clip(wanted * min(trees, np.sqrt(trees)), fewest, MOST_PILOT_RESAMPLES)
+        # A brief fit has the fewest that leave each patient out twice.
+        count = constants.PILOT_PARTS * (2 if self._is_brief else math.ceil(wanted / constants.PILOT_PARTS))
         self._next_stream += count
         return range(self._next_stream - count, self._next_stream)

@@ -13,8 +13,8 @@ from rfit_engine.methods.adjusted.glm.joint import JointFit
 from rfit_engine.methods.adjusted.glm.linearisation import Linearisation
 from rfit_engine.methods.adjusted.glm.noise import noise_from, noise_problem
 from rfit_engine.methods.adjusted.glm.support import Support
-from rfit_engine.methods.adjusted.learner.ensemble import Ensemble
 from rfit_engine.methods.adjusted.learner.learner import Learner, Problem
+from rfit_engine.methods.adjusted.prediction.averages import Averages
 from rfit_engine.methods.adjusted.prediction.fitted import Fitted, Function, PlannedEffect
 from rfit_engine.methods.adjusted.terms.index import Index
 from rfit_engine.methods.protocol import Effort, Training
@@ -33,8 +33,7 @@ def prepare(
     sample: Sample, training: Training, header: Header, effort: Effort
 ) -> tuple[Fitted, list[ContrastPlan]]:
     """The model, with no effects yet; and what each contrast's forest needs in order to become one."""
-    pilots = Pilots(sample, training, header.options, effort)
-    n_arms = len(header.description.arm_sizes)
+    pilots = Pilots(sample, training, header, effort)
 
     # 1. A rough prognosis, under constant effects.
     fit = JointFit.constant(training)
@@ -46,19 +45,15 @@ def prepare(
     fit, rough_effects = _rough_effects(fit, rough_prognosis, pilots)
 
     # 3. Each patient's noise, where it does not follow from their mean.
-    noise = None
     if fit.family.has_free_variance:
         problem = noise_problem(fit.in_halves.pearson_residuals(), fit.in_halves.training)
-        noise = pilots.fit(problem, pilots.noise_dictionary(), constants.NOISE)
+        noise = pilots.fit(problem, pilots.noise_dictionary(), constants.EFFECT, is_rough=True)
         fit = replace(fit, noise=noise_from(noise.values))
 
     # 4. The prognosis again, now undisturbed by the effects and by outliers.
     prognosis_problem, prognosis_index = fit.in_halves.prognosis_problem(), pilots.index_of(rough_prognosis)
     dictionary = pilots.prognosis_dictionary(prognosis_index, prognosis_problem.precision)
-    prognosis = pilots.fit(
-        prognosis_problem, dictionary, constants.PROGNOSIS, constants.UNDERSMOOTHED_PROGNOSIS
-    )
-    assert prognosis.undersmoothed
+    prognosis = pilots.fit(prognosis_problem, dictionary, constants.PROGNOSIS)
     fit = replace(fit, prognosis=prognosis.values)
 
     plans = []
@@ -75,24 +70,21 @@ def prepare(
         )
         rough_f = view.effect / multiplier
         influence = problem.anchor.influence(rough_f) / units.scale
-
-        # 6. The same problem undersmoothed, for what the trial cannot rule out.
-        resamples = pilots.undersmoothed_resamples(learner, constants.UNDERSMOOTHED_EFFECT.for_arms(n_arms))
-        undersmoothed = Ensemble(shortlist.terms, resamples, units, sample.n_levels)
         least_se = header.least_se_of(np.bincount(view.training.cohort.arm).tolist())
         least_se /= float(fit.family.link.slope(fit.prognosis).mean())
-        effect = PlannedEffect(undersmoothed, index, _average_se(problem, rough_f, view), scale, least_se)
+        effect = PlannedEffect(shortlist.terms, units, index, scale, least_se)
         plans.append(ContrastPlan(learner, effect, influence))
 
     prognosis_se = _average_se(prognosis_problem, fit.prognosis, fit.in_halves)
     fitted = Fitted(
         family=fit.family,
-        prognosis=Function(prognosis.ensemble, prognosis.undersmoothed, prognosis_index, prognosis_se),
+        prognosis=Function(prognosis.ensemble, prognosis_index),
+        prognosis_se=prognosis_se,
         effects=[],
-        noise=noise.ensemble if noise else None,
         contrasts=fit.contrasts,
         shifts=np.zeros(len(fit.contrasts.shares)),
         support=Support.of(fit.family.link, training.cohort.observed),
+        averages=Averages.unknown(len(fit.contrasts.shares)),
     )
     return fitted, plans
 
@@ -101,7 +93,7 @@ def _rough_prognosis(fit: JointFit, pilots: Pilots) -> tuple[JointFit, Pilot]:
     """Fisher scoring. Under a linear link, one step is exact."""
     for _ in range(constants.MOST_SCORING_STEPS):
         problem, before = fit.in_halves.prognosis_problem(), fit.prognosis
-        pilot = pilots.fit(problem, pilots.covariates, constants.ROUGH_PROGNOSIS)
+        pilot = pilots.fit(problem, pilots.covariates, constants.PROGNOSIS, is_rough=True)
         fit = fit.with_prognosis(pilot.values).with_constant_effects().refitted()
         squared_step = np.average((fit.prognosis - before) ** 2, weights=problem.precision)
         if fit.family.link.is_linear or squared_step < constants.SETTLED:
@@ -115,24 +107,19 @@ def _rough_effects(fit: JointFit, prognosis: Pilot, pilots: Pilots) -> tuple[Joi
     Without that start, every arm would learn as its own a third or a half of what one other arm does.
     """
     shares = fit.contrasts.shares
-    hyperparameters = constants.ROUGH_EFFECT.for_arms(len(shares))
+    hyperparameters = constants.EFFECT.for_arms(len(shares))
 
-    def learn(view: Linearisation, share_counted: float = 1.0) -> tuple[Pilot, F64]:
+    def learn(view: Linearisation) -> tuple[Pilot, F64]:
         multiplier = EffectScale.choose(view).multiplier(view.prognosis)
         problem = view.effect_problem(multiplier)
-        problem = problem._replace(
-            precision=problem.precision * (view.training.design.weight / fit.training.design.weight)
-        )
+        counted = view.training.design.weight / fit.training.design.weight
+        problem = problem._replace(precision=problem.precision * counted, share_counted=float(counted.mean()))
         dictionary = pilots.effect_dictionary(prognosis, Index.none(), problem.precision)
-        pilot = pilots.fit(
-            problem,
-            dictionary,
-            hyperparameters._replace(likelihood_power=hyperparameters.likelihood_power * share_counted),
-        )
+        pilot = pilots.fit(problem, dictionary, hyperparameters, is_rough=True)
         return pilot, view.with_effect(multiplier * pilot.values).effect
 
     for arm in range(1, len(shares)) if len(shares) > 2 else ():
-        fit = fit.with_effect(arm, learn(fit.against_control(arm), shares[0] + shares[arm])[1])
+        fit = fit.with_effect(arm, learn(fit.against_control(arm))[1])
     rough = {}
     for number in [*range(1, len(fit.contrasts)), 0]:
         rough[number], effect = learn(fit.of_contrast(number))
@@ -143,6 +130,6 @@ def _rough_effects(fit: JointFit, prognosis: Pilot, pilots: Pilots) -> tuple[Joi
 def _average_se(problem: Problem, fitted: F64, fit: Linearisation) -> float:
     """The standard error of the target's weighted mean, were everyone's noise the trial's."""
     design, residual = fit.training.design, problem.target - fitted
-    family_precision = problem.precision * fit.noise**constants.NOISE_POWER
+    family_precision = problem.precision * fit.noise**2
     variance = np.average((residual / fit.noise) ** 2, weights=family_precision) / len(residual)
     return float(np.sqrt(variance * design.effect(problem.precision * design.weight * residual)))

@@ -20,6 +20,7 @@ from rfit_engine.runtime.errors import require, require_array
 
 N_KNOTS = 65
 N_EFFECTS = 400
+SMALLEST_EFFECT = 0.01  # on the link's scale. As the effect goes to 0, the multiplier has a limit.
 STORED_AS = ("knots", "multipliers", "doubts")  # the tables' names in a model file
 
 
@@ -101,10 +102,10 @@ def _squared_error(target: F64, columns: Sequence[F64], weight: F64) -> float:
 def _absolute_multipliers(fit: Linearisation, knots: F64, constant: float) -> F64:
     """At each knot, the multiple of `constant` that gives everyone the difference that it gives on average."""
     link, share = fit.family.link, fit.training.share
-    constant = float(np.copysign(max(abs(constant), constants.SMALLEST_EFFECT), constant))
+    constant = float(np.copysign(max(abs(constant), SMALLEST_EFFECT), constant))
     average = np.abs(_difference(link, fit.prognosis, np.array(constant), share)).mean()
     typical = max(abs(constant), float(np.sqrt(np.mean(fit.effect**2))))
-    largest = min(constants.LARGEST_MULTIPLIER, max(constants.LARGEST_LINK_EFFECT / typical, 1))
+    largest = min(constants.LARGEST_MULTIPLIER, max(constants.LARGE_ON_THE_LINK / typical, 1))
     multiples = np.geomspace(1e-4, largest, N_EFFECTS)
     differences = np.abs(_difference(link, knots[:, None], multiples * constant, share))
     return np.array([np.interp(average, own, multiples) for own in differences])

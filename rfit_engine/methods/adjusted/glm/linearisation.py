@@ -38,7 +38,7 @@ def step_towards(family: Family, current: F64, proposed: F64) -> F64:
     """A linearisation holds only nearby: from far below, the log link's overshoots."""
     if family.link.is_linear:
         return proposed
-    return proposed.clip(current - constants.LONGEST_STEP, current + constants.LONGEST_STEP)
+    return proposed.clip(current - constants.LARGE_ON_THE_LINK, current + constants.LARGE_ON_THE_LINK)
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,7 @@ class Linearisation:
         """
         precision = np.maximum(working.precision, constants.LEAST_PRECISION * working.precision.mean())
         residual = working.residual * (working.precision / precision)
-        return Working(residual, precision * self.noise**-constants.NOISE_POWER)
+        return Working(residual, precision / self.noise**2)
 
     def _winsorised(self, working: Working) -> F64:
         """Each arm is winsorised by itself, and gets back the mean that it lost."""

@@ -22,5 +22,5 @@ def noise_problem(residuals: F64, training: Training) -> Problem:
 
 
 def noise_from(fitted: F64) -> F64:
-    lowest, highest = np.sqrt(constants.NOISE_RANGE)
-    return np.asarray(fitted.clip(lowest, highest) ** 2)
+    """It has no upper limit: a few very noisy patients, if counted as less so, would pass for a subgroup."""
+    return np.asarray((fitted.clip(np.sqrt(constants.LEAST_NOISE)) ** 2) ** constants.NOISE_POWER)

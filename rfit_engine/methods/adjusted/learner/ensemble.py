@@ -16,6 +16,7 @@ from rfit_engine.trees.jackknife import deviations, mean_of_trees
 from rfit_engine.trees.resampling import trees_for
 
 ESTIMATES_AT_ONCE = 1_000_000
+PATIENTS_LEVELLED = 2000  # over whom a resample's level is taken
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ The same learner finds a plain mean E[target | x] when the treatment residual is
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -59,6 +59,7 @@ class Problem(NamedTuple):
     anchor: Anchor
     is_bounded: bool  # whether f is on a scale such as the logit, on which no coefficient is large
     skewness: float = 0.0  # of the noise
+    share_counted: float = 1.0  # of the patients: the others have next to no precision
 
 
 @dataclass(frozen=True)
@@ -91,23 +92,25 @@ class Learner:
         scale = float(np.sqrt(np.average((problem.target - centre) ** 2, weights=weight))) or 1.0
         target = (problem.target - centre) / scale
 
-        product_limit = constants.PRODUCT_LIMIT if problem.is_bounded else NO_LIMIT
+        product_limit = constants.LARGE_ON_THE_LINK if problem.is_bounded else NO_LIMIT
         shortlist = screen(dictionary, target, weight, hyperparameters, product_limit)
         table = table_of(values_by_term(shortlist.terms, dictionary.x), target)
         grams = group_grams(table, len(shortlist.terms.factors) + 1, weight.astype(np.float32), sample.group)
-        cut_odds = constants.CUT_ODDS * constants.CUT_ODDS_PER_LEVEL ** np.maximum(sample.n_levels - 2.0, 0)
+        cut_odds = constants.COMPLEX_ODDS * np.exp(
+            -constants.COST_OF_A_LEVEL * np.maximum(sample.n_levels - 2, 0)
+        )
         tree_weight = weight / problem.treatment_residual**2
         anchor_weight, weighted_target = problem.anchor
         widest_slab = constants.WIDEST_SLAB
         if problem.is_bounded:
-            widest_slab = min(widest_slab, constants.WIDEST_BOUNDED_SLAB / scale)
+            widest_slab = min(widest_slab, constants.LARGE_ON_THE_LINK / scale)
         learner = cls(
             sample=_seen_by_trees(sample, tree_weight / tree_weight.mean(), problem.treatment_residual),
             bins=bins,
             treatment_residual=problem.treatment_residual.astype(np.float32),
             regression=Regression(table, weight.astype(np.float32), grams, shortlist.candidates, cut_odds),
             anchor=Anchor(anchor_weight, (weighted_target - anchor_weight * centre) / scale),
-            design_effect=design.effect(weight * target),
+            design_effect=design.effect(weight * target) / problem.share_counted,
             widest_slab=widest_slab,
             skewness=problem.skewness,
             has_steps=dictionary.has_steps,
@@ -179,19 +182,6 @@ class Learner:
 
         return Resamples.from_arrays(join(in_threads(learn_from, range(0, len(counts), at_once), n_threads)))
 
-    def regrouped(self, group: I32) -> Self:
-        table, weight, _, smooth, _ = self.regression
-        grams = group_grams(table, len(smooth.odds) + 1, weight, group)
-        return replace(
-            self, sample=self.sample._replace(group=group), regression=self.regression._replace(grams=grams)
-        )
-
-    def flat_resamples(self) -> Resamples:
-        """Two that have learnt nothing."""
-        roots = Forest.roots(2, int(self.sample.n_levels.max()))
-        coefficients = np.zeros((2, len(self.regression.smooth.odds)), np.float32)
-        return Resamples(np.ones((2, len(self.regression.grams) - 1), np.uint8), coefficients, [roots])
-
     def _learn_some(
         self, counts: U8, hyperparameters: Hyperparameters, options: ResolvedOptions, first: int
     ) -> Resamples:
@@ -212,10 +202,15 @@ class Learner:
 
         It gives each round's trees with their nodes' effects, and the last regression: see `average_models`.
         """
-        n, p, n_rounds = len(self.sample.arm), len(self.sample.n_levels), hyperparameters.boosting_rounds
-        prior = prior_of(hyperparameters, n, p, self.widest_slab, self.design_effect)
-        rules, proposals = self._rules(hyperparameters, options), Proposals(regression, n_rounds)
-        head_start = 2 * np.log(regression.smooth.relevance)  # Q is twice a log likelihood ratio
+        n, n_rounds, relevance = (
+            len(self.sample.arm),
+            hyperparameters.boosting_rounds,
+            regression.smooth.relevance,
+        )
+        prior = prior_of(hyperparameters, n, relevance, self.widest_slab, self.design_effect)
+        rules, proposals = self._rules(options), Proposals(regression, n_rounds)
+        with np.errstate(divide="ignore"):
+            head_start = 2 * np.log(relevance)  # Q is twice a log likelihood ratio
         target = regression.table[:, len(regression.smooth.odds)].copy()
         # The first tree sees the target itself: a slope would hide most of a step.
         fitted = np.zeros((1, n), np.float32)
@@ -232,15 +227,16 @@ class Learner:
             )
         return proposals.with_effects(trees.effect), coefficients, fitted
 
-    def _rules(self, hyperparameters: Hyperparameters, options: ResolvedOptions) -> Rules:
+    def _rules(self, options: ResolvedOptions) -> Rules:
         # The evidence for a node takes its mean to be normal, which skewed noise needs more patients for.
         fewest_in_leaf = constants.PATIENTS_PER_SQUARED_SKEWNESS * self.skewness**2
+        n_allowed = np.count_nonzero(self.regression.smooth.relevance)
         return options.rules()._replace(
-            max_depth=options.max_depth + hyperparameters.extra_depth if self.has_steps else 0,
-            min_q=float(constants.MIN_Q + 2 * np.log(options.mtry / 5)),
-            most_searched=max(constants.MOST_SEARCHED, 4 * options.min_arm, options.min_split),
+            max_depth=options.max_depth if self.has_steps else 0,
+            min_q=float(constants.MIN_Q + 2 * np.log(np.clip(n_allowed, 1, options.mtry))),
+            most_searched=max(constants.MOST_PATIENTS, 4 * options.min_arm, options.min_split),
             leaf_multiple=max(round(fewest_in_leaf / options.min_arm), 1),
-            q_per_level=constants.Q_PER_LEVEL,
+            q_per_level=2 * constants.COST_OF_A_LEVEL,
         )
 
 

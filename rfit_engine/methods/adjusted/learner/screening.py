@@ -10,12 +10,11 @@ import numpy as np
 from rfit_engine.methods.adjusted import constants
 from rfit_engine.methods.adjusted.constants import Hyperparameters
 from rfit_engine.methods.adjusted.learner.prior import NONE, Blocks, Candidates, covariate_odds
-from rfit_engine.methods.adjusted.terms.basis import BasisFunction, tabulate
-from rfit_engine.methods.adjusted.terms.cross_products import square_gram
+from rfit_engine.methods.adjusted.terms.basis import CURVED_KINDS, BasisFunction, tabulate
 from rfit_engine.methods.adjusted.terms.dictionary import CELLS_AT_ONCE, Dictionary
 from rfit_engine.methods.adjusted.terms.index import INDEX, PROGNOSIS
 from rfit_engine.methods.adjusted.terms.term_sums import TermValues, with_padding
-from rfit_engine.methods.adjusted.terms.terms import TERM_SCALE, Terms
+from rfit_engine.methods.adjusted.terms.terms import MOST_TERMS, Terms
 from rfit_engine.runtime.arrays import F32, F64, I32, Flags
 
 
@@ -39,7 +38,6 @@ class _Pool(NamedTuple):
     terms: Terms
     odds: F64
     is_complex: Flags
-    is_line: Flags
     covariates: I32  # (terms, 2) padded with NONE
 
 
@@ -50,7 +48,6 @@ class _Block(NamedTuple):
 
 class _Selection(NamedTuple):
     promise: F64  # how near each term came to being chosen, in log posterior odds
-    chi_squares: F64  # what each would still explain at the end, in units of the noise; NaN if it is in
     variances: F64  # of each term over the patients
 
 
@@ -62,26 +59,14 @@ def screen(
     strongest, ranking = _strongest_functions(dictionary, patients)
     blocks = _blocks(dictionary, ranking)
     pooled = sorted({*strongest, *(member for block in blocks for member in block.members)})
-    pool = _pool(
-        [dictionary.functions[f] for f in pooled],
-        ranking,
-        dictionary,
-        product_limit,
-    )
+    pool = _pool([dictionary.functions[f] for f in pooled], ranking, dictionary, product_limit)
     blocks = [
         block._replace(members=(1 + np.searchsorted(pooled, block.members)).tolist()) for block in blocks
     ]
 
-    growth = np.clip(
-        (len(target) / constants.TYPICAL_TRIAL) ** constants.TERMS_GROWTH, 1, constants.MOST_TERMS_GROWTH
-    )
-    n_terms = int(hyperparameters.n_terms * growth)
     values = TermValues(dictionary.values_of(pooled), pool.terms.factors, pool.terms.limits)
-    selection = _forward_selection(pool, values, patients, relevance, hyperparameters, n_terms * 2 // 3)
-    most_promising = np.argsort(-(selection.promise + constants.LINE_BONUS * pool.is_line), kind="stable")[
-        :n_terms
-    ]
-    blocks = [block for block in blocks if _is_promising(selection.chi_squares[block.members])]
+    selection = _forward_selection(pool, values, patients, relevance, hyperparameters)
+    most_promising = np.argsort(-selection.promise, kind="stable")[: hyperparameters.n_terms]
     kept = np.array(sorted({*most_promising, *(member for block in blocks for member in block.members)}))
 
     members = np.full((len(blocks), constants.MOST_IN_BLOCKS), NONE, np.int32)
@@ -102,27 +87,9 @@ def _strongest_functions(dictionary: Dictionary, patients: _Patients) -> tuple[l
         values = TermValues.alone(dictionary.values_of(range(len(functions))[start : start + at_once]))
         parts.append(values.sums(weight * target) ** 2 / np.maximum(values.squares(weight), 1e-30))
     column = np.array([function.covariate for function in functions], np.int64)
-    head_start = 2 * np.log(
-        np.append(dictionary.relevance, np.full(dictionary.x.shape[1], dictionary.relevance.max()))
-    )
-    strength = np.concatenate(parts) + head_start[column]
-    best_first = np.argsort(-strength, kind="stable")
+    best_first = np.argsort(-np.concatenate(parts), kind="stable")
     columns = list(dict.fromkeys(column[best_first].tolist()))[: constants.MOST_COLUMNS]
-    strongest = best_first[np.isin(column[best_first], columns)][: constants.MOST_FUNCTIONS]
-
-    # A pure interaction shows in neither column alone.
-    factors = [f for f in np.sort(strongest).tolist() if functions[f].multiplies]
-    if factors:
-        values = TermValues.alone(dictionary.values_of(factors))
-        products = TERM_SCALE**2 * square_gram(values.functions[1:], weight * target)
-        squares = values.squares(weight) + 1e-30
-        chi_squares = products**2 * weight.sum() / np.outer(squares, squares)  # were the factors independent
-        chi_squares[column[factors][:, None] == column[factors]] = 0
-        strength[factors] = np.maximum(
-            strength[factors], chi_squares.max(axis=1) - constants.PRODUCT_HANDICAP
-        )
-    ranked = strongest[np.argsort(-strength[strongest], kind="stable")]
-    return strongest.tolist(), list(dict.fromkeys(column[ranked].tolist()))
+    return best_first[np.isin(column[best_first], columns)][:MOST_TERMS].tolist(), columns
 
 
 def _blocks(dictionary: Dictionary, ranking: list[int]) -> list[_Block]:
@@ -137,11 +104,11 @@ def _blocks(dictionary: Dictionary, ranking: list[int]) -> list[_Block]:
             levels.setdefault(function.covariate, []).append(f)
         elif function.kind == "line" and function.covariate < dictionary.n_covariates:
             dense.append(f)
-    dense += [f for own in levels.values() if len(own) < constants.FEWEST_RIDGE_LEVELS for f in own]
+    dense += [f for own in levels.values() if len(own) < constants.FEWEST_SUPPORTING for f in own]
     wanted = [_Block(sorted(dense), 1.0)] if len(dense) > 1 else []
     for covariate in ranking:
-        if len(levels.get(covariate, [])) >= constants.FEWEST_RIDGE_LEVELS:
-            wanted.append(_Block(levels[covariate], constants.LEVELS_RIDGE_ODDS))
+        if len(levels.get(covariate, [])) >= constants.FEWEST_SUPPORTING:
+            wanted.append(_Block(levels[covariate], 1.0))
     blocks, room = [], constants.MOST_IN_BLOCKS
     for block in wanted:
         if len(block.members) <= room:
@@ -150,41 +117,20 @@ def _blocks(dictionary: Dictionary, ranking: list[int]) -> list[_Block]:
     return blocks
 
 
-def _is_promising(chi_squares: F64) -> bool:
-    """Whether a block is small, or its members explain more than noise would: m, give or take sqrt(2 m)."""
-    left = chi_squares[~np.isnan(chi_squares)]
-    return bool(len(left) <= constants.SMALL_BLOCK or left.sum() > len(left) + 0.5 * np.sqrt(2 * len(left)))
-
-
 def _pool(
     functions: list[BasisFunction], ranking: list[int], dictionary: Dictionary, product_limit: float
 ) -> _Pool:
     """The intercept, each function, the products of lines, and the curved products of the leading columns."""
-    p, is_rich = dictionary.n_covariates, len(dictionary.rows) >= constants.RICH_TRIAL
-    odds_of_made = {p + INDEX: constants.INDEX_ODDS, p + PROGNOSIS: constants.PROGNOSIS_ODDS}
-    factors, odds = [(0, 0)], [1.0]
-    for f, function in enumerate(functions, 1):
-        factors.append((f, 0))
-        odds.append(odds_of_made.get(function.covariate, constants.TERM_ODDS)[function.kind])
+    p, numbered = dictionary.n_covariates, list(enumerate(functions, 1))
+    factors = [(0, 0), *((f, 0) for f, _ in numbered)]
+    odds = [1.0, *(_odds_of(function, dictionary.relevance) for function in functions)]
 
-    # A pair that is of several kinds has the odds of the last.
-    numbered = [
-        (f, one)
-        for f, one in enumerate(functions, 1)
-        if one.covariate in ranking and one.covariate != p + INDEX
-    ]
-    leading, rich = (
-        ranking[: constants.MOST_IN_CURVED_PRODUCTS],
-        ranking[: constants.MOST_IN_RICH_PRODUCTS] if is_rich else [],
-    )
-    any_curves = [(f, one) for f, one in numbered if one.covariate in rich and one.kind != "level"]
-    simple_curves = [(f, one) for f, one in numbered if one.covariate in leading and one.multiplies]
-    lines = [(f, one) for f, one in numbered if one.kind == "line" and one.multiplies]
-    products = (
-        dict.fromkeys(_pairs(any_curves), constants.RICH_PRODUCT_ODDS)
-        | dict.fromkeys(_pairs(simple_curves), constants.CURVED_PRODUCT_ODDS)
-        | dict.fromkeys(_pairs(lines), constants.PRODUCT_ODDS)
-    )
+    leading = ranking[: constants.MOST_IN_CURVED_PRODUCTS]
+    multiplied = [(f, one) for f, one in numbered if one.multiplies and one.covariate in ranking]
+    curves = [(f, one) for f, one in multiplied if one.covariate in leading]
+    lines = [(f, one) for f, one in multiplied if one.kind == "line"]
+    products = dict.fromkeys(_pairs(curves), constants.RARE_ODDS)
+    products |= dict.fromkeys(_pairs(lines), constants.COMPLEX_ODDS)
 
     pairs = np.array([*factors, *products], np.int32)
     kinds = np.array(["constant", *(function.kind for function in functions)])
@@ -196,14 +142,26 @@ def _pool(
         axis=1
     )
     return _Pool(
-        terms=Terms.of(tabulate(functions), pairs, product_limit),
+        terms=Terms.of(tabulate(functions), pairs, dictionary.term_limit, product_limit),
         odds=np.array([*odds, *products.values()])
         * np.where(has_prognosis, dictionary.prognosis_relevance, 1),
         is_complex=is_product
-        | (np.isin(kinds[pairs[:, 0]], ("square", "curve")) & (covariates[pairs[:, 0]] != NONE)),
-        is_line=~is_product & (kinds[pairs[:, 0]] == "line"),
+        | (np.isin(kinds[pairs[:, 0]], CURVED_KINDS) & (covariates[pairs[:, 0]] != NONE)),
         covariates=covariates[pairs],
     )
+
+
+def _odds_of(function: BasisFunction, relevance: F64) -> float:
+    """The index and the prognosis are no covariates, and pay for none. The prognosis is one more candidate."""
+    p = len(relevance)
+    if function.covariate == p + INDEX:
+        return constants.RARE_ODDS
+    if function.covariate == p + PROGNOSIS:
+        of_line = max(1 / (1 + np.count_nonzero(relevance)), constants.LEAST_RISK_ODDS)
+        return {"line": of_line, "square": of_line / 2}.get(function.kind, constants.RARE_ODDS)
+    if function.kind in CURVED_KINDS:
+        return constants.COMPLEX_ODDS
+    return constants.LINE_ODDS if function.kind == "line" else constants.PLAIN_ODDS
 
 
 def _pairs(numbered: list[tuple[int, BasisFunction]]) -> list[tuple[int, int]]:
@@ -216,7 +174,6 @@ def _forward_selection(
     patients: _Patients,
     relevance: F64,
     hyperparameters: Hyperparameters,
-    most: int,
 ) -> _Selection:
     """Add the likeliest term while one is likely.
 
@@ -229,7 +186,7 @@ def _forward_selection(
     and if q is made of term c, <t, q> = (<t, c> - the sum of <t, q_i> <c, q_i> over earlier q's) / sqrt<c', c'>.
     """
     n, target, weight = patients
-    next_covariate = covariate_odds(hyperparameters, len(relevance))
+    next_covariate = covariate_odds(hyperparameters, relevance)
     squares = values.squares(weight)  # <t', t'>
     products = values.sums(weight * target)  # <t', y>
     variances = squares / weight.sum(dtype=np.float64)
@@ -256,9 +213,8 @@ def _forward_selection(
         chi_squares = n / unexplained * products**2 / np.maximum(squares, least_squares)
         entry_odds = np.where(in_use, 1, np.append(relevance, 1) * next_covariate[in_use.sum() - 1])
         odds = pool.odds * entry_odds[pool.covariates].prod(axis=1)
-        odds[pool.is_complex] *= hyperparameters.second_complex
         log_odds = np.where(is_new, chi_squares / 2 + np.log(odds), -np.inf)
         chosen = int(log_odds.argmax())
         promise = np.maximum(promise, log_odds - max(log_odds[chosen], 0))
-        if log_odds[chosen] < constants.LEAST_START or len(projections) >= most:
-            return _Selection(promise, np.where(is_new, chi_squares, np.nan), variances)
+        if log_odds[chosen] < 0 or len(projections) >= hyperparameters.n_terms:
+            return _Selection(promise, variances)

@@ -35,7 +35,6 @@ class Chain(NamedTuple):
     a: F64  # (terms + 1, terms + 1 padded with zeros to a multiple of WIDTH)
     v: F64  # (terms,)
     r: F64  # (terms,)
-    discount: F64  # (terms,) of the prior odds of a slab on top of a ridge
     uses: I32  # (p,) how many included terms use each covariate
     in_use: I32  # how many covariates, and how many complex terms
     scratch: F64  # one row of `a`
@@ -55,7 +54,6 @@ def posterior_mean(gram: F64, n: float, terms: Candidates, prior: Prior, stream:
         gram,
         np.zeros(n_terms),
         np.zeros(n_terms),
-        np.ones(n_terms),
         np.zeros(len(terms.relevance), np.int32),
         np.zeros(2, np.int32),
         np.empty((1, gram.shape[1])),
@@ -63,15 +61,17 @@ def posterior_mean(gram: F64, n: float, terms: Candidates, prior: Prior, stream:
         gram[outcome, outcome] * LEAST_NOISE + 1e-30,
     )
     _subtract_outer_product(chain, 0, 1 / gram[0, 0])  # the limit of an infinite v_0: it centres every column
-    _start_greedily(chain, terms, prior)
+    # One term at a time, the chain would not get from many slabs to one ridge, or back. So only the outstanding terms
+    # come before the ridges.
+    _add_greedily(chain, terms, prior, prior.outstanding)
+    for block in range(len(terms.blocks.odds)):
+        _draw_ridge(chain, terms.blocks, block, prior, draw_uniform(stream))
+    _add_greedily(chain, terms, prior, 0.0)
 
     beta = np.zeros(n_terms)
-    for sweep in range(prior.sweeps):
+    for _ in range(prior.sweeps):
         for block in range(len(terms.blocks.odds)):
-            members = _members(terms.blocks, block)
-            if sweep == 0:
-                _hand_over_to_ridge(chain, terms, members, prior)
-            if sweep == 0 or (sweep == 1 and chain.r[members[0]] > 0):  # a draw is dear
+            if chain.r[terms.blocks.members[block, 0]] > 0:  # a draw is dear
                 _draw_ridge(chain, terms.blocks, block, prior, draw_uniform(stream))
         for j in range(1, n_terms):
             if terms.odds[j] > 0:
@@ -85,11 +85,11 @@ def posterior_mean(gram: F64, n: float, terms: Candidates, prior: Prior, stream:
 
 
 @step
-def _start_greedily(chain: Chain, terms: Candidates, prior: Prior) -> None:
+def _add_greedily(chain: Chain, terms: Candidates, prior: Prior, least_log_odds: float) -> None:
     """Put in the best term while there is a likely one: a sweep alone would take whichever came first."""
     outcome = len(chain.v)
     for _ in range(len(chain.v)):
-        best, best_log_odds = 0, prior.least_start
+        best, best_log_odds = 0, least_log_odds
         precision = _noise_precision(chain, prior)
         for j in range(1, len(chain.v)):
             if chain.v[j] == 0 and chain.a[j, j] > 1e-3:
@@ -134,37 +134,6 @@ def _members(blocks: Blocks, block: int) -> I32:
     while size < len(members) and members[size] != NONE:
         size += 1
     return members[:size]
-
-
-@step
-def _hand_over_to_ridge(chain: Chain, terms: Candidates, members: I32, prior: Prior) -> None:
-    """If a block looks dense, take out all but its outstanding members, so that they count towards its ridge.
-
-    It looks dense if the m members that are out explain more than noise would, which is m give or take sqrt(2 m).
-    The larger the share that is in, the less is asked of them. One term at a time, the chain would not get from
-    many slabs to one ridge. The slabs become dearer too, or each would make the next cheaper until all were back.
-    """
-    n_out, explained = 0, 0.0
-    for j in members:
-        if chain.v[j] == 0:
-            n_out += 1
-            explained += _chi_square(chain, j, prior) / prior.likelihood_power
-    n_in = len(members) - n_out
-    dense = prior.dense
-    least_z = dense.z * (1 - n_in / len(members) / dense.share) if n_in >= dense.fewest else dense.z
-    if explained >= n_out + least_z * np.sqrt(2 * n_out):
-        for j in members:
-            chain.discount[j] = dense.discount
-            if _chi_square(chain, j, prior) < dense.outstanding:
-                _set_variance(chain, terms, j, 0.0)
-
-
-@step
-def _chi_square(chain: Chain, j: int, prior: Prior) -> float:
-    """Of term j, given the others."""
-    to_spike = 1 / max(1 - chain.v[j] * chain.a[j, j], 1e-12)
-    explained = chain.a[j, len(chain.v)] ** 2 * to_spike / max(chain.a[j, j], 1e-3)
-    return float(explained * _noise_precision(chain, prior))
 
 
 @allocating_step
@@ -243,7 +212,7 @@ def _noise_precision(chain: Chain, prior: Prior) -> float:
 def _prior_odds(chain: Chain, terms: Candidates, j: int, prior: Prior) -> float:
     """Of term j given the others: it pays for each covariate that only it would use."""
     is_in = int(chain.v[j] > 0)
-    odds, n_own = terms.odds[j] * (chain.discount[j] if chain.r[j] > 0 else 1.0), 0
+    odds, n_own = terms.odds[j], 0
     for position in range(terms.covariates.shape[1]):
         covariate = terms.covariates[j, position]
         if covariate != NONE and chain.uses[covariate] == is_in:
@@ -252,8 +221,8 @@ def _prior_odds(chain: Chain, terms: Candidates, j: int, prior: Prior) -> float:
     used_by_others = chain.in_use[COVARIATES] - is_in * n_own
     for k in range(used_by_others, used_by_others + n_own):
         odds *= prior.next_covariate[k]
-    if terms.is_complex[j]:
-        odds *= prior.next_complex[min(chain.in_use[COMPLEX_TERMS] - is_in, len(prior.next_complex) - 1)]
+    if terms.is_complex[j] and chain.in_use[COMPLEX_TERMS] == is_in:
+        odds *= prior.first_complex
     return float(odds)
 
 

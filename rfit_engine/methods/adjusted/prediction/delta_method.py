@@ -3,7 +3,9 @@
 A *move* is how far one source of error shifts each arm's predictor. To first order, it shifts a function of the
 predictors by the sum over the arms of gradient times move. The sources are taken as independent, but for the
 contrasts' forests. Those were grown on the same resamples, so their part of the function has a value in each resample,
-and the jackknife of those values holds every correlation.
+and those values hold every correlation.
+
+A gradient is (arms, patients) or (arms, 1).
 """
 
 from functools import cached_property
@@ -14,15 +16,13 @@ import numpy as np
 from rfit_engine.methods.adjusted.glm.linearisation import information_share
 from rfit_engine.methods.adjusted.prediction.fitted import Fitted
 from rfit_engine.runtime.arrays import F32, F64, Flags
-from rfit_engine.trees.jackknife import Jackknife
+from rfit_engine.trees.jackknife import Jackknife, semideviations
 
 
 class Prognosis(NamedTuple):
-    """Its value for each patient, and the two parts of its error."""
-
+    standardised: F64
     value: F64
     se: F64
-    allowance: F64
 
 
 class Resampled(NamedTuple):
@@ -30,7 +30,6 @@ class Resampled(NamedTuple):
 
     estimates: F32  # (trees, patients) standardised
     value: F64
-    allowance: F64
 
 
 class Functions(NamedTuple):
@@ -39,61 +38,79 @@ class Functions(NamedTuple):
     used: Flags  # (trees, patients) the resamples that each patient's errors are to come from
 
 
-class Error(NamedTuple):
-    se: F64
-    allowance: F64
-    total: F64
-
-
 class DeltaMethod:
     def __init__(self, fitted: Fitted, jackknife: Jackknife, functions: Functions) -> None:
-        self._effects, self._jackknife, self._functions = fitted.effects, jackknife, functions
-        prognosis, values = functions.prognosis, [f.value for f in functions.fs]
-        modelled = fitted.predictors(prognosis.value, values)
-        self.predictors = fitted.supported(modelled)  # (arms, patients)
+        self.fitted, self.functions, self._jackknife = fitted, functions, jackknife
+        prognosis = functions.prognosis.value
+        self._modelled = fitted.predictors(prognosis, [f.value for f in functions.fs])
+        self.predictors = fitted.support.holding(self._modelled)  # (arms, patients)
 
-        self._per_f, allowances = [], []
+        self._per_f, self._moves_of_scales = [], []
         loadings = _loadings_of_errors(fitted, self.predictors)
         for effect, f, loading in zip(fitted.effects, functions.fs, loadings, strict=True):
-            self._per_f.append(loading * effect.scale.multiplier(prognosis.value))
-            allowances.append(self._per_f[-1] * f.allowance)
-            allowances.append(loading * effect.scale.multiplier_sd(prognosis.value) * f.value)
-        sampling, of_prognosis = (
-            fitted.predictors(prognosis.value + error, values) - modelled
-            for error in (prognosis.se, prognosis.allowance)
-        )
-        allowances.insert(1, of_prognosis)  # any place would do, but for the last digit of stored models
-        self._moves = np.stack([sampling, *allowances], axis=1)  # (arms, sources, patients)
+            self._per_f.append(loading * effect.scale.multiplier(prognosis))
+            self._moves_of_scales.append(loading * effect.scale.multiplier_sd(prognosis) * f.value)
+        self._move_of_prognosis = self.move_of_prognosis(functions.prognosis.se)
 
-    def error_of(self, gradient: F64) -> Error:
-        """Of the function with this gradient in the predictors, which is (arms, patients) or (arms, 1)."""
-        sampling, *allowances = _along(gradient[:, None], self._moves)
-        se = np.hypot(self._se_of_the_forests(gradient), sampling)
-        allowance = np.hypot.reduce(allowances)
-        # Equal but for the last digit, which stored models keep.
-        parts = [se, *allowances] if len(self._effects) == 1 else [se, allowance]
-        return Error(se, allowance, np.hypot.reduce(parts))
+    def move_of_prognosis(self, error: F64) -> F64:
+        prognosis, fs, _ = self.functions
+        return self.fitted.predictors(prognosis.value + error, [f.value for f in fs]) - self._modelled
+
+    def slopes_in_f(self, gradient: F64) -> F64:
+        """(contrasts, patients)."""
+        return np.array([along(gradient, move) for move in self._per_f])
+
+    def se_of(self, gradient: F64) -> F64:
+        return np.asarray(np.hypot(self._se_of_the_forests(gradient), self.se_of_the_prognosis(gradient)))
+
+    def se_of_the_prognosis(self, gradient: F64) -> F64:
+        return np.abs(along(gradient, self._move_of_prognosis))
+
+    def sd_of_the_scales(self, gradient: F64) -> F64:
+        """From not knowing whether a ratio or a difference is the more constant."""
+        return np.asarray(np.hypot.reduce([np.abs(along(gradient, move)) for move in self._moves_of_scales]))
+
+    def semideviations(self, gradient: F64) -> F64:
+        """Of the function over the resamples, (2, patients): below its mean, and above."""
+        if len(self._per_f) > 1:
+            size, estimates = self._in_each_resample(gradient)
+            return size * semideviations(estimates)
+        (slope,), of_f = self.slopes_in_f(gradient), self._semideviations_of_a_lone_forest
+        return np.asarray(np.abs(slope) * np.where(slope < 0, of_f[::-1], of_f))
 
     def _se_of_the_forests(self, gradient: F64) -> F64:
-        if len(self._effects) == 1:
-            return np.abs(_along(gradient, self._move_of_a_lone_forest))
-        per_f = np.array([_along(gradient, one) for one in self._per_f])
-        weights = per_f * np.array([[effect.f.ensemble.units.scale] for effect in self._effects])
-        size = np.maximum(np.abs(weights).max(axis=0), 1e-300)  # taken out, so that the sum fits a float32
-        terms = zip((weights / size).astype(np.float32), self._functions.fs, strict=True)
-        se = size * self._jackknife_se(np.asarray(sum(weight * f.estimates for weight, f in terms)))
-        least = np.hypot.reduce(per_f * np.array([[effect.least_se] for effect in self._effects]))
+        slopes = self.slopes_in_f(gradient)
+        if len(slopes) == 1:
+            se = np.abs(slopes[0]) * self._se_of_a_lone_forest
+        else:
+            size, estimates = self._in_each_resample(gradient)
+            se = size * self._jackknife_se(estimates)
+        least = np.hypot.reduce(np.abs(slopes) * [[effect.least_se] for effect in self.fitted.effects])
         return np.asarray(np.maximum(se, least))
 
+    def _in_each_resample(self, gradient: F64) -> tuple[F64, F32]:
+        """The forests' part of the function, as each patient's unit and the multiples of it: these fit a float32."""
+        weights = self.slopes_in_f(gradient) * [
+            [effect.f.ensemble.units.scale] for effect in self.fitted.effects
+        ]
+        size = np.maximum(np.abs(weights).max(axis=0), 1e-300)
+        terms = zip((weights / size).astype(np.float32), self.functions.fs, strict=True)
+        return size, np.asarray(sum(weight * f.estimates for weight, f in terms))
+
+    # With no other to be correlated with, one pass over a forest serves every function.
+
     @cached_property
-    def _move_of_a_lone_forest(self) -> F64:
-        """With no other to be correlated with, one jackknife serves every function."""
-        (effect,), (f,), (per_f,) = self._effects, self._functions.fs, self._per_f
-        se = effect.f.ensemble.units.scale * self._jackknife_se(f.estimates)
-        return np.asarray(per_f * np.maximum(se, effect.least_se))
+    def _se_of_a_lone_forest(self) -> F64:
+        return self.fitted.effects[0].f.ensemble.units.scale * self._jackknife_se(
+            self.functions.fs[0].estimates
+        )
+
+    @cached_property
+    def _semideviations_of_a_lone_forest(self) -> F64:
+        return self.fitted.effects[0].f.ensemble.units.scale * semideviations(self.functions.fs[0].estimates)
 
     def _jackknife_se(self, estimates: F32) -> F64:
-        return np.sqrt(self._jackknife.variance(self._jackknife.moments(estimates, self._functions.used)))
+        return np.sqrt(self._jackknife.variance(self._jackknife.moments(estimates, self.functions.used)))
 
 
 def _loadings_of_errors(fitted: Fitted, predictors: F64) -> F64:
@@ -109,6 +126,6 @@ def _loadings_of_errors(fitted: Fitted, predictors: F64) -> F64:
     )
 
 
-def _along(gradient: F64, moves: F64) -> F64:
+def along(gradient: F64, move: F64) -> F64:
     """Arm by arm: numpy's own sum would make a patient's last digits depend on how many others there are."""
-    return np.asarray(sum(gradient * moves))
+    return np.asarray(sum(gradient * move))

@@ -1,6 +1,5 @@
 """What a model of the default method stores, and the checks of it: the kernels check nothing."""
 
-from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,9 +8,10 @@ from rfit_engine.data.encoding.covariates import level_counts
 from rfit_engine.methods.adjusted.glm.contrasts import Contrasts
 from rfit_engine.methods.adjusted.glm.effect_scale import EffectScale
 from rfit_engine.methods.adjusted.glm.support import Support
-from rfit_engine.methods.adjusted.learner.ensemble import Ensemble, Resamples
-from rfit_engine.methods.adjusted.prediction.error_floor import ErrorFloor
+from rfit_engine.methods.adjusted.learner.ensemble import Ensemble, Resamples, Units
+from rfit_engine.methods.adjusted.prediction.averages import Averages
 from rfit_engine.methods.adjusted.terms.index import INDEX, PROGNOSIS, Index
+from rfit_engine.methods.adjusted.terms.terms import Terms
 from rfit_engine.outcomes.families.family import Family
 from rfit_engine.runtime.arrays import F32, F64, I32, Arrays, prefixed, section
 from rfit_engine.runtime.cores import in_blocks
@@ -20,66 +20,46 @@ from rfit_engine.storage.header import Header
 
 MOST_PILOT_RESAMPLES = 2048
 LARGEST_PREDICTOR, LARGEST_BOUNDED_PREDICTOR = 1e120, 1e9
-UNDERSMOOTHED = "credulous"  # the name of its arrays in a model file
 
 
 class Function(NamedTuple):
     """The prognosis, or the function f that the effect is a multiple of."""
 
     ensemble: Ensemble
-    undersmoothed: Ensemble  # the same terms under a prior that lets far more in
     own_index: Index
-    average_se: float  # of its mean over the trial
 
     def columns(self, x: F32, *later: F64) -> F32:
         """What its ensembles read. For the effect, the standardised prognosis comes `later`."""
         return self.own_index.beside(x, len(self.ensemble.n_levels), *later)
 
     def to_arrays(self) -> Arrays:
-        beside = _beside_the_forest(self.undersmoothed, self.own_index, self.average_se)
-        return beside | self.ensemble.resamples.to_arrays()
+        return self.ensemble.to_arrays() | prefixed("index", self.own_index.to_arrays())
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, n_levels: I32) -> Self:
-        ensemble = Ensemble.from_arrays(arrays, n_levels)
-        undersmoothed = replace(ensemble, resamples=Resamples.from_arrays(section(UNDERSMOOTHED, arrays)))
-        return cls(
-            ensemble,
-            undersmoothed,
-            Index.from_arrays(section("index", arrays)),
-            _number(arrays["average_se"]),
-        )
+        return cls(Ensemble.from_arrays(arrays, n_levels), Index.from_arrays(section("index", arrays)))
 
     def check(self, header: Header, last_made: int, most_resamples: int) -> None:
         p = len(header.covariates)
-        _check_ensemble(self.ensemble, header, p + last_made + 1, most_resamples)
-        self.undersmoothed.check_resamples(header.options.n_groups, MOST_PILOT_RESAMPLES)
+        check_ensemble(self.ensemble, header, p + last_made + 1, most_resamples)
         self.own_index.check(p)
-        require(0 <= self.average_se <= _largest(header))
-
-
-def _beside_the_forest(undersmoothed: Ensemble, own_index: Index, average_se: float) -> Arrays:
-    """A function's forest has the terms and the units of its undersmoothed fit."""
-    return {
-        **undersmoothed.terms.to_arrays(),
-        "units": np.array(undersmoothed.units),
-        **prefixed(UNDERSMOOTHED, undersmoothed.resamples.to_arrays()),
-        **prefixed("index", own_index.to_arrays()),
-        "average_se": np.array([average_se]),
-    }
 
 
 class PlannedEffect(NamedTuple):
     """All of an `Effect` but its forest, which is grown in batches."""
 
-    undersmoothed: Ensemble
+    terms: Terms
+    units: Units
     own_index: Index
-    average_se: float
     scale: EffectScale
     least_se: float
 
     def to_arrays(self, number: int) -> Arrays:
-        of_f = _beside_the_forest(self.undersmoothed, self.own_index, self.average_se)
+        of_f = (
+            self.terms.to_arrays()
+            | {"units": np.array(self.units)}
+            | prefixed("index", self.own_index.to_arrays())
+        )
         return {
             **prefixed(numbered("effect", number), of_f),
             **prefixed(numbered("scale", number), self.scale.to_arrays()),
@@ -100,8 +80,8 @@ class Effect(NamedTuple):
     least_se: float  # of f
 
     def to_arrays(self, number: int) -> Arrays:
-        forest, undersmoothed, own_index, average_se = self.f
-        planned = PlannedEffect(undersmoothed, own_index, average_se, self.scale, self.least_se)
+        forest, own_index = self.f
+        planned = PlannedEffect(forest.terms, forest.units, own_index, self.scale, self.least_se)
         return planned.to_arrays(number) | forest_arrays(forest.resamples, number)
 
     @classmethod
@@ -109,11 +89,11 @@ class Effect(NamedTuple):
         return cls(
             Function.from_arrays(section(numbered("effect", number), arrays), n_levels),
             EffectScale.from_arrays(section(numbered("scale", number), arrays)),
-            _number(arrays[numbered("least_se", number)]),
+            number_in(arrays[numbered("least_se", number)]),
         )
 
     def check(self, header: Header) -> None:
-        n_trees, largest = header.options.n_trees, _largest(header)
+        n_trees, largest = header.options.n_trees, largest_predictor(header)
         self.f.check(header, PROGNOSIS, n_trees)
         require(len(self.f.ensemble.resamples.counts) == n_trees and 1 / largest <= self.least_se <= largest)
 
@@ -130,7 +110,7 @@ class OutOfBag(NamedTuple):
     shifts: F64  # (arms,)
 
     def check(self, header: Header, n_contrasts: int) -> None:
-        largest, n_arms = _largest(header), len(header.description.arm_sizes)
+        largest, n_arms = largest_predictor(header), len(header.description.arm_sizes)
         shape = (n_contrasts, header.options.n_groups)
         require_array(self.levels, np.float64, shape, -LARGEST_EFFECT, LARGEST_EFFECT)
         require_array(self.shifts, np.float64, (n_arms,), -largest, largest)
@@ -141,22 +121,24 @@ class Fitted(NamedTuple):
 
     family: Family
     prognosis: Function
+    prognosis_se: float  # of its mean over the trial
     effects: list[Effect]
-    noise: Ensemble | None
     contrasts: Contrasts
     shifts: F64  # (arms,)
-    support: Support | None  # format 2 has none
-    error_floor: ErrorFloor | None = None  # nor these, and nor has a fit that gives no intervals
-    out_of_bag: OutOfBag | None = None
-    common_effects: F64 | None = None  # see `Estimator`
+    support: Support
+    averages: Averages
+    out_of_bag: OutOfBag | None = None  # not of format 2, or of a fit that gives only expected outcomes
+
+    def multiplier(self, prognosis: F64) -> F64:
+        """The contrasts' mean."""
+        return np.asarray(
+            sum(effect.scale.multiplier(prognosis) for effect in self.effects) / len(self.effects)
+        )
 
     def predictors(self, prognosis: F64, fs: list[F64]) -> F64:
         """(arms, patients), whether or not the trial supports them."""
         effects = [effect.scale.multiplier(prognosis) * f for effect, f in zip(self.effects, fs, strict=True)]
         return np.asarray(self.contrasts.predictors(prognosis, effects) + self.shifts[:, None])
-
-    def supported(self, predictors: F64) -> F64:
-        return self.support.holding(predictors) if self.support else predictors
 
     def values(self, x: F32, group: I32 | None = None) -> tuple[F64, list[F64]]:
         """The prognosis and each f; given the patients' groups, out of bag."""
@@ -173,7 +155,7 @@ class Fitted(NamedTuple):
         return self._replace(shifts=self.out_of_bag.shifts) if group is not None and self.out_of_bag else self
 
     def predictors_for(self, x: F32, group: I32 | None = None) -> F64:
-        return self.supported(self.shifted_for(group).predictors(*self.values(x, group)))
+        return self.support.holding(self.shifted_for(group).predictors(*self.values(x, group)))
 
     def predictors_in_blocks(self, x: F32, group: I32 | None = None, n_threads: int = 1) -> F64:
         def of_block(rows: slice) -> F64:
@@ -185,19 +167,21 @@ class Fitted(NamedTuple):
         arrays = {
             "family": self.family.parameters,
             **prefixed("prognosis", self.prognosis.to_arrays()),
-            **prefixed("noise", self.noise.to_arrays() if self.noise else {}),
+            "prognosis.average_se": np.array([self.prognosis_se]),
             "share": self.contrasts.shares[1:].copy(),
             "shifts": self.shifts,
+            **self.added_in_format_3(),
         }
-        if self.support:
-            arrays["support"] = np.array(self.support).clip(-LARGEST_PREDICTOR, LARGEST_PREDICTOR)
-        if self.common_effects is not None:
-            arrays["common_effects"] = self.common_effects
-        for name, part in (("least_errors", self.error_floor), ("out_of_bag", self.out_of_bag)):
-            arrays |= prefixed(name, part._asdict() if part else {})
         for number, effect in enumerate(self.effects):
             arrays |= effect.to_arrays(number)
         return arrays
+
+    def added_in_format_3(self) -> Arrays:
+        return {
+            "support": np.array(self.support).clip(-LARGEST_PREDICTOR, LARGEST_PREDICTOR),
+            **prefixed("averages", self.averages._asdict()),
+            **prefixed("out_of_bag", self.out_of_bag._asdict() if self.out_of_bag else {}),
+        }
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, header: Header) -> Self:
@@ -205,7 +189,7 @@ class Fitted(NamedTuple):
         n_levels, n_arms, largest = (
             level_counts(header.covariates),
             len(header.description.arm_sizes),
-            _largest(header),
+            largest_predictor(header),
         )
         require(arrays["family"].dtype == np.float64)
         family = header.description.outcome_family(arrays["family"])
@@ -214,20 +198,17 @@ class Fitted(NamedTuple):
         require_array(arrays["share"], np.float64, (n_arms - 1,), 1e-12, 1)
         require(arrays["share"].sum() <= 1 - 1e-12)
         contrasts = Contrasts(np.append(1 - arrays["share"].sum(), arrays["share"]))
-        error_floor, out_of_bag = section("least_errors", arrays), section("out_of_bag", arrays)
+        is_format_2, out_of_bag = header.format_version == 2, section("out_of_bag", arrays)
         return cls(
             family=family,
             prognosis=Function.from_arrays(section("prognosis", arrays), n_levels),
+            prognosis_se=number_in(arrays["prognosis.average_se"]),
             effects=[Effect.from_arrays(arrays, n_levels, number) for number in range(len(contrasts))],
-            noise=Ensemble.from_arrays(section("noise", arrays), n_levels)
-            if family.has_free_variance
-            else None,
             contrasts=contrasts,
             shifts=arrays["shifts"],
-            support=_support(arrays["support"]) if header.format_version >= 3 else None,
-            error_floor=ErrorFloor.from_arrays(error_floor, n_arms) if error_floor else None,
+            support=Support(-np.inf, np.inf) if is_format_2 else _support(arrays["support"]),
+            averages=Averages.unknown(n_arms) if is_format_2 else Averages(**section("averages", arrays)),
             out_of_bag=OutOfBag(**out_of_bag) if out_of_bag else None,
-            common_effects=arrays.get("common_effects"),
         )
 
     def check(self, header: Header) -> None:
@@ -236,19 +217,18 @@ class Fitted(NamedTuple):
             effect.check(header)
         if self.out_of_bag:
             self.out_of_bag.check(header, len(self.effects))
-        if self.common_effects is not None:
-            n_arms, largest = len(self.shifts), _largest(header)
-            require_array(self.common_effects, np.float64, (n_arms, n_arms, 3), -largest, largest)
-        if self.noise:
-            _check_ensemble(self.noise, header, len(header.covariates), MOST_PILOT_RESAMPLES)
+        self.averages.check(len(self.shifts), largest_predictor(header))
+        require(0 <= self.prognosis_se <= largest_predictor(header))
 
 
-def _check_ensemble(ensemble: Ensemble, header: Header, n_columns: int, most_resamples: int) -> None:
-    require_array(np.array(ensemble.units), np.float64, (2,), -_largest(header), _largest(header))
+def check_ensemble(ensemble: Ensemble, header: Header, n_columns: int, most_resamples: int) -> None:
+    require_array(
+        np.array(ensemble.units), np.float64, (2,), -largest_predictor(header), largest_predictor(header)
+    )
     ensemble.check(header.options.n_groups, n_columns, most_resamples)
 
 
-def _largest(header: Header) -> float:
+def largest_predictor(header: Header) -> float:
     is_linear = header.description.outcome_family().link.is_linear
     return LARGEST_PREDICTOR if is_linear else LARGEST_BOUNDED_PREDICTOR
 
@@ -259,6 +239,6 @@ def _support(array: F64) -> Support:
     return Support(*array.tolist())
 
 
-def _number(array: F64) -> float:
+def number_in(array: F64) -> float:
     require_array(array, np.float64, (1,))
     return float(array[0])

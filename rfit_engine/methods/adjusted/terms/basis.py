@@ -14,6 +14,7 @@ N_KNOTS = len(QUANTILES) + 2
 SHARES = np.pad(np.gradient(QUANTILES) / np.gradient(QUANTILES).sum(), 1)  # of the patients, near each knot
 
 Kind = Literal["constant", "line", "logarithm", "square", "curve", "level", "gap"]
+CURVED_KINDS = ("square", "curve")
 
 
 class BasisFunction(NamedTuple):
@@ -38,7 +39,7 @@ def basis_of(x: F32, covariate: int, n_levels: int, is_linear: bool, cluster: I3
     else:
         extrapolation = constants.LINEAR_EXTRAPOLATION if is_linear else constants.BOUNDED_EXTRAPOLATION
         functions = _curves(covariate, observed, _supported_range(column, cluster), extrapolation)
-    if len(observed) and (observed != observed[len(observed) // 2]).sum() < constants.FEWEST_IN_PRODUCTS:
+    if len(observed) and (observed != observed[len(observed) // 2]).sum() < constants.FEWEST_PATIENTS:
         functions = [function._replace(multiplies=False) for function in functions]
     missing_share = 1 - len(observed) / len(column)
     if fewest_in_level <= len(observed) <= len(column) - fewest_in_level:
@@ -120,13 +121,8 @@ def _curves(covariate: int, observed: F64, supported: F64, extrapolation: float)
 
 def _knots(ordered: F64) -> F64:
     """A line so goes on for the most extreme patients to be expected, and stops short of a mistyped value."""
-
-    def quantiles(shares: F64) -> F64:
-        return ordered[(shares * len(ordered)).astype(np.int64)]
-
-    inner = quantiles(QUANTILES)
-    low_tail, high_tail = quantiles(np.array([constants.TAIL, 1 - constants.TAIL]))
-    below, above = low_tail - inner[0], inner[-1] - high_tail
+    inner = ordered[(QUANTILES * len(ordered)).astype(np.int64)]
+    below, above = inner[2] - inner[0], inner[-1] - inner[-3]
     lowest = max(ordered[0], inner[0] - below) - below
     highest = min(ordered[-1], inner[-1] + above) + above
     return np.array([lowest, *inner, highest])

@@ -7,8 +7,8 @@ import numpy as np
 
 from rfit_engine.methods.adjusted.terms.basis import BasisFunction, standardised, tabulate
 from rfit_engine.methods.adjusted.terms.term_sums import with_padding
-from rfit_engine.methods.adjusted.terms.terms import TERM_SCALE, Terms, values_by_term
-from rfit_engine.runtime.arrays import F32, F64, I64
+from rfit_engine.methods.adjusted.terms.terms import NO_LIMIT, TERM_SCALE, Terms, values_by_term
+from rfit_engine.runtime.arrays import F32, F64, I64, Flags
 
 CELLS_AT_ONCE = 8_000_000
 
@@ -21,6 +21,7 @@ class Dictionary(NamedTuple):
     known: F32  # `values_of` the first functions, which every screening of a fit shares
     has_steps: bool  # whether trees may add to the smooth terms
     prognosis_relevance: float = 1.0  # multiplies the odds of each term that has the prognosis in it
+    term_limit: float = NO_LIMIT  # see `Terms.limits`
 
     @classmethod
     def of(
@@ -32,6 +33,15 @@ class Dictionary(NamedTuple):
     @property
     def n_covariates(self) -> int:
         return len(self.relevance)
+
+    def only_of(self, is_kept: Flags) -> Self:
+        """With the functions of some covariates, and no tree if of none."""
+        if is_kept.all():
+            return self
+        functions = [one for one in self.functions if is_kept[one.covariate]]
+        return self.of(
+            functions, self.x, self.n_covariates, self.rows, self.has_steps and bool(is_kept.any())
+        )
 
     def values_of(self, places: Sequence[int]) -> F32:
         """Of the constant, and then the functions at these places, which are in order: see `TermValues`."""

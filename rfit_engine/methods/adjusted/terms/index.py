@@ -18,10 +18,11 @@ from rfit_engine.runtime.arrays import F32, F64, Arrays
 from rfit_engine.runtime.errors import LARGEST_EFFECT, require_array
 
 INDEX, PROGNOSIS = 0, 1  # their places after the covariates
+JITTER = 1e-3  # keeps the equations solvable where terms repeat each other, as a covariate's levels do
 
 
 def weight_of_prognosis(z: float) -> float:
-    return float(np.interp(z, constants.PROGNOSIS_Z_RANGE, (0, 1)))
+    return float(np.interp(z, (constants.PROGNOSTIC_Z, 2 * constants.PROGNOSTIC_Z), (0, 1)))
 
 
 class Index(NamedTuple):
@@ -39,9 +40,7 @@ class Index(NamedTuple):
             return cls.none()
         columns = np.vstack([values_by_term(terms, x), (values - values.mean()).astype(np.float32)])
         gram = square_gram(columns, np.ones(len(x))) / len(x)
-        coefficients = np.linalg.solve(
-            gram[:-1, :-1] + constants.INDEX_RIDGE * np.eye(len(gram) - 1), gram[:-1, -1]
-        )
+        coefficients = np.linalg.solve(gram[:-1, :-1] + JITTER * np.eye(len(gram) - 1), gram[:-1, -1])
         return cls(terms, coefficients[None].astype(np.float32))
 
     def beside(self, x: F32, n_covariates: int, *later: F64) -> F32:

@@ -22,11 +22,14 @@ LARGEST_BASIS_VALUE = 1000
 class Terms(NamedTuple):
     basis: BasisTable
     factors: I32  # (terms, 2) rows of `basis`
-    limits: F32  # (terms,) on the size of each product, before it is scaled
+    limits: F32  # (terms,) on the size of each, before it is scaled
 
     @classmethod
-    def of(cls, basis: BasisTable, factors: I32, product_limit: float = NO_LIMIT) -> Self:
-        return cls(basis, factors, np.where(factors[:, 1] > 0, product_limit, NO_LIMIT).astype(np.float32))
+    def of(
+        cls, basis: BasisTable, factors: I32, limit: float = NO_LIMIT, product_limit: float = NO_LIMIT
+    ) -> Self:
+        limits = np.where(factors[:, 1] > 0, min(limit, product_limit), limit)
+        return cls(basis, factors, limits.astype(np.float32))
 
     def subset(self, kept: Flags | I64) -> "Terms":
         """Without the basis functions that those terms do not need. Row 0 stays the constant."""

@@ -1,0 +1,61 @@
+"""Where the truth may lie, around any function of the arms' predictors. Each side's variance has four parts.
+
+the average effect   Its error reaches everyone. Differences too small for this trial to show are in step with it, and
+                     are largest for the patients whose prognosis is least like the trial's.
+the resamples        Each has its own account of who gains what. In a flat trial they agree, and this part is small.
+                     Where some find a subgroup and others do not, they scatter, and to that side only.
+the prognosis        The same ratio is a larger difference at a higher risk. It too has differences unseen.
+the scale            See effect_scale.py.
+
+The tails are heavier than a normal's, and most on the side to which the resamples scatter.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from rfit_engine.methods.adjusted import constants
+from rfit_engine.methods.adjusted.prediction.delta_method import DeltaMethod
+from rfit_engine.methods.protocol import Pair
+from rfit_engine.methods.spread import Spread
+from rfit_engine.runtime.arrays import F64
+from rfit_engine.schema.summary import SIGNIFICANCE
+
+USUAL_Z = float(ndtri(1 - SIGNIFICANCE / 2))
+
+
+class Error(NamedTuple):
+    se: F64
+    allowance: F64  # with `se`, it makes a normal interval that is as wide as the spread's at the usual level
+    spread: Spread
+
+
+def error_of(delta: DeltaMethod, gradient: F64, pair: Pair) -> Error:
+    """Of a function of that pair's predictors. At the usual level, neither side is shorter than `se` would make it."""
+    se, scatter = delta.se_of(gradient), delta.semideviations(gradient)
+    centre, sd = delta.fitted.averages.prognosis
+    unseen = constants.UNSEEN * (1 + ((delta.functions.prognosis.value - centre) / sd) ** 2)
+    parts = np.broadcast_arrays(
+        np.sqrt(1 + unseen) * _se_of_the_average(delta, gradient, pair),
+        scatter,
+        np.sqrt(1 + constants.UNSEEN) * delta.se_of_the_prognosis(gradient),
+        delta.sd_of_the_scales(gradient),
+    )
+    both_sides = np.hypot(*scatter) / np.sqrt(2)
+    tails = constants.TAIL * np.divide(scatter, both_sides, np.ones_like(scatter), where=both_sides > 0)
+    stretch = Spread(np.ones_like(tails), tails).margins(USUAL_Z) / USUAL_Z
+    scales = np.maximum(np.hypot.reduce(parts), se / stretch)
+    as_normal = sum(stretch * scales) / 2
+    allowance = np.sqrt(np.maximum(as_normal - se, 0)) * np.sqrt(as_normal + se)
+    return Error(se, allowance, Spread(scales, tails))
+
+
+def _se_of_the_average(delta: DeltaMethod, gradient: F64, pair: Pair) -> F64:
+    """(2, patients). The error is taken to lie in the level of f, and to move the two arms apart by as much."""
+    averages, (first, second) = delta.fitted.averages, pair
+    slope = (gradient[second] - gradient[first]) * delta.fitted.multiplier(delta.functions.prognosis.value)
+    sides = averages.upward_se[[second, first], [first, second], None]
+    return np.asarray(
+        np.abs(slope) / averages.slopes[list(pair)].sum() * np.where(slope < 0, sides[::-1], sides)
+    )
