@@ -81,6 +81,36 @@ class CommonEffect(BaseModel):
     outcome_treated: float
 
 
+class CurvePrediction(BaseModel):
+    """At one time. Each number is a probability, whatever the model's `measure`."""
+
+    time: float
+    outcome_control: float = Field(description="Of not having had the event by then.")
+    outcome_treated: float
+    ite: float
+    ci_low: float
+    ci_high: float
+    outcome_control_low: float
+    outcome_control_high: float
+    outcome_treated_low: float
+    outcome_treated_high: float
+    competing_control: float | None = Field(
+        None,
+        description="Only with `competing`, as are the fields that follow: of having had a competing event.",
+    )
+    competing_treated: float | None = None
+    event_control: float | None = Field(None, description="Of having had the event.")
+    event_treated: float | None = None
+    neither_control: float | None = Field(None, description="Of having had neither. The three add up to 1.")
+    neither_treated: float | None = None
+
+
+class LevelPrediction(BaseModel):
+    level: int | str = Field(description="Its number; or, with `scores`, its name.")
+    control: float = Field(description="The probability of this level under control.")
+    treated: float
+
+
 class Prediction(BaseModel):
     """Documents the engine's records, which are sent as they are."""
 
@@ -138,6 +168,13 @@ class Prediction(BaseModel):
     )
     statement_basis: Basis | None = Field(
         None, description="Only with `statement`: the estimate that it leads with, here or in the summary."
+    )
+    curve: list[CurvePrediction] | None = Field(
+        None,
+        description="Only with `horizons` or `competing`: at each time, `horizon` among them, the earliest first.",
+    )
+    levels: list[LevelPrediction] | None = Field(
+        None, description="Only of an ordered outcome of up to eleven levels, the lowest score first."
     )
 
 

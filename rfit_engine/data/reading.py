@@ -121,6 +121,9 @@ def _encode(participants: Participants, spec: TrialSpec, covariates: list[Covari
         contrast=spec.contrast_in_words(),
         scale=family.words(quote(spec.outcome)),
         warnings=warnings,
+        ordered_levels=[*family.definition.levels]
+        if family.is_sum_of_thresholds and len(family.points)
+        else None,
     )
     x = encode(covariates, columns)[0]
     ids = None if spec.id_column is None else rows.frame[spec.id_column]

@@ -23,6 +23,7 @@ class Params(TypedDict, total=False):
     event: str | None
     censored: str | None
     horizon: float | None
+    horizons: Sequence[Any] | None
     measure: Literal["restricted_mean", "survival_probability"] | None
     competing: bool | int | float | str | Sequence[Any] | None
     exposure: str | None
@@ -64,6 +65,7 @@ class Attributes:
     event: str | None
     censored: str | None
     horizon: float | None
+    horizons: Sequence[Any] | None
     measure: Literal["restricted_mean", "survival_probability"] | None
     competing: bool | int | float | str | Sequence[Any] | None
     exposure: str | None

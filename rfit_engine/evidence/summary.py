@@ -15,6 +15,7 @@ from rfit_engine.evidence.heterogeneity.drivers import importance, partial_depen
 from rfit_engine.evidence.heterogeneity.projection import linear_projection
 from rfit_engine.evidence.heterogeneity.ranking import heterogeneity
 from rfit_engine.evidence.heterogeneity.subgroups import Tree, subgroups
+from rfit_engine.evidence.incidence import incidence_curves
 from rfit_engine.evidence.inference.crossfit import cross_fit
 from rfit_engine.evidence.inference.scores import scores_of
 from rfit_engine.evidence.risk import relative_effect, risk_groups
@@ -89,6 +90,7 @@ def summarise(
         risk_groups=risk_groups(first, first_fit, first_scores),
         decision_curve=decision_curve(first, first_fit.prediction, score) if fit.folds else [],
         linear_projection=linear_projection(first, score, leading),
+        incidence=incidence_curves(trial),
         trial=model.description,
         baseline=baseline(first),
         options=model.options,

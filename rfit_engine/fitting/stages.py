@@ -15,7 +15,7 @@ from rfit_engine.methods.classic import Classic
 from rfit_engine.methods.protocol import Effort, Stages, Training
 from rfit_engine.model.explanation import reference_patients
 from rfit_engine.model.model import Model
-from rfit_engine.runtime.arrays import Arrays, join
+from rfit_engine.runtime.arrays import Arrays, join, prefixed, section
 from rfit_engine.runtime.cores import available_cores, thread_pool
 from rfit_engine.runtime.installation import VERSION
 from rfit_engine.schema.description import TrialDescription
@@ -92,10 +92,23 @@ def prepare(trial: Trial, options: Options, effort: Effort = ONE_THREAD) -> Plan
     }
     family = trial.description.outcome_family()
     training = Training(trial.cohort(), trial.design_by_arm(), family, trial.y)
-    return Plan(
-        header,
-        patients | METHODS[options.method].prepare(_sample(header, patients), training, header, effort),
+    sample = _sample(header, patients)
+    arrays = patients | METHODS[options.method].prepare(sample, training, header, effort)
+    if trial.observed.competing is not None and options.method == "adjusted" and not effort.is_brief:
+        arrays |= prefixed("competing", _fit_competing_events(sample, training, header, effort))
+    return Plan(header, arrays)
+
+
+def _fit_competing_events(sample: Sample, training: Training, header: Header, effort: Effort) -> Arrays:
+    """All three stages at once, since the forest is small."""
+    header = header.of_the_competing_events()
+    family, options = header.description.outcome_family(), header.options
+    cohort = training.cohort._replace(observed=training.cohort.observed.of_the_competing_events())
+    plan = AdjustedStages.prepare(
+        sample, Training(cohort, training.design, family, family.response(cohort)), header, effort
     )
+    forests = AdjustedStages.grow(sample, plan, options, range(options.n_trees))
+    return AdjustedStages.finish(sample, plan, header, forests, effort)
 
 
 def _sample(header: Header, arrays: Arrays) -> Sample:
@@ -126,6 +139,7 @@ def assemble(plan: Plan, batches: Sequence[Batch], effort: Effort = ONE_THREAD) 
     header, sample = plan.header, _sample(plan.header, plan.arrays)
     forests = join(batch.arrays for batch in batches)
     arrays = METHODS[header.options.method].finish(sample, plan.arrays, header, forests, effort)
+    arrays |= prefixed("competing", section("competing", plan.arrays))
     return Model(header, arrays | {"reference": reference_patients(sample.x, len(header.covariates))})
 
 

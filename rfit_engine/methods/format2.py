@@ -78,7 +78,7 @@ class AdjustedFormat2(Adjusted):
             known |= prefixed("noise", self._noise.to_arrays()).keys()
         return known
 
-    def _errors(self, x: F32, group: I32 | None) -> tuple[F64, ErrorOf]:
+    def _errors(self, x: F32, group: I32 | None) -> tuple[DeltaMethod, ErrorOf]:
         delta = DeltaMethod(self.fitted, self.jackknife, self._from_resamples(x, group))
         noise = np.ones(len(x))
         if self._noise:
@@ -96,4 +96,4 @@ class AdjustedFormat2(Adjusted):
             se = delta.se_of(gradient)
             return Error(se, allowance, Spread.normal(np.hypot(se, allowance)))
 
-        return delta.predictors, error_of
+        return delta, error_of

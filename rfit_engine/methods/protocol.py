@@ -33,6 +33,17 @@ class Effort(NamedTuple):
     is_brief: bool = False  # for a fold of the evidence: small pilots, and nothing that only intervals need
 
 
+class Beyond(NamedTuple):
+    """Two arms' chances of lying beyond each of the family's `points`. Those of grades have no intervals."""
+
+    chances: F64  # (points, arms, patients)
+    ends: F64 | None = None  # (points, arms, low and high, patients)
+    margins: F64 | None = None  # (points, below and above, patients) of the second arm's less the first's
+
+    def reversed(self) -> "Beyond":
+        return Beyond._make(None if part is None else part[:, ::-1] for part in self)
+
+
 class Estimate(NamedTuple):
     """In the outcome's units. What a model cannot give is NaN."""
 
@@ -43,6 +54,7 @@ class Estimate(NamedTuple):
     allowance: F64
     spread: Spread
     log_ratio_margins: F64  # (2, patients) from the logarithm of their ratio to the ends of its interval
+    beyond: Beyond | None = None
 
 
 class Comparison(NamedTuple):

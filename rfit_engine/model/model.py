@@ -18,7 +18,8 @@ from rfit_engine.methods.adjusted.prediction.estimator import Adjusted
 from rfit_engine.methods.classic import Classic
 from rfit_engine.methods.format1 import AdjustedFormat1
 from rfit_engine.methods.format2 import AdjustedFormat2
-from rfit_engine.methods.protocol import FIRST_PAIR, Comparison, Estimate, Estimator, Pair
+from rfit_engine.methods.protocol import FIRST_PAIR, Beyond, Comparison, Estimate, Estimator, Pair
+from rfit_engine.model.by_point import ByPoint, curve_from, levels_from
 from rfit_engine.model.choice import (
     arm_names,
     choose,
@@ -30,7 +31,7 @@ from rfit_engine.model.choice import (
 from rfit_engine.model.common_effect import CommonEffect, common_effect
 from rfit_engine.model.explanation import N_REFERENCE, Explanation, explain
 from rfit_engine.model.predictions import Predictions, numbers_from
-from rfit_engine.runtime.arrays import F32, F64, I32, Arrays
+from rfit_engine.runtime.arrays import F32, F64, I32, Arrays, section
 from rfit_engine.runtime.cores import available_cores, in_blocks
 from rfit_engine.runtime.errors import INVALID_ARRAYS, InputError, ModelFileError, require
 from rfit_engine.runtime.kernels.rows import padded
@@ -81,8 +82,16 @@ class Model:
         self.options = header.options
         n_levels = level_counts(header.covariates)
         _check_reference(arrays["reference"], n_levels)
-        own = {name: array for name, array in arrays.items() if name != "reference"}
+        own = {
+            name: array
+            for name, array in arrays.items()
+            if name.partition(".")[0] not in ("reference", "competing")
+        }
         self._estimator = ESTIMATORS[header.options.method, header.format_version](own, header)
+        self._competing = None  # a second fit, of the competing events' incidence
+        if competing := section("competing", arrays):
+            require(header.description.spec.competing is not None and "thresholds.points" in competing)
+            self._competing = Adjusted(competing, header.of_the_competing_events())
         self.pair = FIRST_PAIR  # the arms that an effect compares, as places in `every_arm`
         self._is_pair_chosen = False
         self.family = header.description.outcome_family(arrays.get("family"))
@@ -309,12 +318,32 @@ class Model:
         fields |= {
             f"common_effect_{name}": one for name, one in self._common_effect(numbers, z)._asdict().items()
         }
+        if estimate.beyond:
+            fields |= self._by_point(estimate.beyond.reversed() if is_reversed else estimate.beyond, x, group)
         if comparison:
             return fields | choose(comparison, spec, self.family, level)._asdict()
         if may_advise:
             contenders = contenders_of_two(ite, low, high, spec)
             fields |= {"best": [ranked[0] for ranked in contenders], "contenders": contenders}
         return fields
+
+    def _by_point(self, beyond: Beyond, x: F32, group: I32 | None) -> dict[str, ByPoint]:
+        if levels := self.description.ordered_levels:
+            return {"levels": levels_from(beyond, levels, self.description.spec)}
+        incidence = None
+        if competing := self._competing:
+
+            def of_block(rows: slice) -> F64:
+                return competing.chances_beyond(x[rows].copy(), None if group is None else group[rows].copy())
+
+            pair = self.pair[::-1] if self.header.arms_reversed else self.pair
+            incidence = 1 - _joined(self._in_blocks(len(x), of_block))[:, list(pair)]
+        return {"curve": curve_from(beyond, self.family.points, incidence)}
+
+    def by_point(self, x: F32) -> dict[str, ByPoint]:
+        """The `curve` or the `levels` of encoded patients, if the model has either."""
+        fields = self._estimate(x, None, 0.95, 0.0) if len(self.family.points) else {}
+        return {name: one for name, one in fields.items() if isinstance(one, ByPoint)}
 
     def _common_effect(self, numbers: dict[str, F64], z: float) -> CommonEffect:
         if self._estimator.common_effects is None:
@@ -350,6 +379,8 @@ def _z_of(level: float) -> float:
 
 def _joined(blocks: Sequence[Any]) -> Any:
     """Arrays, or named tuples of them, along the patients."""
+    if blocks[0] is None:
+        return None
     if isinstance(blocks[0], np.ndarray):
         return np.concatenate(blocks, axis=-1)
     return blocks[0]._make(map(_joined, zip(*blocks, strict=True)))

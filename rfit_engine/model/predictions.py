@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from rfit_engine.methods.protocol import Estimate
+from rfit_engine.model.by_point import ByPoint
 from rfit_engine.model.choice import ARM_FIELDS
 from rfit_engine.model.common_effect import CommonEffect
 from rfit_engine.outcomes.families.family import Family
@@ -32,6 +33,7 @@ OPTIONAL_NUMBERS = (
 COMMON_EFFECT = tuple(f"common_effect_{name}" for name in CommonEffect._fields)
 LATER_NUMBERS = ("probability_of_benefit", *COMMON_EFFECT)
 WORDS = ("statement", "statement_basis")
+BY_POINT = ("curve", "levels")
 LARGEST_LOG = 700.0  # its exponential is still a float64
 
 
@@ -111,6 +113,8 @@ class Predictions:
     # Only if a statement was asked for.
     statement: list[str] | None = None
     statement_basis: list[str] | None = None  # "ite", "common_effect" or "average_effect"
+    curve: ByPoint | None = None  # with `horizons` or `competing`
+    levels: ByPoint | None = None  # of an ordered outcome
 
     def __post_init__(self) -> None:
         for name in (*OPTIONAL_NUMBERS, *LATER_NUMBERS):
@@ -175,6 +179,8 @@ class Predictions:
             later = {name: columns.pop(name) for name in (*LATER_NUMBERS, *WORDS) if name in columns}
             by_arm = _as_flat_columns(columns.pop("arms"))
             columns |= by_arm | later
+        for name in BY_POINT:
+            columns |= columns.pop(name).as_flat_columns() if name in columns else {}
         texts = {name: pl.String for name in ("favours", *WORDS) if name in columns}
         return pl.DataFrame(columns, schema_overrides=texts, strict=False)
 
@@ -195,7 +201,8 @@ class Predictions:
     def to_pandas(self) -> Any:
         import pandas  # not a dependency: whoever asks for it has it
 
-        return pandas.DataFrame(self._columns())
+        columns = self._columns()
+        return pandas.DataFrame(columns | {name: list(columns[name]) for name in BY_POINT if name in columns})
 
     def _names(self) -> tuple[str, ...]:
         return (
@@ -210,6 +217,7 @@ class Predictions:
             "contenders",
             *LATER_NUMBERS,
             *(() if self.statement is None else WORDS),
+            *(name for name in BY_POINT if getattr(self, name) is not None),
         )
 
     def _columns(self) -> dict[str, Any]:

@@ -43,6 +43,7 @@ def fill(
     environment.filters |= {
         "number": _number,
         "interval": _interval,
+        "percent": "{:.1%}".format,
         "p": p_in_words,
         "label": spec.label_for,
         "labelled": partial(_labelled, spec=spec),

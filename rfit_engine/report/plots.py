@@ -13,9 +13,46 @@ from rfit_engine.schema.wording import rounded
 
 INK, BAND, AVERAGE, ZERO = "#1f4e79", "#b9cfe6", "#c55a11", "#888888"
 PREDICTED = "#548235"
+ARM_COLOURS = ("#555555", INK, AVERAGE, PREDICTED, "#7b3294", "#008b8b", "#b8860b", "#b2182b")
 WIDTH = 8.0
 COVARIATES_SHOWN = 15
 LONGEST_LABEL = 34
+
+
+def incidence(summary: Summary) -> Figure | None:
+    """Survival; or, with competing events, the incidence of each kind. Beneath are the numbers at risk."""
+    if not (arms := summary.incidence):
+        return None
+    spec, table_height = summary.trial.spec, 0.2 * (len(arms) + 1)
+    curves = {"free of the event (%)": [1 - np.array(arm.event) for arm in arms]}
+    if arms[0].competing is not None:
+        curves = {
+            "have had the event (%)": [np.array(arm.event) for arm in arms],
+            "have had a competing event (%)": [np.array(arm.competing) for arm in arms],
+        }
+    figure = Figure((WIDTH, 2.9 + table_height), layout="constrained")
+    panels, tables = figure.subplots(
+        2, len(curves), squeeze=False, height_ratios=[2.4, table_height], sharey="row"
+    )
+    names, ticks = [_label(str(arm.arm), 24) for arm in arms], [one.time for one in arms[0].at_risk]
+    for panel, table, (title, shares) in zip(panels, tables, curves.items(), strict=True):
+        for place, (arm, share) in enumerate(zip(arms, shares, strict=True)):
+            colour = ARM_COLOURS[place]
+            panel.plot(
+                arm.times, 100 * share, "--" if place == 0 else "-", color=colour, drawstyle="steps-post"
+            )
+            for one in arm.at_risk:
+                table.text(
+                    one.time, place, f"{one.n_patients:,}", color=colour, ha="center", va="center", size=8
+                )
+        panel.axvline(spec.horizon, color=ZERO, linestyle=":", linewidth=1)
+        panel.set(xlabel=_label(spec.label_for(spec.outcome), 45), ylabel=title, xticks=ticks)
+        table.set(xlim=panel.get_xlim(), xticks=[], ylim=(len(arms) - 0.5, -0.5), frame_on=False)
+        table.set_yticks(range(len(arms)), names)
+        table.tick_params(length=0, pad=12)
+        table.set_title("number at risk", loc="left", size=8, pad=2)
+    figure.legend(panels[0].lines[:-1], names, loc="outside upper right", ncols=4, frameon=False)
+    return figure
 
 
 def sorted_effects(summary: Summary) -> Figure:

@@ -15,7 +15,13 @@ def render(summary: Summary) -> str:
     baseline, spec, differences = summary.baseline, summary.trial.spec, summary.heterogeneity
     if len(baseline) > BASELINE_ROWS:
         baseline = sorted(baseline, key=lambda row: -abs(row.standardised_difference))[:BASELINE_ROWS]
-    of_the_summary = (plots.sorted_effects, plots.risk_groups, plots.importance, plots.dependence)
+    of_the_summary = (
+        plots.incidence,
+        plots.sorted_effects,
+        plots.risk_groups,
+        plots.importance,
+        plots.dependence,
+    )
     return fill(
         "report.html",
         spec,

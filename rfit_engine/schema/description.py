@@ -3,7 +3,7 @@
 from typing import Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, FiniteFloat
 
 from rfit_engine.outcomes.families import FAMILIES
 from rfit_engine.outcomes.families.family import Family, OutcomeKind
@@ -45,6 +45,9 @@ class TrialDescription(Frozen):
         default=None, description="The values that `positive` and `negative` were applied to."
     )
 
+    ordered_levels: list[FiniteFloat] | None = Field(
+        default=None, description="Of an ordered outcome of up to eleven levels: their scores, rising."
+    )
     format_version: int | None = Field(
         default=None, ge=3, description="Of the fitted model's file. Formats 1 and 2 do not state it."
     )
@@ -72,7 +75,8 @@ class TrialDescription(Frozen):
 
     def outcome_family(self, parameters: F64 | None = None) -> Family:
         """A description from model format 1 names no family, but each `outcome_kind` is one's name."""
-        return FAMILIES[self.spec.family or self.outcome_kind](self.spec.definition(), parameters)
+        definition = self.spec.definition()._replace(levels=tuple(self.ordered_levels or ()))
+        return FAMILIES[self.spec.family or self.outcome_kind](definition, parameters)
 
     def with_outcome(self, outcome: OutcomeSpec) -> Self:
         """Of the same patients, for another outcome. That must name its family."""
@@ -86,4 +90,5 @@ class TrialDescription(Frozen):
             "contrast": spec.contrast_in_words(),
             "scale": family.words(quote(spec.outcome)),
         }
-        return self.model_copy(update={"spec": spec, "direction": None, "coded_values": None, **found})
+        forgotten = dict.fromkeys(["direction", "coded_values", "ordered_levels"])
+        return self.model_copy(update={"spec": spec, **forgotten, **found})

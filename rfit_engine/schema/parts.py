@@ -20,6 +20,7 @@ else:
 
 LARGEST_BOUND = 1e100
 MOST_ARMS = 8  # with the control
+MOST_HORIZONS = 30
 
 
 class OutcomeSpec(Frozen):
@@ -63,6 +64,17 @@ class OutcomeSpec(Frozen):
     )
     horizon: Annotated[FiniteFloat | None, OfTheAnalysis(family="time_to_event")] = Field(
         default=None, gt=0, title="The time of interest", description="With `event`: the time of interest."
+    )
+    horizons: Annotated[
+        list[Annotated[FiniteFloat, Field(gt=0)]] | None,
+        OfTheAnalysis(
+            family="time_to_event", concerns_apps=True, hint="For each patient's curves, such as 365; 730."
+        ),
+    ] = Field(
+        default=None,
+        max_length=MOST_HORIZONS,
+        title="Further times",
+        description="With `event`: further times of interest, beside `horizon`. Each prediction then has a `curve`.",
     )
     measure: Annotated[Measure | None, OfTheAnalysis(family="time_to_event")] = Field(
         default=None,
@@ -145,6 +157,8 @@ class OutcomeSpec(Frozen):
             positive=positive,
             event=event,
             competing=None if self.competing is None else quote_any(listed(self.competing)),
+            horizons=tuple(self.horizons or ()),
+            levels=tuple(sorted(set((self.scores or {}).values()))),
             exposure=None if self.exposure is None else quote(self.exposure),
         )
 

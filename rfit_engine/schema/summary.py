@@ -258,6 +258,21 @@ class Dropout(Frozen):
     )
 
 
+class AtRisk(Frozen):
+    time: FiniteFloat
+    n_patients: int = Field(description="Still followed, and with no event of any kind before this time.")
+
+
+class ArmIncidence(Frozen):
+    """Unadjusted: Aalen and Johansen's estimate, which with no competing events is one minus Kaplan-Meier's."""
+
+    arm: Cell
+    times: list[FiniteFloat]
+    event: list[FiniteFloat] = Field(description="The share who have had it by each of the `times`.")
+    competing: list[FiniteFloat] | None = Field(description="Likewise for the competing events.")
+    at_risk: list[AtRisk]
+
+
 class Summary(Frozen):
     """With `arms`, an effect is that of the first of them against the control, unless a field says otherwise."""
 
@@ -295,6 +310,9 @@ class Summary(Frozen):
     )
     decision_curve: list[DecisionPoint] | None = None
     linear_projection: LinearProjection | None = None
+    incidence: list[ArmIncidence] | None = Field(
+        default=None, description="Of a time to event: the control's curves, then each other arm's."
+    )
 
     @property
     def heterogeneity_p_value(self) -> float:

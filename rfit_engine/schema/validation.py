@@ -31,6 +31,17 @@ class OutcomeCalibration(Calibration):
     )
 
 
+class ChanceCalibration(Frozen):
+    """In one arm: the share who have had an event by a time, or who have a level."""
+
+    of: Literal["event", "competing event", "level"]
+    time: FiniteFloat | None = None
+    level: int | str | None = None
+    arm: Cell
+    predicted: FiniteFloat
+    observed: Effect
+
+
 class Shift(Frozen):
     covariate: str = Field(description="By the model's name for it.")
     mean_old: FiniteFloat | None = Field(description="Of a numeric covariate, in the model's trial.")
@@ -65,3 +76,7 @@ class Validation(Frozen):
     )
     trial: TrialDescription = Field(description="The second trial, as it was read.")
     model_spec: TrialSpec = Field(description="The request that the model was fitted by.")
+    chance_calibration: list[ChanceCalibration] | None = Field(
+        default=None,
+        description="Of a model that predicts a `curve` or `levels`. The verdict does not use it.",
+    )

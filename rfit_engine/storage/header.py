@@ -15,6 +15,7 @@ from rfit_engine.schema.summary import Summary
 from rfit_engine.schema.values import Frozen
 
 MOST_PATIENTS = 2**31
+TREES_OF_COMPETING_EVENTS = 100  # read by stored models
 SMALLEST_SCALE, LARGEST_SCALE = 1e-170, 1e160  # beyond these, the variance would have been 0 or infinite
 SMALLEST_HORIZON, LARGEST_HORIZON = 1e-120, 1e120
 
@@ -49,6 +50,16 @@ class Header(Frozen):
         """Where all trees agree, no estimate is surer than one patient's outcome in each of two arms allows."""
         one_outcome = 1.0 if self.description.outcome_kind == "binary" else self.outcome_scale
         return one_outcome * math.hypot(1 / sizes[0], 1 / sizes[1])
+
+    def of_the_competing_events(self) -> "Header":
+        """For the smaller fit of their incidence, which gives no interval."""
+        spec = self.description.spec.model_copy(update={"measure": "survival_probability"})
+        n_trees = min(self.options.n_trees, TREES_OF_COMPETING_EVENTS)
+        changes = {
+            "description": self.description.model_copy(update={"spec": spec}),
+            "options": self.options.model_copy(update={"n_trees": n_trees}),
+        }
+        return self.model_copy(update=changes | {"outcome_scale": 1.0})
 
     def check(self) -> None:
         """Refuse a header that no fit could have written, though each field is valid alone."""

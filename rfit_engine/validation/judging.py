@@ -16,6 +16,7 @@ from rfit_engine.runtime.arrays import F64, Flags
 from rfit_engine.schema.summary import Effect
 from rfit_engine.schema.validation import Calibration, OutcomeCalibration, Validation
 from rfit_engine.trees.resampling import shuffled
+from rfit_engine.validation.chances import chance_calibration
 from rfit_engine.validation.concordance import c_for_benefit, c_statistic
 from rfit_engine.validation.second_trial import SecondTrial
 from rfit_engine.validation.shift import unusable
@@ -68,6 +69,7 @@ def validate(model: Model, second: SecondTrial, n_jobs: int | None = None) -> Va
         decision_curve=curve,
         c_for_benefit=c_for_benefit(trial, prediction),
         outcome_calibration=[_of_one_arm(trial, outcomes[arm], arm) for arm in (0, 1)],
+        chance_calibration=chance_calibration(model, trial),
         shift=second.setting.shift,
         trial=trial.description,
         model_spec=model.description.spec,

@@ -22,6 +22,7 @@ from rfit_engine.schema.validation_request import ValidationSpec
 from rfit_engine.schema.values import Frozen, listed
 from rfit_engine.schema.wording import quote, quote_some
 from rfit_engine.storage.outdated import refit_warnings
+from rfit_engine.validation.chances import times_out_of_reach
 from rfit_engine.validation.request import renamed_covariates, spec_for
 from rfit_engine.validation.shift import shift_warnings, shifts
 
@@ -61,7 +62,7 @@ def read_second_trial(
     try:
         trial = read_trial(
             frame,
-            spec.model_copy(update={"higher_is_better": True}),
+            spec.model_copy(update={"higher_is_better": True, "horizons": None}),
             codebook._replace(nominal=()),
             renamed_covariates(model, request),
         )
@@ -70,6 +71,11 @@ def read_second_trial(
     if _is_the_models_own(model, trial):
         raise InputError(OWN_TRIAL, field="dataset_id")
     warnings += _check_the_outcome(model, trial, request)
+    if late := times_out_of_reach(model, trial):
+        times = ", ".join(f"{time:.15g}" for time in late)
+        warnings.append(
+            f"Too few of these patients were followed until {times}, so the curves are not checked there."
+        )
     shift = shifts(model, trial, frame)
     warnings += (_shared_patients(own, trial) if own else [NOT_COMPARED]) + shift_warnings(
         shift, len(trial.treated)

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from app.predictions.schemas import CurvePrediction
+from benchmarks.curves.trials import OF_GRADES, OF_TIMES
 from benchmarks.families.settings import SETTINGS
 from tests.e2e.trials import REQUEST, body_of, fit, predict, problem_of, summary_of, upload, values
 from tests.support.process import RFIT
@@ -72,3 +74,26 @@ def test_a_format_1_model_of_a_risk_says_with_every_answer_to_fit_it_again(sqlit
         assert sum("Fit it again" in warning for warning in warnings) == 1
     assert model["family"] is answer["predictions"][0]["ratio"] is None
     assert values(answer["predictions"], "ite")[0] > 0
+
+
+def test_curves_and_levels_come_over_http_and_on_the_command_line(sqlite_service, tmp_path):
+    client, trial = sqlite_service.client, OF_TIMES[-1].draw(0).table
+    fields = {"covariates": COVARIATES, "event": "status", "competing": 2, "horizon": 3, "horizons": [1, 2]}
+    model = fit(client, trial, **fields)
+    curve = predict(client, model, trial[:1])[0]["curve"]
+    assert [point["time"] for point in curve] == [1, 2, 3]
+    assert curve[0].keys() == CurvePrediction.model_fields.keys()
+    assert [arm["arm"] for arm in summary_of(client, model)["incidence"]] == [0, 1]
+
+    trial.write_csv(tmp_path / "trial.csv")
+    settings = REQUEST | fields | {"covariates": ",".join(COVARIATES), "horizons": "1,2"}
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
+    subprocess.run([RFIT, "fit", "trial.csv", "--out", "model.rfit", *flags], cwd=tmp_path, check=True)
+    subprocess.run(
+        [RFIT, "predict", "model.rfit", "trial.csv", "--out", "said.csv"], cwd=tmp_path, check=True
+    )
+    assert pl.read_csv(tmp_path / "said.csv")["time_1_competing_treated"][0] == curve[1]["competing_treated"]
+
+    grades = OF_GRADES[3].draw(0).table  # of so many patients, JSON is written in another way
+    answers = predict(client, fit(client, grades, covariates=COVARIATES), grades)
+    assert [row["level"] for row in answers[0]["levels"]] == [1, 2, 3, 4, 5, 6, 7]

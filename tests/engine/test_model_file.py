@@ -20,6 +20,11 @@ TRIAL = step_trial().with_columns(site=np.array(["A", "B", "C"])[np.arange(400) 
 OUTCOMES = {
     "count": ((pl.col("y") / 2).exp().floor(), {"exposure": "years"}),
     "time_to_event": ((pl.col("y") / 2).exp(), {"event": "event", "horizon": 2}),
+    "grades": (pl.col("y").round().clip(0, 2) + 1, {}),
+    "curves": (
+        (pl.col("y") / 2).exp(),
+        {"event": "status", "competing": 2, "horizon": 2, "horizons": [1], "measure": "survival_probability"},
+    ),
 }
 
 
@@ -30,7 +35,9 @@ def model(request):
     if request.param not in OUTCOMES:
         return RFIT.load(FROZEN / f"{request.param}.rfit").model_
     y, fields = OUTCOMES[request.param]
-    frame = TRIAL.with_columns(y=y, years=1 + pl.int_range(400) % 3, event=pl.int_range(400) % 4 > 0)
+    frame = TRIAL.with_columns(
+        y=y, years=1 + pl.int_range(400) % 3, event=pl.int_range(400) % 4 > 0, status=pl.int_range(400) % 3
+    )
     return model_of(frame, n_trees=20, covariates=[*COVARIATES, "site"], **fields)
 
 
@@ -109,6 +116,8 @@ def test_a_mutated_file_is_refused_or_gives_finite_answers(model):
             answer = mutant.predict(TRIAL.head(size))
             assert np.isfinite([answer.ci_low, answer.ci_high, answer.outcome_control]).all(), mutation
             assert (answer.se > 0).all(), mutation
+            if by_point := answer.curve or answer.levels:
+                assert np.isfinite(list(by_point.fields.values())).all(), mutation
         outcomes.add("answered")
     assert outcomes == {"refused", "answered"}
 

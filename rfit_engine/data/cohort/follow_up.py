@@ -87,24 +87,30 @@ def check_horizon(column: Column, observed: Observed, arm: U8, spec: OutcomeSpec
     """`column` is the time's, and like the arrays holds only the patients used."""
     time, event = observed.value, observed.event
     assert event is not None
-    ended = event if observed.competing is None else event | observed.competing
     if (time < 0).any():
         raise column.error("is a negative time. Count from randomization.", int(time.argmin()))
-    longest = min(_longest_horizon(time[arm == k], ended[arm == k]) for k in np.unique(arm))
-    if spec.horizon is None or spec.horizon > longest:
-        problem = (
-            "A time to event needs a `horizon`"
-            if spec.horizon is None
-            else "Too few patients were followed until `horizon`"
-        )
-        raise InputError(
-            f"{problem}. The largest usable one is {longest:.15g}.", field="horizon", column=column.name
-        )
-    if not (event & (time < spec.horizon)).any():
-        problem = (
-            f"No patient has an event before `horizon`. Check `event`, or raise it, up to {longest:.15g}."
-        )
+    longest = longest_horizon(observed, arm)
+    if spec.horizon is None:
+        problem = f"A time to event needs a `horizon`. The largest usable one is {longest:.15g}."
         raise InputError(problem, field="horizon", column=column.name)
+    for field, horizon in [("horizon", spec.horizon), *(("horizons", one) for one in spec.horizons or ())]:
+        named = "`horizon`" if field == "horizon" else f"the time {horizon:.15g} in `horizons`"
+        if horizon > longest:
+            problem = (
+                f"Too few patients were followed until {named}. The largest usable one is {longest:.15g}."
+            )
+            raise InputError(problem, field=field, column=column.name)
+        if not (event & (time < horizon)).any():
+            problem = (
+                f"No patient has an event before {named}. Check `event`, or raise it, up to {longest:.15g}."
+            )
+            raise InputError(problem, field=field, column=column.name)
+
+
+def longest_horizon(observed: Observed, arm: U8) -> float:
+    assert observed.event is not None
+    ended = observed.event if observed.competing is None else observed.event | observed.competing
+    return min(_longest_horizon(observed.value[arm == k], ended[arm == k]) for k in np.unique(arm))
 
 
 def _longest_horizon(time: F64, event: Flags) -> float:

@@ -26,6 +26,7 @@ EFFECT = Hyperparameters(
 PROGNOSIS = Hyperparameters(
     n_terms=55, boosting_rounds=3, first_covariate=5.0, first_complex=0.03, ridge_odds=1.5
 )
+DEPARTURE = EFFECT._replace(boosting_rounds=1)  # of another time or grade from the main fit; it has no trees
 
 # The prior odds of a term whose covariates are already in use.
 LINE_ODDS = 0.5

@@ -24,6 +24,8 @@ class Definition(NamedTuple):
     exposure: str | None = None  # likewise
     event: str | None = None  # in words: which value of which column is the event
     competing: str | None = None  # quoted
+    horizons: tuple[float, ...] = ()  # further times
+    levels: tuple[float, ...] = ()  # the scores of an ordered outcome, rising
 
 
 class Observed(NamedTuple):
@@ -36,6 +38,9 @@ class Observed(NamedTuple):
 
     def subset(self, keep: Flags) -> "Observed":
         return Observed._make(None if part is None else part[keep] for part in self)
+
+    def of_the_competing_events(self) -> "Observed":
+        return self._replace(event=self.competing, competing=self.event)
 
 
 class Cohort(NamedTuple):
@@ -74,6 +79,7 @@ class Family(ABC):
     # Where zero means none, so that two means have a ratio: what a constant effect on the link's scale is called.
     ratio_words: str | None = None
     has_free_variance: ClassVar[bool] = False  # whether the variance must be learnt, apart from the mean
+    is_sum_of_thresholds: ClassVar[bool] = False  # whether the chances at its `points` make up the mean
     first_parameters: ClassVar[tuple[float, ...]] = ()  # until `refit` estimates them
 
     def __init__(self, definition: Definition, parameters: F64 | None = None) -> None:
@@ -128,6 +134,26 @@ class Family(ABC):
     def has_sound_parameters(self) -> bool:
         """Whether those of a model file are safe to use."""
         return self.parameters.shape == (len(self.first_parameters),)
+
+    # The chance of lying beyond some points of the scale
+
+    @property
+    def points(self) -> F64:
+        """Rising. Most outcomes have none."""
+        return np.empty(0)
+
+    @property
+    def own_point(self) -> float | None:
+        """The point whose chance is the expected outcome itself."""
+        return None
+
+    def beyond(self, point: float, observed: Observed) -> tuple["Family", Observed]:
+        """The outcome that is 1 for those who lie beyond one of the `points`."""
+        raise NotImplementedError
+
+    @property
+    def threshold_link(self) -> Link:
+        return self.beyond(self.points[0], Observed(np.empty(0)))[0].link
 
     # Learning
 

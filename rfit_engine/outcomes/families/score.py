@@ -4,8 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from rfit_engine.outcomes.families.binary import Binary
 from rfit_engine.outcomes.families.continuous import winsorised_on_both_sides
-from rfit_engine.outcomes.families.family import Definition, Family, Impossible, Working
+from rfit_engine.outcomes.families.family import Definition, Family, Impossible, Observed, Working
 from rfit_engine.outcomes.families.links import Logit
 from rfit_engine.runtime.arrays import F64
 
@@ -20,6 +21,7 @@ class Score(Family):
     name = "score"
     title = "A score between bounds"
     precedence = 20
+    is_sum_of_thresholds = True
 
     @staticmethod
     def suits(values: F64) -> bool:
@@ -32,7 +34,16 @@ class Score(Family):
 
     @staticmethod
     def completed(definition: Definition, values: F64) -> Definition:
-        return definition._replace(bounds=definition.bounds or (float(values.min()), float(values.max())))
+        low, high = definition.bounds or (float(values.min()), float(values.max()))
+        levels = definition.levels
+        if (
+            not levels
+            and high - low <= LONGEST_SHORT_SCALE
+            and not (np.append(values, (low, high)) % 1).any()
+        ):
+            levels = tuple(np.arange(low, high + 1).tolist())
+        is_ordered = 2 < len(levels) <= LONGEST_SHORT_SCALE + 1 and (levels[0], levels[-1]) == (low, high)
+        return definition._replace(bounds=(low, high), levels=levels if is_ordered else ())
 
     def impossible(self, values: F64) -> Impossible:
         low, high = self.link.low, self.link.high
@@ -50,8 +61,17 @@ class Score(Family):
     def variance(self, predictor: F64) -> F64:
         return self.link.slope(predictor)  # which is proportional to (mean - low) (high - mean)
 
+    @property
+    def points(self) -> F64:
+        return np.array(self.definition.levels[1:], np.float64)
+
+    def beyond(self, point: float, observed: Observed) -> tuple[Family, Observed]:
+        return Binary(Definition()), Observed((observed.value >= point).astype(np.float64))
+
     def winsorised(self, working: Working) -> F64:
         return winsorised_on_both_sides(working)
 
     def has_sound_parameters(self) -> bool:
-        return super().has_sound_parameters() and self.definition.bounds is not None
+        bounds, levels = self.definition.bounds, self.definition.levels
+        are_in_order = not levels or ((levels[0], levels[-1]) == bounds and (np.diff(levels) > 0).all())
+        return bool(super().has_sound_parameters() and bounds is not None and are_in_order)

@@ -97,6 +97,18 @@ class TimeToEvent(Family):
         baseline = self.parameters[:-1]
         return bool(baseline[0] >= 0 and (baseline[1:] >= baseline[:-1]).all() and 1e-9 <= baseline[-1] <= 1)
 
+    @property
+    def points(self) -> F64:
+        horizons = self.definition.horizons
+        return np.unique([self._horizon, *horizons] if horizons or self.definition.competing else [])
+
+    @property
+    def own_point(self) -> float | None:
+        return self._horizon if self.is_probability else None
+
+    def beyond(self, point: float, observed: Observed) -> tuple[Family, Observed]:
+        return TimeToEvent(self.definition._replace(horizon=point, measure="survival_probability")), observed
+
     def follow_up(self, observed: Observed) -> FollowUp:
         assert observed.event is not None
         return FollowUp(

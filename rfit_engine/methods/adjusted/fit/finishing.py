@@ -1,6 +1,7 @@
 """What only the whole forest can give: the average effect, and the standard error of that average."""
 
 from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from rfit_engine.methods.adjusted.prediction.distribution import USUAL_Z
 from rfit_engine.methods.adjusted.prediction.fitted import Effect, Fitted, OutOfBag
 from rfit_engine.methods.arm_means import ArmMean, Patients, arm_means, difference, means_at_the_ends
 from rfit_engine.outcomes.families.links import Link
-from rfit_engine.runtime.arrays import F64
+from rfit_engine.runtime.arrays import F64, U8
 from rfit_engine.trees.jackknife import Jackknife
 from rfit_engine.trees.resampling import shuffled, trees_for
 from rfit_engine.trees.splitting.node import Sample
@@ -28,28 +29,46 @@ def matched_to_arms(fitted: Fitted, sample: Sample, response: F64, design: Desig
     )
 
 
-def targeted(fitted: Fitted, sample: Sample, response: F64, design: Design, n_threads: int) -> Fitted:
+class ArmPredictors(NamedTuple):
+    """Of the trial's patients; each is (arms, n)."""
+
+    in_sample: F64
+    held_out: F64
+
+
+def targeted(
+    fitted: Fitted, sample: Sample, response: F64, design: Design, n_threads: int
+) -> tuple[Fitted, ArmPredictors]:
     """With each arm shifted until its expected outcomes average to its adjusted mean."""
-    link, arm, n_arms = fitted.family.link, sample.arm, len(fitted.shifts)
+    link, n_arms = fitted.family.link, len(fitted.shifts)
     levels = _levels_without_each_group(fitted, sample, design)
     fitted = fitted._replace(out_of_bag=OutOfBag(levels, np.zeros(n_arms)))
     in_sample, held_out = (
         fitted.predictors_in_blocks(sample.x, group, n_threads) for group in (None, sample.group)
     )
-
-    to_arms = shifts_to_arms(link, held_out, response, arm, design.weight_in_arm(arm))
-    outcomes = link.mean(held_out + to_arms[:, None])
-    expected = Adjustment.of(link, outcomes, response, arm, design).outcomes(outcomes)
-    means = arm_means(Patients.of(response, arm, design), link, expected)
-
+    means = adjusted_arm_means(link, held_out, response, sample.arm, design)
     wanted = off_the_bounds(link, np.array([mean.estimate for mean in means]), response)
     weights = np.tile(design.weight, (n_arms, 1))
     shifts, held_out_shifts = (shifts_to_means(link, one, weights, wanted) for one in (in_sample, held_out))
-    return fitted._replace(
+    fitted = fitted._replace(
         shifts=shifts,
         out_of_bag=OutOfBag(levels, held_out_shifts),
         averages=_averages(fitted, in_sample, shifts, means, response, design),
     )
+    return fitted, ArmPredictors(in_sample + shifts[:, None], held_out + held_out_shifts[:, None])
+
+
+def adjusted_arm_means(link: Link, held_out: F64, response: F64, arm: U8, design: Design) -> list[ArmMean]:
+    to_arms = shifts_to_arms(link, held_out, response, arm, design.weight_in_arm(arm))
+    outcomes = link.mean(held_out + to_arms[:, None])
+    expected = Adjustment.of(link, outcomes, response, arm, design).outcomes(outcomes)
+    return arm_means(Patients.of(response, arm, design), link, expected)
+
+
+def upward_errors(means: list[ArmMean]) -> F64:
+    """See `Averages.upward_se`."""
+    effects = [[difference(second, first) for second in means] for first in means]
+    return np.array([[(one.ci_high - one.estimate) / USUAL_Z for one in row] for row in effects])
 
 
 def _averages(
@@ -62,9 +81,8 @@ def _averages(
     spread = np.sqrt(np.average((prognosis - centre) ** 2, weights=weight))
     # A prognosis that varies by less than can be known of it makes nobody unusual.
     least_spread = max(fitted.prognosis_se, fitted.effects[0].least_se)
-    effects = [[difference(second, first) for second in means] for first in means]
     return Averages(
-        upward_se=np.array([[one.ci_high - one.estimate for one in row] for row in effects]) / USUAL_Z,
+        upward_se=upward_errors(means),
         slopes=np.average(
             link.slope(predictors) * fitted.multiplier(prognosis), axis=1, weights=design.weight
         ),

@@ -81,7 +81,7 @@ class Pilots:
         rows, p = modifiers.rows, modifiers.n_covariates
         x = index.beside(modifiers.x, p, prognosis.in_sample)
         if not self._is_forest:
-            return self._intercept_alone(x)
+            return self.intercept_alone(x)
         screened = x[rows]
         of_index = self._basis_of(screened, p + INDEX, 0)
         of_prognosis = self._basis_of(screened, p + PROGNOSIS, 0) if prognosis_weight else []
@@ -107,10 +107,27 @@ class Pilots:
         relevance = may_modify + n_allowed * is_prognostic / max(is_prognostic.sum(), 1)
         return np.asarray(relevance * n_allowed / max(relevance.sum(), 1))
 
-    def noise_dictionary(self) -> Dictionary:
-        return self.covariates if self._is_forest else self._intercept_alone(self.covariates.x)
+    def departure_dictionary(self, x: F32, is_effect: bool) -> Dictionary:
+        """No curve, product or tree: a line, logarithm or level of a covariate, or a line of a column after them."""
+        rows, p = self.covariates.rows, self.covariates.n_covariates
+        allowed = self._may_modify if is_effect else np.ones(p, np.bool_)
+        functions = [
+            one
+            for one in self.covariates.functions
+            if allowed[one.covariate] and one.kind not in CURVED_KINDS
+        ]
+        functions += [
+            line for made in (INDEX, PROGNOSIS) for line in self._basis_of(x[rows], p + made, 0)[:1]
+        ]
+        plain = Dictionary.of(
+            [one._replace(multiplies=False) for one in functions], x, p, rows, has_steps=False
+        )
+        return plain._replace(relevance=allowed.astype(np.float64), term_limit=constants.LARGEST_MODIFIER)
 
-    def _intercept_alone(self, x: F32) -> Dictionary:
+    def noise_dictionary(self) -> Dictionary:
+        return self.covariates if self._is_forest else self.intercept_alone(self.covariates.x)
+
+    def intercept_alone(self, x: F32) -> Dictionary:
         return Dictionary.of([], x, self.covariates.n_covariates, self.covariates.rows, has_steps=False)
 
     def fit(

@@ -75,7 +75,7 @@ def prepare(
         effect = PlannedEffect(shortlist.terms, units, index, scale, least_se)
         plans.append(ContrastPlan(learner, effect, influence))
 
-    prognosis_se = _average_se(prognosis_problem, fit.prognosis, fit.in_halves)
+    prognosis_se = average_se(prognosis_problem, fit.prognosis, fit.in_halves)
     fitted = Fitted(
         family=fit.family,
         prognosis=Function(prognosis.ensemble, prognosis_index),
@@ -127,7 +127,7 @@ def _rough_effects(fit: JointFit, prognosis: Pilot, pilots: Pilots) -> tuple[Joi
     return fit.refitted(), [rough[number] for number in sorted(rough)]
 
 
-def _average_se(problem: Problem, fitted: F64, fit: Linearisation) -> float:
+def average_se(problem: Problem, fitted: F64, fit: Linearisation) -> float:
     """The standard error of the target's weighted mean, were everyone's noise the trial's."""
     design, residual = fit.training.design, problem.target - fitted
     family_precision = problem.precision * fit.noise**2

@@ -6,9 +6,12 @@ from rfit_engine.data.cohort.design import Design
 from rfit_engine.methods.adjusted import constants
 from rfit_engine.methods.adjusted.fit import preparation
 from rfit_engine.methods.adjusted.fit.finishing import matched_to_arms, targeted, with_exact_average_se
+from rfit_engine.methods.adjusted.fit.pilots import Pilots
+from rfit_engine.methods.adjusted.fit.thresholds import learn_thresholds
 from rfit_engine.methods.adjusted.learner.learner import Learner
 from rfit_engine.methods.adjusted.prediction.fitted import Fitted, forest_arrays, numbered
 from rfit_engine.methods.protocol import Effort, Training
+from rfit_engine.outcomes.families.family import Cohort, Observed
 from rfit_engine.runtime.arrays import Arrays, prefixed, section
 from rfit_engine.schema.options import ResolvedOptions
 from rfit_engine.storage.header import Header
@@ -23,6 +26,9 @@ class AdjustedStages:
         fitted, contrasts = preparation.prepare(sample, training, header, effort)
         arrays = {"response": training.response, "influences": np.array([one.influence for one in contrasts])}
         arrays |= prefixed("design", training.design._asdict())
+        if len(training.family.points):
+            parts = training.cohort.observed._asdict().items()
+            arrays |= prefixed("observed", {name: part for name, part in parts if part is not None})
         arrays |= prefixed("bins", contrasts[0].learner.bins._asdict())
         arrays |= prefixed("model", fitted.to_arrays())
         for number, (learner, effect, _) in enumerate(contrasts):
@@ -52,4 +58,13 @@ class AdjustedStages:
             return matched_to_arms(fitted, sample, plan["response"], design).to_arrays()
         effects = zip(fitted.effects, plan["influences"], strict=True)
         fitted = fitted._replace(effects=[with_exact_average_se(*one, sample, design) for one in effects])
-        return targeted(fitted, sample, plan["response"], design, effort.n_threads).to_arrays()
+        fitted, predictors = targeted(fitted, sample, plan["response"], design, effort.n_threads)
+        if not len(fitted.family.points):
+            return fitted.to_arrays()
+        cohort = Cohort(
+            Observed(**section("observed", plan)), sample.arm, sample.x, sample.n_levels, design.weight
+        )
+        training = Training(cohort, design, fitted.family, plan["response"])
+        pilots = Pilots(sample, training, header, effort._replace(is_brief=True))
+        thresholds = learn_thresholds(fitted, predictors, training, pilots)
+        return fitted.to_arrays() | prefixed("thresholds", thresholds.to_arrays())

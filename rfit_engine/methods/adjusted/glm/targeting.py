@@ -40,7 +40,7 @@ def _typical_distance(response: F64, bound: float) -> float:
     if not np.isfinite(bound):
         return 0.0
     distance = np.abs(response - bound)
-    return float((distance**2).sum() / distance.sum())
+    return float((distance**2).sum() / distance.sum()) if distance.any() else 1.0
 
 
 def _shift(link: Link, predictor: F64, weight: F64, wanted: float) -> float:

@@ -154,9 +154,9 @@ def _pool(
 def _odds_of(function: BasisFunction, relevance: F64) -> float:
     """The index and the prognosis are no covariates, and pay for none. The prognosis is one more candidate."""
     p = len(relevance)
-    if function.covariate == p + INDEX:
+    if function.covariate == p + INDEX and function.kind != "line":
         return constants.RARE_ODDS
-    if function.covariate == p + PROGNOSIS:
+    if function.covariate >= p:
         of_line = max(1 / (1 + np.count_nonzero(relevance)), constants.LEAST_RISK_ODDS)
         return {"line": of_line, "square": of_line / 2}.get(function.kind, constants.RARE_ODDS)
     if function.kind in CURVED_KINDS:

@@ -10,13 +10,15 @@ the scale            See effect_scale.py.
 The tails are heavier than a normal's, and most on the side to which the resamples scatter.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from rfit_engine.methods.adjusted import constants
-from rfit_engine.methods.adjusted.prediction.delta_method import DeltaMethod
+from rfit_engine.methods.adjusted.prediction.averages import Averages
+from rfit_engine.methods.adjusted.prediction.delta_method import DeltaMethod, along
 from rfit_engine.methods.protocol import Pair
 from rfit_engine.methods.spread import Spread
 from rfit_engine.runtime.arrays import F64
@@ -31,16 +33,27 @@ class Error(NamedTuple):
     spread: Spread
 
 
-def error_of(delta: DeltaMethod, gradient: F64, pair: Pair) -> Error:
-    """Of a function of that pair's predictors. At the usual level, neither side is shorter than `se` would make it."""
+def error_of(
+    delta: DeltaMethod,
+    gradient: F64,
+    pair: Pair,
+    averages: Averages | None = None,
+    further: Iterable[F64] = (),
+) -> Error:
+    """Of a function of that pair's predictors. At the usual level, neither side is shorter than `se` would make it.
+
+    A chance at another point of the scale has `averages` of its own, and `further` moves of the predictors.
+    """
+    averages = averages or delta.fitted.averages
     se, scatter = delta.se_of(gradient), delta.semideviations(gradient)
-    centre, sd = delta.fitted.averages.prognosis
+    centre, sd = averages.prognosis
     unseen = constants.UNSEEN * (1 + ((delta.functions.prognosis.value - centre) / sd) ** 2)
     parts = np.broadcast_arrays(
-        np.sqrt(1 + unseen) * _se_of_the_average(delta, gradient, pair),
+        np.sqrt(1 + unseen) * _se_of_the_average(delta, gradient, pair, averages),
         scatter,
         np.sqrt(1 + constants.UNSEEN) * delta.se_of_the_prognosis(gradient),
         delta.sd_of_the_scales(gradient),
+        *(along(gradient, move) for move in further),
     )
     both_sides = np.hypot(*scatter) / np.sqrt(2)
     tails = constants.TAIL * np.divide(scatter, both_sides, np.ones_like(scatter), where=both_sides > 0)
@@ -51,9 +64,9 @@ def error_of(delta: DeltaMethod, gradient: F64, pair: Pair) -> Error:
     return Error(se, allowance, Spread(scales, tails))
 
 
-def _se_of_the_average(delta: DeltaMethod, gradient: F64, pair: Pair) -> F64:
+def _se_of_the_average(delta: DeltaMethod, gradient: F64, pair: Pair, averages: Averages) -> F64:
     """(2, patients). The error is taken to lie in the level of f, and to move the two arms apart by as much."""
-    averages, (first, second) = delta.fitted.averages, pair
+    first, second = pair
     slope = (gradient[second] - gradient[first]) * delta.fitted.multiplier(delta.functions.prognosis.value)
     sides = averages.upward_se[[second, first], [first, second], None]
     return np.asarray(

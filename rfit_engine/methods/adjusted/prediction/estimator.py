@@ -10,9 +10,10 @@ from rfit_engine.methods.adjusted import constants
 from rfit_engine.methods.adjusted.prediction.delta_method import DeltaMethod, Functions, Prognosis, Resampled
 from rfit_engine.methods.adjusted.prediction.distribution import Error, error_of
 from rfit_engine.methods.adjusted.prediction.fitted import Fitted
-from rfit_engine.methods.protocol import Comparison, Estimate, Pair
+from rfit_engine.methods.adjusted.prediction.thresholds import Thresholds
+from rfit_engine.methods.protocol import Beyond, Comparison, Estimate, Pair
 from rfit_engine.methods.spread import ABOVE, BELOW, Spread
-from rfit_engine.runtime.arrays import F32, F64, I32, Arrays
+from rfit_engine.runtime.arrays import F32, F64, I32, Arrays, prefixed, section
 from rfit_engine.runtime.errors import require
 from rfit_engine.storage.header import Header
 from rfit_engine.trees.jackknife import Jackknife, mean_of_trees, means_of_sets
@@ -22,6 +23,8 @@ ErrorOf = Callable[[F64, Pair], Error]  # of a function of that pair's predictor
 
 
 class Adjusted:
+    _thresholds: Thresholds | None = None
+
     def __init__(self, arrays: Arrays, header: Header) -> None:
         require(arrays.keys() == self._read(arrays, header))
         self._outcome_scale = header.outcome_scale
@@ -34,13 +37,17 @@ class Adjusted:
         self.fitted = Fitted.from_arrays(arrays, header)
         self.fitted.check(header)
         self.common_effects: F64 | None = self.fitted.averages.common_effects
-        return set(self.fitted.to_arrays())
+        if not (own := section("thresholds", arrays)):
+            return set(self.fitted.to_arrays())
+        self._thresholds = Thresholds.from_arrays(own, header, self.fitted)
+        return {*self.fitted.to_arrays(), *prefixed("thresholds", self._thresholds.to_arrays())}
 
     def outcomes(self, x: F32) -> F64:
         return self.fitted.family.link.mean(self.fitted.predictors_for(x))
 
     def estimate(self, x: F32, group: I32 | None, z: float, pair: Pair) -> tuple[Estimate, Comparison]:
-        family, (predictors, error_of) = self.fitted.family, self._errors(x, group)
+        delta, error_of = self._errors(x, group)
+        family, predictors = self.fitted.family, delta.predictors
         outcomes, slopes = family.link.mean(predictors), family.link.slope(predictors)
         only = np.eye(len(outcomes))[:, :, None]  # the gradient of each arm's own predictor
 
@@ -68,8 +75,33 @@ class Adjusted:
             allowance=allowance[pair],
             spread=spread.at(pair),
             log_ratio_margins=of_log_ratio,
+            beyond=self._beyond(delta, x, group, z, pair),
         )
         return estimate, Comparison(outcomes, se, spread)
+
+    def chances_beyond(self, x: F32, group: I32 | None) -> F64:
+        """Each of the family's points, (points, arms, patients). That is quicker than an estimate."""
+        assert self._thresholds
+        at = self._thresholds.at(self.fitted, self.fitted.predictors_for(x, group), x, group)
+        return self.fitted.family.threshold_link.mean(at.predictors)
+
+    def _beyond(self, delta: DeltaMethod, x: F32, group: I32 | None, z: float, pair: Pair) -> Beyond | None:
+        if not self._thresholds:
+            return None
+        fitted, link, both = self.fitted, self.fitted.family.threshold_link, list(pair)
+        at = self._thresholds.at(fitted, delta.predictors, x, group)
+        if fitted.family.is_sum_of_thresholds:
+            return Beyond(link.mean(at.predictors[:, both]))
+        only, ends, margins = np.eye(len(fitted.shifts))[:, :, None], [], []
+        for threshold, predictors, moves in zip(self._thresholds.each, *at, strict=True):
+            averages = fitted.averages._replace(upward_se=threshold.upward_se, slopes=threshold.slopes)
+            gradients = (only[pair[1]] - only[pair[0]]) * link.slope(predictors), *only[both]
+            of_difference, *of_arms = (
+                error_of(delta, one, pair, averages, moves).spread.margins(z) for one in gradients
+            )
+            margins.append(of_difference)
+            ends.append(link.mean(predictors[both, None] + np.array(of_arms) * [[-1], [1]]))
+        return Beyond(link.mean(at.predictors[:, both]), np.array(ends), np.array(margins))
 
     def mean_effects(self, x: F32, weight: F64, pair: Pair) -> F64:
         """To first order in each resample's departure from the mean."""
@@ -90,8 +122,8 @@ class Adjusted:
             in_sets = in_sets + moves - moves.mean(axis=0)
         return in_sets
 
-    def _errors(self, x: F32, group: I32 | None) -> tuple[F64, ErrorOf]:
-        """The arms' predictors, and what gives the error of any function of them.
+    def _errors(self, x: F32, group: I32 | None) -> tuple[DeltaMethod, ErrorOf]:
+        """What holds the arms' predictors, and what gives the error of any function of them.
 
         Only a value can lean towards its patient's outcome. Its errors are steadier from all the resamples.
         """
@@ -101,7 +133,7 @@ class Adjusted:
             prognosis = prognosis._replace(value=held_out)
             fs = [f._replace(value=value) for f, value in zip(fs, held_out_fs, strict=True)]
         delta = DeltaMethod(self.fitted.shifted_for(group), self.jackknife, Functions(prognosis, fs, used))
-        return delta.predictors, partial(error_of, delta)
+        return delta, partial(error_of, delta)
 
     def _from_resamples(self, x: F32, group: I32 | None) -> Functions:
         fitted, used = self.fitted, trees_for(self.counts, len(x), group)
