@@ -202,7 +202,7 @@ class Prior(NamedTuple):
     def log_odds(self, terms: list[Term]) -> float:
         """Of the model with these terms, against that with none. Each covariate in use makes the next cheaper."""
         used, p = set().union(*(term.covariates for term in terms)), np.count_nonzero(self.relevance)
-        first = self.hyperparameters.first_covariate
+        first = self.hyperparameters.first_covariate * np.sqrt(len(self.relevance) / max(p, 1))
         odds = [term.odds for term in terms] + [self.relevance[j] for j in used]
         odds += [max(first, k + 1 if k else 0) / (p - k + 1) for k in range(len(used))]
         if any(term.is_complex for term in terms):

@@ -69,10 +69,13 @@ def prior_of(
 
 
 def covariate_odds(hyperparameters: Hyperparameters, relevance: F64) -> F64:
-    """With k of p covariates in use, for k from 0 to p. They are shared among those that are left."""
+    """With k of p covariates in use, for k from 0 to p. They are shared among those that are left.
+
+    The more narrowly the modifiers were chosen, the likelier it is that one of them matters.
+    """
     p = np.count_nonzero(relevance)
-    in_use = np.arange(p + 1)
-    total = np.maximum(hyperparameters.first_covariate, np.where(in_use == 0, 0, in_use + 1))
+    in_use, first = np.arange(p + 1), hyperparameters.first_covariate * np.sqrt(len(relevance) / max(p, 1))
+    total = np.maximum(first, np.where(in_use == 0, 0, in_use + 1))
     return np.asarray(total / (p - in_use + 1))
 
 
