@@ -90,7 +90,9 @@ class StepRunner:
                 )
                 result = validate(model, second, n_jobs=WHILE_OTHERS_WAIT.n_threads)
                 # The setting has the one copy of the trial's description, which forgets row numbers.
-                return {"result": result.model_dump(mode="json", exclude={"trial", "shift", "warnings"})}
+                known: Any = dict.fromkeys(("trial", "shift", "warnings"), True)
+                known["other_outcomes"] = {"__all__": {"trial"}}
+                return {"result": result.model_dump(mode="json", exclude=known)}
         return None
 
     def _prepare(self, row: ModelRow) -> Plan:

@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from typing import Any
 
 import polars as pl
 from sqlalchemy import select
@@ -96,9 +97,7 @@ def delete_dataset(store: Store, caller: Caller, dataset_id: str) -> None:
                 raise ApiError(
                     409, f"Validation {validation.id} is using this dataset. Wait for it, or delete it."
                 )
-            validation.setting = validation.setting | {
-                "trial": without_row_numbers(validation.setting["trial"])
-            }
+            validation.setting = _without_rows_left_out(validation.setting)
             _forget_error(session, validation)
         for model in models:
             if model.status in UNFINISHED:
@@ -119,6 +118,11 @@ def delete_dataset(store: Store, caller: Caller, dataset_id: str) -> None:
             owe_erasure(session, DatasetRow)
     with suppress(SQLAlchemyError):  # the dataset is gone, and the sweep makes up for this
         erase_what_is_owed(store.database)
+
+
+def _without_rows_left_out(setting: dict[str, Any]) -> dict[str, Any]:
+    others = {name: _without_rows_left_out(other) for name, other in setting.get("others", {}).items()}
+    return setting | {"trial": without_row_numbers(setting["trial"]), "others": others}
 
 
 def _forget_error(session: Session, row: ModelRow | ValidationRow) -> None:

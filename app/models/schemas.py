@@ -73,4 +73,6 @@ class Model(Options, TrialSpec, TrialDescription, FitState):
 
 def without_row_numbers(description: dict[str, Any]) -> dict[str, Any]:
     """A stored description that still says how many patients were left out and why, but not which."""
-    return description | {"left_out": [group | {"rows": []} for group in description["left_out"]]}
+    others = [without_row_numbers(other) for other in description.get("other_descriptions") or ()]
+    left_out = [group | {"rows": []} for group in description["left_out"]]
+    return description | {"left_out": left_out, "other_descriptions": others or None}

@@ -5,7 +5,7 @@ from app.limits import Limits
 from app.models.schemas import ImportSettings
 from app.service import Service
 from app.store.connections import Store
-from app.store.database.evidence import findings_of, stored_summary
+from app.store.database.evidence import described, findings_of, stored_summary
 from app.store.database.rows import ModelRow, Status, new_id, now
 from app.store.storage.files import model_key
 from app.web.bodies import TableBody
@@ -22,7 +22,9 @@ def export_model(service: Service, caller: Caller, name: str) -> tuple[str, byte
     model = Model.from_bytes(content)  # a damaged file must not pass for a backup
     if model.summary is None and (summary := stored_summary(service.store.database, model_id)):
         # The file's own description, so that one fit always gives one file.
-        content = model.with_summary(summary.model_copy(update={"trial": model.description})).to_bytes()
+        content = model.with_summary(
+            described(summary.model_dump(), model.description.model_dump())
+        ).to_bytes()
     service.trail.record_now(caller, Action.DOWNLOAD, model_id=model_id, alias=alias_used(name, model_id))
     return model_id, content
 

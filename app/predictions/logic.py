@@ -63,7 +63,7 @@ async def predict(service: Service, caller: Caller, name: str, body: TableBody, 
 
 
 def _is_quick(request: PredictRequest, model: Model) -> bool:
-    wants_details = request.explain or request.similar or request.statement
+    wants_details = request.explain or request.similar or request.statement or request.preferences is not None
     return not wants_details and len(request.patients) <= QUICK_PATIENTS and model.nbytes < QUICK_MODEL_BYTES
 
 
@@ -92,7 +92,12 @@ def _predict_in_a_thread(
 
     summary = _summary_for(service, ready, settings)
     predictions = model.predict(
-        patients, settings.level, settings.threshold, statement=settings.statement, summary=summary
+        patients,
+        settings.level,
+        settings.threshold,
+        statement=settings.statement,
+        summary=summary,
+        preferences=settings.preferences,
     )
     result = _result_of(ready, model, predictions, settings.level, warnings)
     if settings.explain:
@@ -160,6 +165,7 @@ def effects(service: Service, caller: Caller, name: str, query: EffectsQuery) ->
         query.threshold,
         statement=query.statement,
         summary=summary,
+        preferences=query.preferences,
     )
     result = Result(Heading.of(row.id, model, predictions, query.level, total, (), p_value), predictions, {})
     service.trail.record_now(caller, Action.READ_EFFECTS, **_subject(name, result, row.dataset_id))

@@ -10,7 +10,7 @@ from pydantic_core import to_json
 
 from app.tables import write_csv
 from rfit_engine import Model, Predictions, heterogeneity_warning
-from rfit_engine.model.predictions import COMMON_EFFECT
+from rfit_engine.model.predictions import COMMON_EFFECT, NESTED
 
 PATIENTS_PER_CHUNK = 2000
 
@@ -81,9 +81,14 @@ def json_chunks(heading: Heading, predictions: Predictions, details: Details) ->
 
 
 def _as_in_json(piece: Predictions) -> pl.DataFrame | None:
-    """polars writes JSON in half the time, but would flatten arms, times and levels, and a column has only one type."""
+    """polars writes JSON in half the time, but would flatten whatever is nested, and a column has only one type."""
     kind_of_arms = _kind_of(set(chain.from_iterable(piece.contenders or ())))
-    if piece.arms or piece.curve or piece.levels or _kind_of(piece.id) is None or kind_of_arms is None:
+    if (
+        piece.arms
+        or any(getattr(piece, name) is not None for name in NESTED)
+        or _kind_of(piece.id) is None
+        or kind_of_arms is None
+    ):
         return None
     best, contenders = piece.choice_as_series(lambda arm: arm, kind_of_arms)
     common = pl.struct(pl.col(name).alias(name.removeprefix("common_effect_")) for name in COMMON_EFFECT)

@@ -24,6 +24,8 @@ def _control(name: str, role: Role, schema: dict[str, Any]) -> dict[str, Any]:
         "hint": role.hint or schema["description"],
         "type": "column" if isinstance(role, NamesColumn) else given["type"],
     }
+    if "$ref" in given.get("items", {}):  # a list of objects is written as JSON, as one object is
+        return control | {"type": "object"}
     if name == "family":  # the form's own questions settle the other kinds
         measurements = (family for family in FAMILIES.values() if family.kind == "continuous")
         return control | {

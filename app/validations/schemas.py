@@ -38,7 +38,13 @@ class ValidationState(ResourceView):
 
 def findings_of(row: ValidationRow) -> dict[str, Any]:
     """The fields of the engine's result. Some are known as soon as the trial has been read."""
-    return (row.result or {}) | {
+    result = row.result or {}
+    others = [
+        other | {"trial": row.setting["others"][other["name"]]["trial"]}
+        for other in result.get("other_outcomes") or ()
+    ]
+    return result | {
+        "other_outcomes": others or None,
         "warnings": row.warnings,
         "trial": row.setting["trial"],
         "shift": row.setting["shift"],

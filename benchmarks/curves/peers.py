@@ -3,6 +3,7 @@
 import subprocess
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -52,7 +53,7 @@ def proportional_odds(trial: Simulated) -> F64:
     """On the arm and all the covariates."""
     x, grade = trial.table[[*COVARIATES, "arm"]].to_numpy(), trial.table["y"].to_numpy() - 1
 
-    def chances(parameters: F64, columns: F64) -> F64:
+    def chances(parameters: F64, columns: F64) -> Any:
         cuts, slopes = np.split(parameters, [len(CUTS)])
         return np.diff(expit(np.sort(cuts) - (columns @ slopes)[:, None]), prepend=0, append=1)
 

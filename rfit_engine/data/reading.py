@@ -15,6 +15,7 @@ from rfit_engine.data.cohort.follow_up import check_horizon
 from rfit_engine.data.cohort.outcome import family_of, requested_family, two_values_warnings
 from rfit_engine.data.cohort.participants import Participants, read_participants
 from rfit_engine.data.encoding.covariates import Covariate, encode, learn_covariate
+from rfit_engine.data.other_outcomes import joined, spec_of, with_other_outcomes
 from rfit_engine.data.table.request import with_labels, with_names_resolved, with_values_resolved
 from rfit_engine.data.table.rows import chosen_rows
 from rfit_engine.data.table.values import Values
@@ -56,7 +57,11 @@ def read_trial(
         "coded_values": coded_values(frame, spec),
         "warnings": warnings,
     }
-    return replace(trial, description=trial.description.model_copy(update=found))
+    trial = replace(trial, description=trial.description.model_copy(update=found))
+    resolved = trial.description.spec
+    return with_other_outcomes(
+        trial, lambda other: read_trial(frame, spec_of(other, resolved), codebook, trial.covariates)
+    )
 
 
 def coded_values(frame: pl.DataFrame, spec: TrialSpec) -> list[str] | None:
@@ -81,8 +86,10 @@ def reread_trial(
         "direction": description.direction,
         "coded_values": description.coded_values,
         "warnings": description.warnings,
+        "other_descriptions": description.other_descriptions,
     }
-    return replace(trial, description=trial.description.model_copy(update=kept))
+    others = [reread_trial(frame, other, trial.covariates) for other in description.other_descriptions or ()]
+    return joined(replace(trial, description=trial.description.model_copy(update=kept)), others)
 
 
 def _encode(participants: Participants, spec: TrialSpec, covariates: list[Covariate] | None) -> Trial:

@@ -69,6 +69,8 @@ class Trial:
     arms_reversed: bool
     design: Design
     dropouts: Dropouts | None = None
+    others: tuple["Trial", ...] = ()  # one for each of the `other_outcomes`
+    dealt_like: "Trial | None" = None  # of one of those: the main outcome's
 
     def __init__(
         self,
@@ -85,6 +87,8 @@ class Trial:
         *,
         y: F64 | None = None,
         follow_up: FollowUp | None = None,
+        others: tuple["Trial", ...] = (),
+        dealt_like: "Trial | None" = None,
     ) -> None:
         """The outcome may also be given as `y`, with the `follow_up` of a time to event.
 
@@ -110,6 +114,8 @@ class Trial:
             arms_reversed=arms_reversed,
             design=design or Design.simple(treated),
             dropouts=dropouts,
+            others=others,
+            dealt_like=dealt_like,
         )
         if y is None:
             return
@@ -143,14 +149,30 @@ class Trial:
         return self.design._replace(propensity=np.abs(self.arms_reversed - self.design.propensity))
 
     def groups(self, n_groups: int, seed: int) -> I32:
-        return self.design.groups(self.arm, n_groups, seed)
+        if not (main := self.dealt_like):
+            return self.design.groups(self.arm, n_groups, seed)
+        _, here, there = np.intersect1d(self.rows, main.rows, return_indices=True)
+        of_cluster = np.full(self.design.n_clusters, -1, np.int32)
+        of_cluster[self.design.cluster[here]] = main.groups(n_groups, seed)[there]
+        unmatched = of_cluster < 0
+        of_cluster[unmatched] = np.arange(unmatched.sum()) % n_groups
+        # The kernels count the groups by the last, so that one may not be empty.
+        of_cluster[of_cluster == of_cluster.max()] = n_groups - 1
+        return of_cluster[self.design.cluster]
+
+    def alone(self) -> "Trial":
+        """With this outcome and no other."""
+        if not (self.others or self.dealt_like):
+            return self
+        description = self.description.model_copy(update={"other_descriptions": None})
+        return replace(self, description=description, others=(), dealt_like=None)
 
     def subset(self, keep: Flags) -> "Trial":
-        """Some of the patients, encoded as in the whole trial."""
-        treated = self.treated[keep]
+        """Some of the patients, encoded as in the whole trial, and with this outcome alone."""
+        treated, alone = self.treated[keep], self.alone()
         return replace(
-            self,
-            description=self.description.model_copy(update=sizes_of(treated, self.description.spec)),
+            alone,
+            description=alone.description.model_copy(update=sizes_of(treated, self.description.spec)),
             x=self.x[keep],
             treated=treated,
             observed=self.observed.subset(keep),

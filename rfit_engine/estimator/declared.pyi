@@ -43,6 +43,7 @@ class Params(TypedDict, total=False):
     missing_codes: Mapping[Any, Any] | None
     labels: Mapping[Any, Any] | None
     about: str | None
+    other_outcomes: Sequence[Any] | None
     n_jobs: int | None
 
 class Attributes:
@@ -85,6 +86,7 @@ class Attributes:
     missing_codes: Mapping[Any, Any] | None
     labels: Mapping[Any, Any] | None
     about: str | None
+    other_outcomes: Sequence[Any] | None
     n_jobs: int | None
 
 class Columns(TypedDict, total=False):

@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 from rfit_engine.data.cells.kinds import Use
 from rfit_engine.data.encoding.patients import Patients
 from rfit_engine.data.reading import read_trial, reread_trial
-from rfit_engine.data.table.columns import find_column
+from rfit_engine.data.table.columns import find_column, match_name
 from rfit_engine.data.trial import Trial
 from rfit_engine.estimator.frames import array_width, as_frame, has_names, typed_frame, with_roles
 from rfit_engine.estimator.keywords import described, with_keywords
@@ -35,6 +35,8 @@ from rfit_engine.model.predictions import Predictions
 from rfit_engine.report import render_report
 from rfit_engine.runtime.errors import InputError
 from rfit_engine.schema.options import Options
+from rfit_engine.schema.parts import OtherOutcomesSpec, OutcomeSpec
+from rfit_engine.schema.roles import NamesColumn, roles_in
 from rfit_engine.schema.summary import Summary, heterogeneity_warning
 from rfit_engine.schema.trial import COLUMN_FIELDS, TrialSpec
 from rfit_engine.schema.values import Range, listed
@@ -147,6 +149,7 @@ class RFIT(Parameters):
         treated: Arm | None = None,
         control: Arm | None = None,
         statement: bool = False,
+        preferences: Mapping[str, float] | None = None,
     ) -> Predictions:
         """Each new patient's effect, with its standard error and interval.
 
@@ -164,6 +167,9 @@ class RFIT(Parameters):
         statement : bool, default=False
             Whether to put each patient's answer into a few plain sentences. They follow the evidence, so after
             `fit` this works out the `summary` first.
+        preferences : dict, default=None
+            Of a model with `other_outcomes`: by name, how many times the main outcome's benefit each one's is worth.
+            They give `net_benefit`.
 
         Returns
         -------
@@ -172,7 +178,9 @@ class RFIT(Parameters):
         if statement and not self._fitted().summary and self._trial is not None:
             self.summary()
         model = self._fitted().between(treated, control)
-        answer = model.predict(self._patients(X), level, threshold, statement=statement)
+        answer = model.predict(
+            self._patients(X), level, threshold, statement=statement, preferences=preferences
+        )
         _warn([*refit_warnings(self.description_, self.options_.method), *answer.reading_warnings])
         if self.model_.summary and (
             warning := heterogeneity_warning(
@@ -267,6 +275,7 @@ class RFIT(Parameters):
         treated: Arm | None = None,
         control: Arm | None = None,
         statement: bool = False,
+        preferences: Mapping[str, float] | None = None,
         **columns: "Unpack[Columns]",
     ) -> Predictions:
         """Out-of-bag effects for the trial's own patients.
@@ -275,7 +284,7 @@ class RFIT(Parameters):
         ----------
         X, treatment, outcome : default=None
             The trial, as it was given to `fit`. It is needed only after `load`, and so are the other columns.
-        level, threshold, treated, control, statement
+        level, threshold, treated, control, statement, preferences
             As for `predict`.
         <keywords>
 
@@ -287,7 +296,9 @@ class RFIT(Parameters):
             self.summary(X, treatment, outcome, **columns)
         model = self._fitted().between(treated, control)
         trial = self._trial_from(X, {"treatment": treatment, "outcome": outcome, **columns})
-        answer = model.effects(trial, level, threshold=threshold, statement=statement)
+        answer = model.effects(
+            trial, level, threshold=threshold, statement=statement, preferences=preferences
+        )
         _warn(refit_warnings(model.description, model.options.method))
         return answer
 
@@ -418,11 +429,18 @@ def _covariates_in(frame: pl.DataFrame, params: dict[str, Any], roles: dict[str,
             for name, wanted in (where.items() if isinstance(where, Mapping) else ())
             if not isinstance(wanted, Mapping | Range) and len(listed(wanted)) < 2
         ]
-        return [name for name in frame.columns if name not in {*roles.values(), *fixed}]
+        taken = {*roles.values(), *fixed, *_columns_of_other_outcomes(frame, params)}
+        return [name for name in frame.columns if name not in taken]
     if is_named or not isinstance(given, list):
         return given
     # An array is read by position, so its covariates keep its order.
     return sorted((find_column(name, frame.columns, "covariates") for name in given), key=frame.columns.index)
+
+
+def _columns_of_other_outcomes(frame: pl.DataFrame, params: dict[str, Any]) -> list[str]:
+    others = _validated(OtherOutcomesSpec, {"other_outcomes": params["other_outcomes"]}).other_outcomes or []
+    named = (getattr(other, field) for other in others for field in roles_in(OutcomeSpec, NamesColumn))
+    return [column for name in named if name for column in match_name(name, frame.columns)]
 
 
 def _without_none(given: dict[str, Any]) -> dict[str, Any]:

@@ -18,11 +18,18 @@ from rfit_engine.evidence.heterogeneity.subgroups import Tree, subgroups
 from rfit_engine.evidence.incidence import incidence_curves
 from rfit_engine.evidence.inference.crossfit import cross_fit
 from rfit_engine.evidence.inference.scores import scores_of
+from rfit_engine.evidence.preferences import HeldOut, preference_curve
 from rfit_engine.evidence.risk import relative_effect, risk_groups
 from rfit_engine.evidence.verdicts import on_differences, on_several_arms, on_the_average
 from rfit_engine.model.model import Model
 from rfit_engine.runtime.cores import thread_pool, threads_for
-from rfit_engine.schema.summary import SIGNIFICANCE, RankedEffect, Summary, is_large_enough_to_test
+from rfit_engine.schema.summary import (
+    SIGNIFICANCE,
+    OtherSummary,
+    RankedEffect,
+    Summary,
+    is_large_enough_to_test,
+)
 
 COVARIATES_PLOTTED = 6
 EFFECTS_ESTIMATED, EFFECTS_LISTED = 20_000, 400
@@ -33,6 +40,19 @@ def summarise(
 ) -> Summary:
     """From the very trial that the model was fitted on. One model has one summary, wherever its `folds` were fitted."""
     model.check_is_own(trial)
+    summary, held_out = _of_one_outcome(model, trial, n_jobs, folds)
+    others = []
+    for (name, its_model), its_trial in zip(model.others.items(), trial.others, strict=True):
+        own, its_held_out = _of_one_outcome(its_model, its_trial, n_jobs, None)
+        others.append(
+            OtherSummary(**dict(own), name=name, preference_curve=preference_curve(held_out, its_held_out))
+        )
+    return summary.model_copy(update={"other_outcomes": others or None})
+
+
+def _of_one_outcome(
+    model: Model, trial: Trial, n_jobs: int | None, folds: Mapping[int, Model] | None
+) -> tuple[Summary, HeldOut]:
     spec, seed = trial.description.spec, model.options.seed
     scores, fit = scores_of(trial, seed, n_jobs, model), cross_fit(trial, model.options, n_jobs, folds)
     others = range(1, len(spec.every_arm))
@@ -74,7 +94,7 @@ def summarise(
             f"Allowing for the patients without an outcome changes the verdict on the average effect: "
             f"it is then {missing.average_effect.in_words()}."
         )
-    return Summary(
+    summary = Summary(
         verdict=verdict,
         average_effect=average,
         unadjusted_effect=arms[1].unadjusted_effect,
@@ -97,6 +117,7 @@ def summarise(
         data_sha256=model.header.data_sha256,
         engine_version=model.header.engine_version,
     )
+    return summary, HeldOut(first, first_fit.prediction if fit.folds else None, score)
 
 
 def _sorted_effects(model: Model, trial: Trial) -> list[RankedEffect]:

@@ -1,6 +1,6 @@
 """A fit in three stages: prepare once, grow batches of trees anywhere and in any order, assemble."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,6 +13,7 @@ from rfit_engine.fitting.compiling import compile_in_parallel
 from rfit_engine.methods.adjusted.fit.stages import AdjustedStages
 from rfit_engine.methods.classic import Classic
 from rfit_engine.methods.protocol import Effort, Stages, Training
+from rfit_engine.model.estimators import correlations_of, estimator_of
 from rfit_engine.model.explanation import reference_patients
 from rfit_engine.model.model import Model
 from rfit_engine.runtime.arrays import Arrays, join, prefixed, section
@@ -44,6 +45,12 @@ class Plan:
     def from_bytes(cls, data: bytes) -> Self:
         return cls(*model_file.load("plan", Header, data))
 
+    @property
+    def others(self) -> list["Plan"]:
+        """Of the `other_outcomes`."""
+        headers = enumerate(self.header.others or ())
+        return [Plan(header, section(f"other{k}", self.arrays)) for k, header in headers]
+
 
 class TreeRange(Frozen):
     start: int
@@ -73,6 +80,19 @@ def prepare(trial: Trial, options: Options, effort: Effort = ONE_THREAD) -> Plan
     options = resolved(options, trial)
     if options.method == "adjusted":
         compile_in_parallel()
+    plan, *others = (_plan(one, options, effort) for one in (trial, *trial.others))
+    if not others:
+        return plan
+    header = plan.header.model_copy(update={"others": [other.header for other in others]})
+    return Plan(header, plan.arrays | _as_others(other.arrays for other in others))
+
+
+def _as_others(each: Iterable[Arrays]) -> Arrays:
+    return {name: one for k, arrays in enumerate(each) for name, one in prefixed(f"other{k}", arrays).items()}
+
+
+def _plan(trial: Trial, options: ResolvedOptions, effort: Effort) -> Plan:
+    """Of one outcome."""
     header = Header(
         description=trial.description.model_copy(update={"format_version": model_file.FORMAT_VERSION}),
         options=options,
@@ -119,7 +139,7 @@ def _sample(header: Header, arrays: Arrays) -> Sample:
 def batch_ranges(description: TrialDescription, options: Options, cores: int = 2) -> list[tuple[int, int]]:
     """Even batches, as many for each of the `cores`. Any other division gives the same model."""
     cells = description.n_patients * max(len(description.spec.covariates), 16) * options.n_trees
-    cells *= max(len(description.arm_sizes) // 2, 1)
+    cells *= max(len(description.arm_sizes) // 2, 1) * (1 + len(description.others_by_name))
     n_batches = min(cores * -(-cells // (cores * CELLS_PER_BATCH)), options.n_trees)
     edges = [options.n_trees * i // n_batches for i in range(n_batches + 1)]
     return list(zip(edges[:-1], edges[1:], strict=True))  # noqa: RUF007
@@ -128,6 +148,7 @@ def batch_ranges(description: TrialDescription, options: Options, cores: int = 2
 def grow(plan: Plan, start: int, stop: int) -> Batch:
     sample, options = _sample(plan.header, plan.arrays), plan.header.options
     arrays = METHODS[options.method].grow(sample, plan.arrays, options, range(start, stop))
+    arrays |= _as_others(grow(other, start, stop).arrays for other in plan.others)
     return Batch(TreeRange(start=start, stop=stop), arrays)
 
 
@@ -136,11 +157,23 @@ def assemble(plan: Plan, batches: Sequence[Batch], effort: Effort = ONE_THREAD) 
     edges = [0, *(batch.trees.stop for batch in batches)]
     if edges != [*(batch.trees.start for batch in batches), plan.header.options.n_trees]:
         raise ValueError("The batches do not hold each tree exactly once.")
-    header, sample = plan.header, _sample(plan.header, plan.arrays)
     forests = join(batch.arrays for batch in batches)
+    arrays = _finished(
+        plan, {name: one for name, one in forests.items() if not name.startswith("other")}, effort
+    )
+    if others := [_finished(one, section(f"other{k}", forests), effort) for k, one in enumerate(plan.others)]:
+        headers = [plan.header, *(one.header for one in plan.others)]
+        estimators = [estimator_of(*one) for one in zip(headers, [arrays, *others], strict=True)]
+        arrays |= _as_others(others) | {"correlations": correlations_of(estimators, plan.arrays["x"])}
+    return Model(plan.header, arrays)
+
+
+def _finished(plan: Plan, forests: Arrays, effort: Effort) -> Arrays:
+    """A model's arrays, of one outcome."""
+    header, sample = plan.header, _sample(plan.header, plan.arrays)
     arrays = METHODS[header.options.method].finish(sample, plan.arrays, header, forests, effort)
     arrays |= prefixed("competing", section("competing", plan.arrays))
-    return Model(header, arrays | {"reference": reference_patients(sample.x, len(header.covariates))})
+    return arrays | {"reference": reference_patients(sample.x, len(header.covariates))}
 
 
 def fit(

@@ -12,7 +12,9 @@ from rfit_engine.runtime.arrays import F64
 from rfit_engine.schema.levels import label_of
 from rfit_engine.schema.parts import OutcomeSpec
 
-MOST_UNBENT = 0.8  # of those who escape the event, the share with a competing one beyond which it is bent down
+MOST_UNBENT = (
+    0.8  # of those who escape the event, the share with a competing one beyond which it is bent down
+)
 ARMS = ("control", "treated")
 
 
@@ -40,6 +42,9 @@ class ByPoint(Sequence[list[dict[str, Any]]]):
             return ByPoint(self.key, self.points, {name: cells[place] for name, cells in self.fields.items()})
         rows = zip(self.points, *(cells[place].tolist() for cells in self.fields.values()), strict=True)
         return [dict(zip((self.key, *self.fields), row, strict=True)) for row in rows]
+
+    def to_records(self) -> list[list[dict[str, Any]]]:
+        return list(self)
 
     def as_flat_columns(self) -> dict[str, pl.Series]:
         """The points go by their places, from 0: a header must not hold users' text."""
@@ -79,8 +84,8 @@ def curve_from(beyond: Beyond, times: F64, competing: F64 | None) -> ByPoint:
 
 def _short_of_one(share: F64) -> F64:
     """The two kinds of event are fitted apart, so for the sickest patients they could add up to over 1."""
-    room = 1 - MOST_UNBENT
-    return np.asarray(np.minimum(share, MOST_UNBENT) + room * np.tanh((share - MOST_UNBENT).clip(0) / room))
+    room, excess = 1 - MOST_UNBENT, (share - MOST_UNBENT).clip(0)
+    return np.asarray(np.minimum(share, MOST_UNBENT) + room * excess / (room + excess))
 
 
 def levels_from(beyond: Beyond, scores: list[float], spec: OutcomeSpec) -> ByPoint:

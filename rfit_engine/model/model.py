@@ -4,7 +4,7 @@ import copy
 import dataclasses
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 import polars as pl
@@ -15,10 +15,8 @@ from rfit_engine.data.encoding.patients import EncodedPatients, Patients, encode
 from rfit_engine.data.reading import reread_trial
 from rfit_engine.data.trial import Trial
 from rfit_engine.methods.adjusted.prediction.estimator import Adjusted
-from rfit_engine.methods.classic import Classic
-from rfit_engine.methods.format1 import AdjustedFormat1
-from rfit_engine.methods.format2 import AdjustedFormat2
-from rfit_engine.methods.protocol import FIRST_PAIR, Beyond, Comparison, Estimate, Estimator, Pair
+from rfit_engine.methods.adjusted.prediction.net_benefit import weighted_effect
+from rfit_engine.methods.protocol import FIRST_PAIR, Beyond, Comparison, Estimate, Pair
 from rfit_engine.model.by_point import ByPoint, curve_from, levels_from
 from rfit_engine.model.choice import (
     arm_names,
@@ -29,11 +27,13 @@ from rfit_engine.model.choice import (
     probability_of_benefit,
 )
 from rfit_engine.model.common_effect import CommonEffect, common_effect
+from rfit_engine.model.estimators import estimator_of
 from rfit_engine.model.explanation import N_REFERENCE, Explanation, explain
-from rfit_engine.model.predictions import Predictions, numbers_from
+from rfit_engine.model.net_benefit import NetBenefit, Preferences, weights_of
+from rfit_engine.model.predictions import OtherOutcomes, Predictions, numbers_from
 from rfit_engine.runtime.arrays import F32, F64, I32, Arrays, section
 from rfit_engine.runtime.cores import available_cores, in_blocks
-from rfit_engine.runtime.errors import INVALID_ARRAYS, InputError, ModelFileError, require
+from rfit_engine.runtime.errors import INVALID_ARRAYS, InputError, ModelFileError, require, require_array
 from rfit_engine.runtime.kernels.rows import padded
 from rfit_engine.schema.options import DEFAULT_TREES
 from rfit_engine.schema.summary import Summary, heterogeneity_warning
@@ -45,16 +45,6 @@ from rfit_engine.storage.outdated import refit_warnings
 from rfit_engine.trees.resampling import rarely_left_out
 
 Part = TypeVar("Part")
-
-# By method and format version.
-ESTIMATORS: dict[tuple[str, int], type[Estimator]] = {
-    ("adjusted", 1): AdjustedFormat1,
-    ("adjusted", 2): AdjustedFormat2,
-    ("adjusted", 3): Adjusted,
-    ("classic", 1): Classic,
-    ("classic", 2): Classic,
-    ("classic", 3): Classic,
-}
 
 # Patients x trees, which bounds the memory of any request. A forest too large for the cache is read
 # from memory once a block, so it gets larger blocks.
@@ -74,6 +64,14 @@ TOO_FEW_OUT_OF_BAG = (
 )
 
 
+class Asked(NamedTuple):
+    x: F32
+    group: I32 | None  # of the trial's own patients
+    level: float
+    threshold: float
+    preferences: Preferences | None
+
+
 class Model:
     def __init__(self, header: Header, arrays: Arrays) -> None:
         self.header = header
@@ -82,12 +80,16 @@ class Model:
         self.options = header.options
         n_levels = level_counts(header.covariates)
         _check_reference(arrays["reference"], n_levels)
-        own = {
-            name: array
-            for name, array in arrays.items()
-            if name.partition(".")[0] not in ("reference", "competing")
+        self._estimator = estimator_of(header, arrays)
+        self._others = {
+            name: Model(own, section(f"other{k}", arrays))
+            for k, (name, own) in enumerate(
+                zip(header.description.others_by_name, header.others or (), strict=True)
+            )
         }
-        self._estimator = ESTIMATORS[header.options.method, header.format_version](own, header)
+        if self._others:
+            shape = (len(header.description.arm_sizes),) * 2 + (1 + len(self._others),) * 2
+            require_array(arrays["correlations"], np.float64, shape, -1, 1)
         self._competing = None  # a second fit, of the competing events' incidence
         if competing := section("competing", arrays):
             require(header.description.spec.competing is not None and "thresholds.points" in competing)
@@ -127,6 +129,14 @@ class Model:
         return model
 
     @property
+    def others(self) -> dict[str, "Model"]:
+        """The models of the `other_outcomes` by name, answering for the same two arms."""
+        return {
+            name: other.for_pair(self.pair) if self._is_pair_chosen else other
+            for name, other in self._others.items()
+        }
+
+    @property
     def contrast(self) -> str:
         return (
             self.description.contrast
@@ -160,11 +170,14 @@ class Model:
         *,
         statement: bool = False,
         summary: Summary | None = None,
+        preferences: Preferences | None = None,
     ) -> Predictions:
         """A `statement` follows the model's `summary`, which must be given if it is kept apart from the model."""
         encoded = self.encode(patients)
         answer = self.predict_each([encoded], level, threshold)[0]
-        return self._stated(answer, encoded.x, None, level, threshold, summary) if statement else answer
+        asked = Asked(encoded.x, None, level, threshold, preferences)
+        answer = self._weighed(answer, asked)
+        return self._stated(answer, asked, summary) if statement else answer
 
     def encode(self, patients: Patients) -> EncodedPatients:
         return encode_patients(patients, self.header.covariates, self.description.spec)
@@ -189,7 +202,8 @@ class Model:
         return reread_trial(frame, self.description, self.header.covariates)
 
     def check_is_own(self, trial: Trial) -> None:
-        if trial.digest() != self.header.data_sha256:
+        digests = [header.data_sha256 for header in (self.header, *(self.header.others or ()))]
+        if [one.digest() for one in (trial, *trial.others)] != digests:
             raise InputError("Out-of-bag effects need the very data that the model was fitted on.")
 
     def effects(
@@ -201,6 +215,7 @@ class Model:
         *,
         statement: bool = False,
         summary: Summary | None = None,
+        preferences: Preferences | None = None,
     ) -> Predictions:
         """Out-of-bag estimates for the `rows` of the very trial that the model was fitted on."""
         self.check_is_own(trial)
@@ -214,33 +229,67 @@ class Model:
         answer = Predictions(
             id=ids, row=trial.rows[rows].tolist(), warnings=warnings, estimate_kind=OUT_OF_BAG, **fields
         )
-        return self._stated(answer, x, group, level, threshold, summary) if statement else answer
+        asked = Asked(x, group, level, threshold, preferences)
+        answer = self._weighed(answer, asked)
+        return self._stated(answer, asked, summary) if statement else answer
 
-    def _stated(
-        self,
-        answer: Predictions,
-        x: F32,
-        group: I32 | None,
-        level: float,
-        threshold: float,
-        summary: Summary | None,
-    ) -> Predictions:
+    def _weighed(self, answer: Predictions, asked: Asked) -> Predictions:
+        """With the net benefit, if preferences were given."""
+        x, group, level, threshold, preferences = asked
+        if preferences is None:
+            return answer
+        weights = weights_of(preferences, self.description)
+        pair = self.pair[::-1] if self.header.arms_reversed else self.pair
+        estimators = [cast(Adjusted, one._estimator) for one in (self, *self._others.values())]
+
+        def of_block(rows: slice) -> Any:
+            patients = x[rows].copy(), None if group is None else group[rows].copy()
+            deltas = [estimator.delta_method(*patients) for estimator in estimators]
+            return weighted_effect(deltas, weights, self.arrays["correlations"][pair], pair)
+
+        estimate, error = map(_joined, zip(*self._in_blocks(len(x), of_block), strict=True))
+        return dataclasses.replace(
+            answer, net_benefit=NetBenefit.of(estimate, error, _z_of(level), threshold)
+        )
+
+    def _stated(self, answer: Predictions, asked: Asked, summary: Summary | None) -> Predictions:
+        summary = summary or self.summary
+        of_others = {one.name: one for one in (summary and summary.other_outcomes) or ()}
+        writer, aside = self._writer(answer, asked, summary), asked._replace(threshold=0.0)
+        others = [
+            model._writer(
+                cast(OtherOutcomes, answer.other_outcomes).by_name[name], aside, of_others.get(name)
+            )
+            for name, model in self.others.items()
+        ]
+        net = (
+            answer.net_benefit.probability_of_benefit.tolist() if answer.net_benefit else [None] * len(answer)
+        )
+        # Only a new patient's warnings are about their values.
+        said = [
+            writer.statement(k, asked.group is None and bool(own), others, net[k])
+            for k, own in enumerate(answer.warnings)
+        ]
+        return dataclasses.replace(
+            answer, statement=[one.text for one in said], statement_basis=[one.basis for one in said]
+        )
+
+    def _writer(self, answer: Predictions, asked: Asked, summary: Summary | None) -> Writer:
+        x, group, level, threshold, _ = asked
+
         def predict(pair: Pair, at_level: float) -> dict[str, Any]:
             if (pair, at_level) == (self.pair, level):
                 return vars(answer)
             return self.for_pair(pair)._estimate(x, group, at_level, threshold)
 
         trial = self.description
-        question = Question(self.pair, bool(trial.spec.arms) and not self._is_pair_chosen, level, threshold)
-        is_outdated = bool(refit_warnings(trial, self.options.method))
-        writer = Writer(
-            trial, self.family, summary or self.summary, question, predict, arm_names(trial.spec), is_outdated
+        # No arm is the best on one outcome alone, so with several a statement compares two arms.
+        is_of_every_arm = bool(trial.spec.arms) and not (self._is_pair_chosen or self._others)
+        question, is_outdated = (
+            Question(self.pair, is_of_every_arm, level, threshold),
+            bool(refit_warnings(trial, self.options.method)),
         )
-        # Only a new patient's warnings are about their values.
-        said = [writer.statement(k, group is None and bool(own)) for k, own in enumerate(answer.warnings)]
-        return dataclasses.replace(
-            answer, statement=[one.text for one in said], statement_basis=[one.basis for one in said]
-        )
+        return Writer(trial, self.family, summary, question, predict, arm_names(trial.spec), is_outdated)
 
     def explain(self, patients: Patients) -> list[Explanation]:
         names = self.description.spec.covariates
@@ -318,6 +367,13 @@ class Model:
         fields |= {
             f"common_effect_{name}": one for name, one in self._common_effect(numbers, z)._asdict().items()
         }
+        if self._others:
+            fields["other_outcomes"] = OtherOutcomes(
+                {
+                    name: Predictions.bare(one._estimate(x, group, level, 0.0))
+                    for name, one in self.others.items()
+                }
+            )
         if estimate.beyond:
             fields |= self._by_point(estimate.beyond.reversed() if is_reversed else estimate.beyond, x, group)
         if comparison:

@@ -13,6 +13,7 @@ from rfit_engine.methods.protocol import Estimate
 from rfit_engine.model.by_point import ByPoint
 from rfit_engine.model.choice import ARM_FIELDS
 from rfit_engine.model.common_effect import CommonEffect
+from rfit_engine.model.net_benefit import NetBenefit
 from rfit_engine.outcomes.families.family import Family
 from rfit_engine.runtime.arrays import F64
 from rfit_engine.schema.levels import label_of
@@ -33,7 +34,8 @@ OPTIONAL_NUMBERS = (
 COMMON_EFFECT = tuple(f"common_effect_{name}" for name in CommonEffect._fields)
 LATER_NUMBERS = ("probability_of_benefit", *COMMON_EFFECT)
 WORDS = ("statement", "statement_basis")
-BY_POINT = ("curve", "levels")
+NESTED = ("curve", "levels", "other_outcomes", "net_benefit")  # each has its own records and flat columns
+OF_THE_PATIENT = ("id", "warnings")
 LARGEST_LOG = 700.0  # its exponential is still a float64
 
 
@@ -115,6 +117,14 @@ class Predictions:
     statement_basis: list[str] | None = None  # "ite", "common_effect" or "average_effect"
     curve: ByPoint | None = None  # with `horizons` or `competing`
     levels: ByPoint | None = None  # of an ordered outcome
+    other_outcomes: "OtherOutcomes | None" = None
+    net_benefit: NetBenefit | None = None  # only if `preferences` were given
+
+    @classmethod
+    def bare(cls, fields: dict[str, Any]) -> "Predictions":
+        """Of another outcome: who the patients are is said once, with the main one."""
+        n = len(fields["ite"])
+        return cls(id=[None] * n, warnings=[[]] * n, estimate_kind="", **fields)
 
     def __post_init__(self) -> None:
         for name in (*OPTIONAL_NUMBERS, *LATER_NUMBERS):
@@ -153,6 +163,8 @@ class Predictions:
         for name, cells in self._columns().items():
             if name in NUMBERS:
                 columns[name] = cells.tolist()
+            elif name in NESTED:
+                columns[name] = cells.to_records()
             elif name in COMMON_EFFECT:
                 columns["common_effect"] = None  # this keeps its place
             elif isinstance(cells, np.ndarray):
@@ -179,7 +191,7 @@ class Predictions:
             later = {name: columns.pop(name) for name in (*LATER_NUMBERS, *WORDS) if name in columns}
             by_arm = _as_flat_columns(columns.pop("arms"))
             columns |= by_arm | later
-        for name in BY_POINT:
+        for name in NESTED:
             columns |= columns.pop(name).as_flat_columns() if name in columns else {}
         texts = {name: pl.String for name in ("favours", *WORDS) if name in columns}
         return pl.DataFrame(columns, schema_overrides=texts, strict=False)
@@ -202,7 +214,9 @@ class Predictions:
         import pandas  # not a dependency: whoever asks for it has it
 
         columns = self._columns()
-        return pandas.DataFrame(columns | {name: list(columns[name]) for name in BY_POINT if name in columns})
+        return pandas.DataFrame(
+            columns | {name: columns[name].to_records() for name in NESTED if name in columns}
+        )
 
     def _names(self) -> tuple[str, ...]:
         return (
@@ -217,12 +231,46 @@ class Predictions:
             "contenders",
             *LATER_NUMBERS,
             *(() if self.statement is None else WORDS),
-            *(name for name in BY_POINT if getattr(self, name) is not None),
+            *(name for name in NESTED if getattr(self, name) is not None),
         )
 
     def _columns(self) -> dict[str, Any]:
         fields = {name: getattr(self, name) for name in self._names()}
         return {name: [None] * len(self) if cells is None else cells for name, cells in fields.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class OtherOutcomes:
+    """`[name]` gives one outcome's `Predictions`. `[k]` gives one patient's entries, as over HTTP."""
+
+    by_name: dict[str, Predictions]
+
+    def __getitem__(self, place: str | int | slice) -> Any:
+        if isinstance(place, str):
+            return self.by_name[place]
+        if isinstance(place, slice):
+            return OtherOutcomes(
+                {name: one.slice(*place.indices(len(one))[:2]) for name, one in self.by_name.items()}
+            )
+        return self[place : place + 1 or None].to_records()[0]
+
+    def to_records(self) -> list[list[dict[str, Any]]]:
+        each = (
+            [
+                {"name": name} | {key: cell for key, cell in record.items() if key not in OF_THE_PATIENT}
+                for record in one.to_records()
+            ]
+            for name, one in self.by_name.items()
+        )
+        return [list(entries) for entries in zip(*each, strict=True)]
+
+    def as_flat_columns(self) -> dict[str, pl.Series]:
+        """The outcomes go by their places, from 0: a header must not hold users' text."""
+        columns = {}
+        for k, (name, one) in enumerate(self.by_name.items()):
+            columns[f"other_{k}"] = pl.repeat(name, len(one), eager=True)
+            columns |= {f"other_{k}_{cells.name}": cells for cells in one.to_polars().drop(OF_THE_PATIENT)}
+        return columns
 
 
 def _records(columns: dict[str, list[Any]]) -> list[dict[str, Any]]:

@@ -48,6 +48,10 @@ class TrialDescription(Frozen):
     ordered_levels: list[FiniteFloat] | None = Field(
         default=None, description="Of an ordered outcome of up to eleven levels: their scores, rising."
     )
+    other_descriptions: list["TrialDescription"] | None = Field(
+        default=None,
+        description="For each of the `other_outcomes`: its patients, its scale and its direction.",
+    )
     format_version: int | None = Field(
         default=None, ge=3, description="Of the fitted model's file. Formats 1 and 2 do not state it."
     )
@@ -56,6 +60,11 @@ class TrialDescription(Frozen):
     def stored_format(self) -> int:
         """What a fitted model's arrays mean. Format 2 brought families, and each of its models names one."""
         return self.format_version or (2 if self.spec.family else 1)
+
+    @property
+    def others_by_name(self) -> dict[str, "TrialDescription"]:
+        others = zip(self.spec.other_outcomes or (), self.other_descriptions or (), strict=False)
+        return {other.name: description for other, description in others}
 
     @property
     def arm_sizes(self) -> list[int]:
@@ -81,14 +90,12 @@ class TrialDescription(Frozen):
     def with_outcome(self, outcome: OutcomeSpec) -> Self:
         """Of the same patients, for another outcome. That must name its family."""
         assert outcome.family
-        spec = self.spec.model_copy(
-            update={name: getattr(outcome, name) for name in OutcomeSpec.model_fields}
-        )
+        spec = self.spec.with_outcome(outcome)
         family = FAMILIES[outcome.family](outcome.definition())
         found = {
             "outcome_kind": family.kind,
             "contrast": spec.contrast_in_words(),
             "scale": family.words(quote(spec.outcome)),
         }
-        forgotten = dict.fromkeys(["direction", "coded_values", "ordered_levels"])
+        forgotten = dict.fromkeys(["direction", "coded_values", "ordered_levels", "other_descriptions"])
         return self.model_copy(update={"spec": spec, **forgotten, **found})

@@ -96,7 +96,7 @@ class Options(Frozen):
             raise InputError(f"`mtry` is {self.mtry}, but there are only {p} covariates.", field="mtry")
         classic = self.method == "classic"
         # Weighted means of tiny leaves are biased, and the paper's estimator has no prognosis for arms to share.
-        for field in ("propensity", "weight", "arms", "horizons"):
+        for field in ("propensity", "weight", "arms", "horizons", "other_outcomes"):
             if classic and getattr(trial.description.spec, field):
                 raise InputError(f"Method `classic` cannot honour `{field}`. Use `adjusted`.", field=field)
         if classic and trial.description.spec.modifiers is not None:

@@ -21,6 +21,7 @@ else:
 LARGEST_BOUND = 1e100
 MOST_ARMS = 8  # with the control
 MOST_HORIZONS = 30
+MOST_OTHER_OUTCOMES = 5
 
 
 class OutcomeSpec(Frozen):
@@ -166,6 +167,37 @@ class OutcomeSpec(Frozen):
 CODED_FIELDS = tuple(
     name for name, role in roles_in(OutcomeSpec, NamesValues).items() if role.of == "coded_column"
 )
+
+
+class OtherOutcome(OutcomeSpec):
+    """A further outcome of the same patients, such as a harm."""
+
+    name: str = Field(min_length=1, max_length=100, description="What predictions and `preferences` call it.")
+
+
+class OtherOutcomesSpec(Frozen):
+    """What else matters to the choice of arm."""
+
+    other_outcomes: Annotated[
+        list[OtherOutcome] | None,
+        OfTheAnalysis(
+            concerns_apps=True,
+            hint='As JSON: [{"name": "bleeding", "outcome": "bleed", "higher_is_better": false}]',
+        ),
+    ] = Field(
+        default=None,
+        max_length=MOST_OTHER_OUTCOMES,
+        title="Other outcomes",
+        description="Up to five more outcomes, such as harms. Each has a `name`, and the fields that describe an "
+        "outcome: `outcome`, `higher_is_better`, `event`, `horizon` and so on.",
+    )
+
+    @field_validator("other_outcomes")
+    @classmethod
+    def _names_differ(cls, others: list[OtherOutcome] | None) -> list[OtherOutcome] | None:
+        if others and len({other.name.strip().casefold() for other in others}) < len(others):
+            raise ValueError("Two outcomes have the same `name`. Give each its own")
+        return others
 
 
 class ArmsSpec(Frozen):

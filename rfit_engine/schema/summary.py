@@ -258,6 +258,18 @@ class Dropout(Frozen):
     )
 
 
+class PreferencePoint(Frozen):
+    """Mean net benefits against treating no one, in the main outcome's units."""
+
+    preference: FiniteFloat = Field(
+        description="How many times the main outcome's benefit this one's is worth."
+    )
+    share_treated: FiniteFloat = Field(description="Those whose held-out net benefit is above zero.")
+    model: Effect = Field(description="Of treating them.")
+    treat_all: Effect
+    gain: Effect = Field(description="Of the model over the better of treating everyone and no one.")
+
+
 class AtRisk(Frozen):
     time: FiniteFloat
     n_patients: int = Field(description="Still followed, and with no event of any kind before this time.")
@@ -313,6 +325,7 @@ class Summary(Frozen):
     incidence: list[ArmIncidence] | None = Field(
         default=None, description="Of a time to event: the control's curves, then each other arm's."
     )
+    other_outcomes: list["OtherSummary"] | None = None
 
     @property
     def heterogeneity_p_value(self) -> float:
@@ -325,6 +338,18 @@ class Summary(Frozen):
         if self.trial.spec.arms and self.arms:
             return joint_relative_p_value(self.arms)
         return self.heterogeneity.relative_p_value
+
+
+class OtherSummary(Summary):
+    """Of one of the `other_outcomes`."""
+
+    name: str
+    preference_curve: list[PreferencePoint] = Field(
+        description="The held-out value of treating by the net benefit of this outcome and the main one."
+    )
+
+
+Summary.model_rebuild()
 
 
 def joint_p_value(arms: list[ArmSummary]) -> float:

@@ -1,9 +1,16 @@
 """A trial's request: flat for whoever sends it, and one of its parts for each function that reads it."""
 
-from typing import Any
+from typing import Any, Self
 
 from rfit_engine.schema.levels import label_of
-from rfit_engine.schema.parts import ArmsSpec, CovariatesSpec, DesignSpec, OutcomeSpec, TableSpec
+from rfit_engine.schema.parts import (
+    ArmsSpec,
+    CovariatesSpec,
+    DesignSpec,
+    OtherOutcomesSpec,
+    OutcomeSpec,
+    TableSpec,
+)
 from rfit_engine.schema.roles import NamesColumn, roles_in
 from rfit_engine.schema.values import listed
 from rfit_engine.schema.wording import quote, quote_some
@@ -15,8 +22,13 @@ def arm_in_words(arm: Any) -> str:
 
 
 # pydantic lists the fields of the last base first.
-class TrialSpec(TableSpec, DesignSpec, CovariatesSpec, ArmsSpec, OutcomeSpec):
+class TrialSpec(OtherOutcomesSpec, TableSpec, DesignSpec, CovariatesSpec, ArmsSpec, OutcomeSpec):
     """Which columns of a table make the trial."""
+
+    def with_outcome(self, outcome: OutcomeSpec) -> Self:
+        """The same request, for that outcome alone."""
+        fields = {name: getattr(outcome, name) for name in OutcomeSpec.model_fields}
+        return self.model_copy(update=fields | {"other_outcomes": None})
 
     def contrast_in_words(self, control: int = 0, treated: int = 1) -> str:
         """Of two places in `every_arm`."""

@@ -80,3 +80,13 @@ class Validation(Frozen):
         default=None,
         description="Of a model that predicts a `curve` or `levels`. The verdict does not use it.",
     )
+    other_outcomes: list["OtherValidation"] | None = Field(
+        default=None, description="Those that the second trial has too. Each has a verdict of its own."
+    )
+
+
+class OtherValidation(Validation):
+    name: str
+
+
+Validation.model_rebuild()

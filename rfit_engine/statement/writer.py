@@ -1,5 +1,6 @@
 """Put a statement together: which arm, how much better, on what grounds, and what to beware of."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from rfit_engine.statement.scales import scale_of
 
 AVERAGES = "These figures are averages: no trial can say how one patient will respond."
 NO_DIRECTION = "The model was not told which way is better, so this recommends no arm."
+NO_PREFERENCES = "Which arm is better depends on how much each outcome matters to the patient."
 COMPETING = "Only this event is counted: a patient who escapes it may have had a competing event first."
 UNUSUAL_PATIENT = "Take care: this patient has a value that is missing, or unlike any in the trial."
 OUTDATED = "Take care: an earlier release fitted this model, and its figures can be far off."
@@ -54,7 +56,67 @@ class Writer:
         self._sign = None if trial.stated_direction is None else trial.spec.benefit_sign
         self._cautions = [COMPETING] * (trial.spec.competing is not None) + [OUTDATED] * is_outdated
 
-    def statement(self, patient: int, is_unusual: bool) -> Statement:
+    def statement(
+        self, patient: int, is_unusual: bool, others: Sequence["Writer"] = (), net_chance: float | None = None
+    ) -> Statement:
+        """`others` write of the further outcomes. `net_chance` is the probability of net benefit, if asked for."""
+        if not others:
+            sentences, basis = self._of_one_outcome(patient)
+        else:
+            sentences, basis = self._of_several_outcomes(patient, others, net_chance)
+        cautions = dict.fromkeys(caution for one in (self, *others) for caution in one._cautions)
+        return Statement(" ".join([*sentences, *cautions, *[UNUSUAL_PATIENT] * is_unusual]), basis)
+
+    def _of_several_outcomes(
+        self, patient: int, others: Sequence["Writer"], net_chance: float | None
+    ) -> tuple[list[str], Basis]:
+        """Only the patient's preferences can say which arm is better."""
+        (control, treated), threshold = (
+            (self._arms[arm].first for arm in self._question.pair),
+            self._question.threshold,
+        )
+        whom = "For patients like this and with these preferences, all outcomes taken together"
+        if net_chance is None:
+            sentences = []
+        elif threshold:
+            sentences = [
+                certainty.whether_worthwhile(
+                    net_chance, treated, control, self._scale.amount(threshold), whom
+                )
+            ]
+        else:
+            sentences = [certainty.which_is_better(net_chance, treated, control, whom)]
+        for writer in (self, *others):
+            sentences += writer._as_one_of_several(
+                patient, "For them" if sentences else "For patients like this"
+            )
+        sentences += [AVERAGES] + [NO_PREFERENCES] * (net_chance is None)
+        return sentences, self._grounds_for(patient).basis
+
+    def _as_one_of_several(self, patient: int, whom: str) -> list[str]:
+        grounds, pair = self._grounds_for(patient), self._question.pair
+        contrast, (control, treated) = (
+            self._estimates.contrast(grounds.basis, pair, patient),
+            (self._arms[arm] for arm in pair),
+        )
+        chance = contrast.chance_beyond(0, -1 if self._scale.is_complement else 1)
+        return [
+            certainty.which_is_higher(chance, self._scale.subject, treated.first, control.first, whom),
+            self._scale.figures(contrast, treated.later, control.later, "such patients"),
+            *self._grounds_told(grounds, contrast, pair, patient, ""),
+        ]
+
+    def _grounds_told(
+        self, grounds: Grounds, contrast: Contrast, pair: Pair, patient: int, with_which: str
+    ) -> list[str]:
+        if grounds.basis == "common_effect":
+            own = self._estimates.contrast("ite", pair, patient)
+            if grounds.is_in_doubt or contrast.rules_out(own.effect):
+                figures = self._scale.difference(own, contrast)
+                return [grounds.why, f"Without that assumption, the estimate{with_which} is {figures}."]
+        return [grounds.why]
+
+    def _of_one_outcome(self, patient: int) -> tuple[list[str], Basis]:
         grounds, pair, others = self._grounds_for(patient), self._question.pair, []
         basis = grounds.basis
         whom, who = "For patients like this", "such patients"
@@ -78,15 +140,9 @@ class Writer:
         for arm in others:
             difference = self._scale.difference(self._estimates.contrast(basis, (0, arm), patient), contrast)
             sentences.append(f"With {self._arms[arm].later} against {control}: {difference}.")
-        sentences.append(grounds.why)
-        if basis == "common_effect":
-            own = self._estimates.contrast("ite", pair, patient)
-            if grounds.is_in_doubt or contrast.rules_out(own.effect):
-                with_which, figures = f" with {treated}" * bool(others), self._scale.difference(own, contrast)
-                sentences.append(f"Without that assumption, the estimate{with_which} is {figures}.")
+        sentences += self._grounds_told(grounds, contrast, pair, patient, f" with {treated}" * bool(others))
         sentences.append(self._on_averages(contrast, treated, control))
-        sentences += [NO_DIRECTION] * (self._sign is None) + self._cautions + [UNUSUAL_PATIENT] * is_unusual
-        return Statement(" ".join(sentences), basis)
+        return sentences + [NO_DIRECTION] * (self._sign is None), basis
 
     def _grounds_for(self, patient: int) -> Grounds:
         if not self._grounds.may_yield:

@@ -33,6 +33,7 @@ class Header(Frozen):
     # A model of format 1 has neither.
     profiles: list[Profile] | None = None
     fingerprints: list[str] | None = None  # see `Trial`
+    others: list["Header"] | None = None  # one for each of the `other_outcomes`
 
     @property
     def format_version(self) -> int:
@@ -61,7 +62,7 @@ class Header(Frozen):
         }
         return self.model_copy(update=changes | {"outcome_scale": 1.0})
 
-    def check(self) -> None:
+    def check(self, most_groups: int | None = None) -> None:
         """Refuse a header that no fit could have written, though each field is valid alone."""
         trial, options = self.description, self.options
         family = trial.outcome_family()
@@ -84,10 +85,12 @@ class Header(Frozen):
                 or [len(one.shares) for one in self.profiles]
                 == [len(getattr(one, "levels", ())) for one in self.covariates]
             ),
+            "other outcomes": len(self.others or ()) == len(trial.others_by_name)
+            and all(self._shares_resamples_with(other) for other in self.others or ()),
             "modifiers": trial.spec.modifiers is None
             or (options.method != "classic" and trial.may_modify.sum() == len(trial.spec.modifiers)),
             "options": options.mtry <= len(names)
-            and options.n_groups <= min(trial.n_patients, MOST_COUNTS // options.n_trees),
+            and options.n_groups <= min(most_groups or trial.n_patients, MOST_COUNTS // options.n_trees),
             "outcome's mean and spread": SMALLEST_SCALE <= self.outcome_scale <= LARGEST_SCALE
             and (trial.outcome_kind != "binary" or (0 < self.outcome_centre < 1 and self.outcome_scale < 1)),
             "outcome's family and fields": family.kind == trial.outcome_kind
@@ -97,6 +100,15 @@ class Header(Frozen):
         for part, sound in holds.items():
             if not sound:
                 raise ModelFileError(f"The model file is damaged: its {part} are impossible. Fit it again.")
+        for other in self.others or ():
+            other.check(most_groups=options.n_groups)
+
+    def _shares_resamples_with(self, other: "Header") -> bool:
+        def shared(header: Header) -> tuple[object, ...]:
+            n_arms = len(header.description.arm_sizes)
+            return header.options, header.covariates, header.arms_reversed, header.format_version, n_arms
+
+        return shared(self) == shared(other) and not other.others and self.options.method == "adjusted"
 
 
 def _is_sound(covariate: Covariate) -> bool:

@@ -13,7 +13,7 @@ from rfit_engine.runtime.arrays import Arrays
 from rfit_engine.runtime.errors import ModelFileError
 
 FORMAT_VERSION = 3
-MOST_ARRAYS = 1000
+MOST_ARRAYS = 100_000  # six outcomes with 30 further times each, in eight arms, make about half as many
 
 Header = TypeVar("Header", bound=BaseModel)
 

@@ -14,7 +14,7 @@ from rfit_engine.model.model import Model
 from rfit_engine.outcomes.families.links import Logit
 from rfit_engine.runtime.arrays import F64, Flags
 from rfit_engine.schema.summary import Effect
-from rfit_engine.schema.validation import Calibration, OutcomeCalibration, Validation
+from rfit_engine.schema.validation import Calibration, OtherValidation, OutcomeCalibration, Validation
 from rfit_engine.trees.resampling import shuffled
 from rfit_engine.validation.chances import chance_calibration
 from rfit_engine.validation.concordance import c_for_benefit, c_statistic
@@ -73,6 +73,11 @@ def validate(model: Model, second: SecondTrial, n_jobs: int | None = None) -> Va
         shift=second.setting.shift,
         trial=trial.description,
         model_spec=model.description.spec,
+        other_outcomes=[
+            OtherValidation(**dict(validate(model.others[name], other, n_jobs)), name=name)
+            for name, other in zip(second.setting.others, second.others, strict=True)
+        ]
+        or None,
     )
 
 

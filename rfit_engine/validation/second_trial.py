@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from pydantic import Field
 
 from rfit_engine.data.cells.codebook import Codebook
 from rfit_engine.data.encoding.covariates import Covariate
@@ -17,6 +18,7 @@ from rfit_engine.model.model import Model
 from rfit_engine.runtime.errors import InputError
 from rfit_engine.schema.description import TrialDescription
 from rfit_engine.schema.levels import label_of
+from rfit_engine.schema.parts import OutcomeSpec
 from rfit_engine.schema.validation import Shift
 from rfit_engine.schema.validation_request import ValidationSpec
 from rfit_engine.schema.values import Frozen, listed
@@ -41,11 +43,13 @@ class Setting(Frozen):
     trial: TrialDescription
     pair: Pair
     shift: list[Shift]
+    others: dict[str, "Setting"] = Field(default_factory=dict)  # of the `other_outcomes` that it has too
 
 
 class SecondTrial(NamedTuple):
     trial: Trial
     setting: Setting
+    others: tuple["SecondTrial", ...] = ()  # in the order of the setting's
 
 
 def read_second_trial(
@@ -62,7 +66,7 @@ def read_second_trial(
     try:
         trial = read_trial(
             frame,
-            spec.model_copy(update={"higher_is_better": True, "horizons": None}),
+            spec.model_copy(update={"higher_is_better": True, "horizons": None, "other_outcomes": None}),
             codebook._replace(nominal=()),
             renamed_covariates(model, request),
         )
@@ -80,21 +84,42 @@ def read_second_trial(
     warnings += (_shared_patients(own, trial) if own else [NOT_COMPARED]) + shift_warnings(
         shift, len(trial.treated)
     )
+    others = _read_others(model, frame, request, codebook, warnings)
     found = {
         "spec": trial.description.spec.model_copy(update=direction),
         "direction": model.description.direction,
         "warnings": [*warnings, *trial.description.warnings],
     }
     description = trial.description.model_copy(update=found)
-    return SecondTrial(
-        replace(trial, description=description), Setting(trial=description, pair=pair, shift=shift)
-    )
+    settings = {name: other.setting for name, other in others.items()}
+    setting = Setting(trial=description, pair=pair, shift=shift, others=settings)
+    return SecondTrial(replace(trial, description=description), setting, tuple(others.values()))
+
+
+def _read_others(
+    model: Model, frame: pl.DataFrame, request: ValidationSpec, codebook: Codebook, warnings: list[str]
+) -> dict[str, SecondTrial]:
+    """Each must have the columns and the coding that it had in the model's trial."""
+    shared = {
+        name: getattr(request, name) for name in request.model_fields_set - OutcomeSpec.model_fields.keys()
+    }
+    others = {}
+    for name, other in model.others.items():
+        try:
+            others[name] = read_second_trial(other, frame, ValidationSpec(**shared), codebook)
+        except InputError as error:
+            cause = error.__context__ or error  # without the advice on fields that only the main outcome has
+            warnings.append(
+                f"Outcome {quote(name)} is not validated, since it cannot be read as before. {cause}"
+            )
+    return others
 
 
 def reread_second_trial(model: Model, frame: pl.DataFrame, setting: Setting) -> SecondTrial:
     names = zip(model.header.covariates, setting.trial.spec.covariates, strict=True)
     covariates: list[Covariate] = [one.model_copy(update={"name": name}) for one, name in names]
-    return SecondTrial(reread_trial(frame, setting.trial, covariates), setting)
+    others = (reread_second_trial(model.others[name], frame, own) for name, own in setting.others.items())
+    return SecondTrial(reread_trial(frame, setting.trial, covariates), setting, tuple(others))
 
 
 def _explained(error: InputError, request: ValidationSpec) -> InputError:

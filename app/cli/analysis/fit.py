@@ -73,6 +73,8 @@ def _with_evidence(model: Model, trial: Trial, jobs: int | None) -> Model:
     summary = rfit_engine.summarise(model, trial, jobs)
     for sentence in summary.verdict:
         say(sentence)
+    for other in summary.other_outcomes or ():
+        say(f"{other.name}: {' '.join(other.verdict)}")
     return model.with_summary(summary)
 
 
@@ -87,6 +89,12 @@ def _describe(trial: TrialDescription) -> None:
         say(f"May change the effect: {', '.join([*trial.spec.modifiers, 'baseline risk'])}")
     say(f"Effect: {trial.contrast}; {trial.scale}")
     say(for_the_terminal(f"Direction: {trial.direction}"))
+    for name, other in trial.others_by_name.items():
+        say(
+            for_the_terminal(
+                f"Also {name}: {other.n_patients:,} patients; {other.scale}. Direction: {other.direction}"
+            )
+        )
     warn(trial.warnings)
 
 

@@ -24,7 +24,11 @@ def mapping_of(field: str, occurrences: list[str], flag: str) -> dict[str, Any]:
         try:
             if text.lstrip().startswith("{"):
                 mapping |= json.loads(text)
-            elif field in ("scores", "covariates"):  # a level may itself hold a sign, as "<=5" does
+            elif field in (
+                "scores",
+                "covariates",
+                "preferences",
+            ):  # a level may itself hold a sign, as "<=5" does
                 mapping |= dict(item.rsplit("=", 1) for item in items_of([text]))
             else:
                 _add(field, text, mapping)
@@ -34,6 +38,15 @@ def mapping_of(field: str, occurrences: list[str], flag: str) -> dict[str, Any]:
                 f"Write NAME=VALUE{ranges} or a JSON object, once for each.", param_hint=flag
             ) from None
     return mapping
+
+
+def objects_of(occurrences: list[str], flag: str) -> list[Any]:
+    """Each is a JSON object, or a list of them, as over HTTP."""
+    try:
+        values = [json.loads(text) for text in occurrences]
+    except ValueError:
+        raise typer.BadParameter("Write a JSON object, once for each.", param_hint=flag) from None
+    return [item for value in values for item in (value if isinstance(value, list) else [value])]
 
 
 def _add(field: str, text: str, mapping: dict[str, Any]) -> None:

@@ -11,7 +11,7 @@ import typer
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
-from app.cli.analysis.flag_values import items_of, mapping_of
+from app.cli.analysis.flag_values import items_of, mapping_of, objects_of
 
 Command = Callable[..., None]
 
@@ -63,6 +63,8 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     if kind is bool:
         annotation, metavar = bool | None, None
         flag = f"{flag}/--no-{flag[2:]}"
+    elif _takes_objects(field):
+        annotation, metavar = list[str] | None, "JSON"
     elif get_origin(kind) is list:
         annotation, metavar = list[str] | None, "A,B,..."
         if default is None and not any(getattr(rule, "min_length", 0) for rule in field.metadata):
@@ -86,6 +88,13 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
 def takes_one_or_several(field: FieldInfo) -> bool:
     return _kind_of(field) is str and any(
         get_origin(kind) is Annotated for kind in get_args(field.annotation)
+    )
+
+
+def _takes_objects(field: FieldInfo) -> bool:
+    kind = _kind_of(field)
+    return get_origin(kind) is list and any(
+        inspect.isclass(one) and issubclass(one, BaseModel) for one in get_args(kind)
     )
 
 
@@ -117,6 +126,8 @@ def _value(name: str, field: FieldInfo, given: Any) -> Any:
         return given
     if get_origin(_kind_of(field)) is dict:
         return mapping_of(name, given, flag_of(name))
+    if _takes_objects(field):
+        return objects_of(given, flag_of(name))
     if takes_one_or_several(field):  # whether a comma belongs to the value, only the data can say
         return given[0] if len(given) == 1 else given
     return items_of(given)

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from app.cli.analysis.files import STANDARD_STREAM, check_output, read_input, write_output
+from app.cli.analysis.flag_values import mapping_of
 from app.cli.analysis.flags import with_flags
 from app.cli.analysis.messages import for_the_terminal, short_errors, warn
 from app.cli.analysis.trial_file import Join, JoinColumns, On, read_trial_file
@@ -62,6 +63,27 @@ Explain = Annotated[
 Statement = Annotated[
     bool, typer.Option("--statement", help="Add each patient's answer in a few plain sentences.")
 ]
+Preferences = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=VALUE",
+        help="For the net benefit: how many times the main outcome's benefit each other outcome's is worth.",
+    ),
+]
+
+
+def _as_numbers(preferences: list[str] | None) -> dict[str, float] | None:
+    if preferences is None:
+        return None
+    try:
+        return {
+            name: float(value)
+            for name, value in mapping_of("preferences", preferences, "--preferences").items()
+        }
+    except (ValueError, TypeError):
+        raise typer.BadParameter(
+            "Give each outcome a number, as in bleed=1.5.", param_hint="--preferences"
+        ) from None
 
 
 @with_flags("reading")
@@ -76,6 +98,7 @@ def predict(
     explain: Explain = False,
     statement: Statement = False,
     threshold: Threshold = 0.0,
+    preferences: Preferences = None,
     treated: Treated = None,
     control: Control = None,
     join: Join = None,
@@ -89,7 +112,7 @@ def predict(
         raise typer.BadParameter("It goes with neither CSV nor --out-of-bag.", param_hint="--explain")
     if not out_of_bag and (join or on or join_columns):
         raise typer.BadParameter("It is for the trial's own file, with --out-of-bag.", param_hint="--join")
-    limits = read_settings(Limits)
+    limits, worth = read_settings(Limits), _as_numbers(preferences)
     with short_errors():
         check_output(out, model, file, join or file)
         forest = Model.from_bytes(read_input(model, limits)).between(treated, control)
@@ -102,10 +125,16 @@ def predict(
         prepare_kernels()
         if out_of_bag:
             predictions = forest.effects(
-                forest.own_trial(table.frame), level, threshold=threshold, statement=statement
+                forest.own_trial(table.frame),
+                level,
+                threshold=threshold,
+                statement=statement,
+                preferences=worth,
             )
         else:
-            predictions = forest.predict(table.frame, level, threshold, statement=statement)
+            predictions = forest.predict(
+                table.frame, level, threshold, statement=statement, preferences=worth
+            )
         details: Details = {"explanation": forest.explain(table.frame)} if explain else {}
         p_value = forest.summary.heterogeneity_p_value if forest.summary else None
         heading = Heading.of(

@@ -13,6 +13,7 @@ from app.store.database.sessions import Database
 from rfit_engine import Model, Summary
 
 DATASET_DELETED = "Its dataset was deleted first."
+WITHOUT_DESCRIPTIONS: Any = {"trial": True, "other_outcomes": {"__all__": {"trial"}}}
 
 
 def findings_of(model: Model) -> dict[str, Any]:
@@ -21,7 +22,7 @@ def findings_of(model: Model) -> dict[str, Any]:
         return {"warnings": model.warnings}
     return {
         "warnings": model.warnings,
-        "summary": summary.model_dump(mode="json", exclude={"trial"}),
+        "summary": summary.model_dump(mode="json", exclude=WITHOUT_DESCRIPTIONS),
         "heterogeneity_p_value": summary.heterogeneity_p_value,
     }
 
@@ -29,7 +30,14 @@ def findings_of(model: Model) -> dict[str, Any]:
 def stored_summary(database: Database, model_id: str) -> Summary | None:
     with database.read() as session:
         row = session.execute(select(ModelRow.summary, ModelRow.description).filter_by(id=model_id)).first()
-    return Summary.model_validate(row.summary | {"trial": row.description}) if row and row.summary else None
+    return described(row.summary, row.description) if row and row.summary else None
+
+
+def described(summary: dict[str, Any], trial: dict[str, Any]) -> Summary:
+    """With that description, and each other outcome's summary with its own."""
+    each = zip(summary.get("other_outcomes") or (), trial.get("other_descriptions") or (), strict=True)
+    others = [other | {"trial": description} for other, description in each]
+    return Summary.model_validate(summary | {"trial": trial, "other_outcomes": others or None})
 
 
 def abandon_evidence(session: Session, model: ModelRow) -> None:

@@ -47,9 +47,11 @@ class Scores(NamedTuple):
 def scores_of(trial: Trial, seed: int, n_jobs: int | None, own_model: Model | None = None) -> Scores:
     """From the out-of-bag values of the trial's own model, or else of a default one that is fitted for this."""
     n_threads = threads_for(len(trial.y), n_jobs)
-    model = (
-        own_model if own_model and own_model.holds_patients_out else fit(trial, Options(seed=seed), n_jobs)
-    )
+    if own_model and own_model.holds_patients_out:
+        model = own_model
+    else:
+        trial = trial.alone()
+        model = fit(trial, Options(seed=seed), n_jobs)
     link, weight = model.family.link, trial.design.weight_in_arm(trial.treated)
     predictors = model.held_out_predictors(trial, n_threads)
     predictors = predictors + shifts_to_arms(link, predictors, trial.y, trial.treated, weight)[:, None]

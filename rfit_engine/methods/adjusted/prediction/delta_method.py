@@ -73,7 +73,7 @@ class DeltaMethod:
     def semideviations(self, gradient: F64) -> F64:
         """Of the function over the resamples, (2, patients): below its mean, and above."""
         if len(self._per_f) > 1:
-            size, estimates = self._in_each_resample(gradient)
+            size, estimates = self.in_each_resample(gradient)
             return size * semideviations(estimates)
         (slope,), of_f = self.slopes_in_f(gradient), self._semideviations_of_a_lone_forest
         return np.asarray(np.abs(slope) * np.where(slope < 0, of_f[::-1], of_f))
@@ -83,12 +83,15 @@ class DeltaMethod:
         if len(slopes) == 1:
             se = np.abs(slopes[0]) * self._se_of_a_lone_forest
         else:
-            size, estimates = self._in_each_resample(gradient)
-            se = size * self._jackknife_se(estimates)
-        least = np.hypot.reduce(np.abs(slopes) * [[effect.least_se] for effect in self.fitted.effects])
-        return np.asarray(np.maximum(se, least))
+            size, estimates = self.in_each_resample(gradient)
+            se = size * self.jackknife_se(estimates)
+        return np.asarray(np.maximum(se, self.least_se(gradient)))
 
-    def _in_each_resample(self, gradient: F64) -> tuple[F64, F32]:
+    def least_se(self, gradient: F64) -> F64:
+        least = [[effect.least_se] for effect in self.fitted.effects]
+        return np.asarray(np.hypot.reduce(np.abs(self.slopes_in_f(gradient)) * least))
+
+    def in_each_resample(self, gradient: F64) -> tuple[F64, F32]:
         """The forests' part of the function, as each patient's unit and the multiples of it: these fit a float32."""
         weights = self.slopes_in_f(gradient) * [
             [effect.f.ensemble.units.scale] for effect in self.fitted.effects
@@ -101,7 +104,7 @@ class DeltaMethod:
 
     @cached_property
     def _se_of_a_lone_forest(self) -> F64:
-        return self.fitted.effects[0].f.ensemble.units.scale * self._jackknife_se(
+        return self.fitted.effects[0].f.ensemble.units.scale * self.jackknife_se(
             self.functions.fs[0].estimates
         )
 
@@ -109,7 +112,7 @@ class DeltaMethod:
     def _semideviations_of_a_lone_forest(self) -> F64:
         return self.fitted.effects[0].f.ensemble.units.scale * semideviations(self.functions.fs[0].estimates)
 
-    def _jackknife_se(self, estimates: F32) -> F64:
+    def jackknife_se(self, estimates: F32) -> F64:
         return np.sqrt(self._jackknife.variance(self._jackknife.moments(estimates, self.functions.used)))
 
 

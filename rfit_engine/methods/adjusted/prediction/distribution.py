@@ -40,25 +40,36 @@ def error_of(
     averages: Averages | None = None,
     further: Iterable[F64] = (),
 ) -> Error:
-    """Of a function of that pair's predictors. At the usual level, neither side is shorter than `se` would make it.
+    """Of a function of that pair's predictors.
 
     A chance at another point of the scale has `averages` of its own, and `further` moves of the predictors.
     """
-    averages = averages or delta.fitted.averages
-    se, scatter = delta.se_of(gradient), delta.semideviations(gradient)
+    parts = [
+        *parts_of(delta, gradient, pair, averages or delta.fitted.averages),
+        *(along(gradient, move) for move in further),
+    ]
+    return error_from(delta.se_of(gradient), delta.semideviations(gradient), parts)
+
+
+def parts_of(delta: DeltaMethod, gradient: F64, pair: Pair, averages: Averages) -> list[F64]:
+    """All but the resamples', as standard deviations. The first is the average effect's own error."""
     centre, sd = averages.prognosis
+    of_the_average = _se_of_the_average(delta, gradient, pair, averages)
     unseen = constants.UNSEEN * (1 + ((delta.functions.prognosis.value - centre) / sd) ** 2)
-    parts = np.broadcast_arrays(
-        np.sqrt(1 + unseen) * _se_of_the_average(delta, gradient, pair, averages),
-        scatter,
+    return [
+        of_the_average,
+        np.sqrt(unseen) * of_the_average,
         np.sqrt(1 + constants.UNSEEN) * delta.se_of_the_prognosis(gradient),
         delta.sd_of_the_scales(gradient),
-        *(along(gradient, move) for move in further),
-    )
+    ]
+
+
+def error_from(se: F64, scatter: F64, parts: list[F64]) -> Error:
+    """At the usual level, neither side is shorter than `se` would make it."""
     both_sides = np.hypot(*scatter) / np.sqrt(2)
     tails = constants.TAIL * np.divide(scatter, both_sides, np.ones_like(scatter), where=both_sides > 0)
     stretch = Spread(np.ones_like(tails), tails).margins(USUAL_Z) / USUAL_Z
-    scales = np.maximum(np.hypot.reduce(parts), se / stretch)
+    scales = np.maximum(np.hypot.reduce(np.broadcast_arrays(scatter, *parts)), se / stretch)
     as_normal = sum(stretch * scales) / 2
     allowance = np.sqrt(np.maximum(as_normal - se, 0)) * np.sqrt(as_normal + se)
     return Error(se, allowance, Spread(scales, tails))

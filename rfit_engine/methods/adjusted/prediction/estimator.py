@@ -123,17 +123,18 @@ class Adjusted:
         return in_sets
 
     def _errors(self, x: F32, group: I32 | None) -> tuple[DeltaMethod, ErrorOf]:
-        """What holds the arms' predictors, and what gives the error of any function of them.
+        """What holds the arms' predictors, and what gives the error of any function of them."""
+        delta = self.delta_method(x, group)
+        return delta, partial(error_of, delta)
 
-        Only a value can lean towards its patient's outcome. Its errors are steadier from all the resamples.
-        """
+    def delta_method(self, x: F32, group: I32 | None) -> DeltaMethod:
+        """Only a value can lean towards its patient's outcome. Its errors are steadier from all the resamples."""
         prognosis, fs, used = self._from_resamples(x, None)
         if group is not None:
             held_out, held_out_fs = self.fitted.values(x, group)
             prognosis = prognosis._replace(value=held_out)
             fs = [f._replace(value=value) for f, value in zip(fs, held_out_fs, strict=True)]
-        delta = DeltaMethod(self.fitted.shifted_for(group), self.jackknife, Functions(prognosis, fs, used))
-        return delta, partial(error_of, delta)
+        return DeltaMethod(self.fitted.shifted_for(group), self.jackknife, Functions(prognosis, fs, used))
 
     def _from_resamples(self, x: F32, group: I32 | None) -> Functions:
         fitted, used = self.fitted, trees_for(self.counts, len(x), group)

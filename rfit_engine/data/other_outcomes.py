@@ -1,0 +1,71 @@
+"""Each further outcome is read as a trial of its own, with the main one's arms, covariates and design."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+from rfit_engine.data.table.columns import match_name
+from rfit_engine.data.trial import Trial
+from rfit_engine.runtime.errors import InputError
+from rfit_engine.schema.parts import OtherOutcome, OutcomeSpec
+from rfit_engine.schema.trial import TrialSpec
+from rfit_engine.schema.values import Label
+from rfit_engine.schema.wording import quote
+
+
+def spec_of(other: OtherOutcome, spec: TrialSpec) -> TrialSpec:
+    """Its name labels its column, unless the request has a label for that."""
+    labels = spec.labels or {}
+    if not match_name(other.coded_column, labels):
+        labels = labels | {other.coded_column: Label(label=other.name)}
+    return spec.with_outcome(other).model_copy(update={"labels": labels})
+
+
+def with_other_outcomes(trial: Trial, read: Callable[[OtherOutcome], Trial]) -> Trial:
+    """Its description gets theirs, and their requests as they were resolved."""
+    description, others = trial.description, []
+    if not (requested := description.spec.other_outcomes):
+        return trial
+    for other in requested:
+        with naming(other.name):
+            others.append(read(other))
+    resolved = [
+        OtherOutcome(
+            name=other.name,
+            **{field: getattr(one.description.spec, field) for field in OutcomeSpec.model_fields},
+        )
+        for other, one in zip(requested, others, strict=True)
+    ]
+    warnings = [
+        about(other.name, warning)
+        for other, one in zip(requested, others, strict=True)
+        for warning in one.description.warnings
+        if warning not in description.warnings
+    ]
+    found = {
+        "spec": description.spec.model_copy(update={"other_outcomes": resolved}),
+        "other_descriptions": [one.description for one in others],
+        "warnings": [*description.warnings, *warnings],
+    }
+    return joined(replace(trial, description=description.model_copy(update=found)), others)
+
+
+def joined(trial: Trial, others: Sequence[Trial]) -> Trial:
+    """The others are dealt into groups and folds as it is."""
+    if not others:
+        return trial
+    return replace(trial, others=tuple(replace(other, dealt_like=trial) for other in others))
+
+
+def about(name: str, sentence: str) -> str:
+    return f"Outcome {quote(name)}: {sentence}"
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(
+            about(name, str(error)), field="other_outcomes", column=error.column, row=error.row
+        ) from None
