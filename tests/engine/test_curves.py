@@ -107,7 +107,9 @@ def test_the_three_states_add_up_and_each_lies_near_the_truth():
     event, competing, neither = (outcomes(curve, state) for state in ("event", "competing", "neither"))
     np.testing.assert_allclose(event + competing + neither, 1)
     assert (
-        (neither >= 0).all() and (neither[:, : -len(extreme)] > 1e-5).all() and (np.diff(competing) >= 0).all()
+        (neither >= 0).all()
+        and (neither[:, : -len(extreme)] > 1e-5).all()
+        and (np.diff(competing) >= 0).all()
     )
     assert np.abs(competing[:, : -len(extreme)] - trial.competing).mean() < 0.04
 

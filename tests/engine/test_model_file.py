@@ -37,7 +37,10 @@ def model(request):
         return RFIT.load(FROZEN / f"{request.param}.rfit").model_
     y, fields = OUTCOMES[request.param]
     frame = TRIAL.with_columns(
-        y=y, years=1 + pl.int_range(400) % 3, event=pl.int_range(400) % 4 > 0, status=pl.int_range(400) % 3
+        y=y,
+        years=1 + pl.int_range(400) % 3,
+        event=pl.int_range(400) % 4 > 0,
+        status=pl.int_range(400) % 5 % 3,
     )
     return model_of(frame, n_trees=20, covariates=[*COVARIATES, "site"], **fields)
 
