@@ -116,7 +116,7 @@ class Grades:
     def draw(self, seed: int) -> Simulated:
         rng, x, new, arm = _patients(self.name, seed, self.n)
         hidden = rng.logistic(self.centre(x, arm), np.exp(self.spread(x, arm)))
-        table = _frame(x).with_columns(arm=arm, y=1 + np.digitize(hidden, CUTS))
+        table = _frame(x).with_columns(arm=arm, y=1 + (hidden > CUTS[:, None]).sum(axis=0))
         below = [expit((CUTS[:, None] - self.centre(new, k)) / np.exp(self.spread(new, k))).T for k in (0, 1)]
         return Simulated(table, _frame(new), np.diff(below, prepend=0, append=1))
 

@@ -3,18 +3,16 @@
 import inspect
 import traceback
 import warnings
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 import polars as pl
-from pydantic import BaseModel, ValidationError
 
 from rfit_engine.data.cells.kinds import Use
 from rfit_engine.data.encoding.patients import Patients
 from rfit_engine.data.reading import read_trial, reread_trial
-from rfit_engine.data.table.columns import find_column, match_name
 from rfit_engine.data.trial import Trial
 from rfit_engine.estimator.frames import array_width, as_frame, has_names, typed_frame, with_roles
 from rfit_engine.estimator.keywords import described, with_keywords
@@ -26,6 +24,7 @@ from rfit_engine.estimator.parameters import (
     AsFitted,
     Parameters,
 )
+from rfit_engine.estimator.request import as_requested, covariates_in, validated, without_none
 from rfit_engine.evidence.proximity import Neighbours, SimilarPatient
 from rfit_engine.evidence.summary import summarise
 from rfit_engine.fitting.stages import fit
@@ -35,11 +34,8 @@ from rfit_engine.model.predictions import Predictions
 from rfit_engine.report import render_report
 from rfit_engine.runtime.errors import InputError
 from rfit_engine.schema.options import Options
-from rfit_engine.schema.parts import OtherOutcomesSpec, OutcomeSpec
-from rfit_engine.schema.roles import NamesColumn, roles_in
 from rfit_engine.schema.summary import Summary, heterogeneity_warning
 from rfit_engine.schema.trial import COLUMN_FIELDS, TrialSpec
-from rfit_engine.schema.values import Range, listed
 from rfit_engine.storage.outdated import refit_warnings
 from rfit_engine.validation import Validation, ValidationSpec, read_second_trial, validate
 from rfit_engine.validation.request import renamed_covariates
@@ -47,7 +43,6 @@ from rfit_engine.validation.request import renamed_covariates
 if TYPE_CHECKING:
     from rfit_engine.estimator.declared import Columns, Params, ValidationFields
 
-Schema = TypeVar("Schema", bound=BaseModel)
 Arm = str | float | bool
 
 
@@ -127,12 +122,12 @@ class RFIT(Parameters):
         -------
         self : RFIT
         """
-        params = _as_requested(self.get_params() | _without_none({**columns, "covariates": covariates}))
-        table, given = as_frame(X), _without_none({name: params[name] for name in OPTIONAL_COLUMNS})
+        params = as_requested(self.get_params() | without_none({**columns, "covariates": covariates}))
+        table, given = as_frame(X), without_none({name: params[name] for name in OPTIONAL_COLUMNS})
         frame, roles = with_roles(table, {"treatment": treatment, "outcome": outcome, **given})
-        params |= {**roles, "covariates": _covariates_in(frame, params, roles, has_names(X))}
-        spec = _validated(TrialSpec, {name: params[name] for name in TrialSpec.model_fields})
-        options = _validated(Options, _without_none({name: params[name] for name in Options.model_fields}))
+        params |= {**roles, "covariates": covariates_in(frame, params, roles, has_names(X))}
+        spec = validated(TrialSpec, {name: params[name] for name in TrialSpec.model_fields})
+        options = validated(Options, without_none({name: params[name] for name in Options.model_fields}))
         frame, codebook = typed_frame(frame, spec)
         trial = read_trial(frame, spec, codebook)
         self._adopt(fit(trial, options, self._threads()), trial)
@@ -320,12 +315,12 @@ class RFIT(Parameters):
         """
         model = self._fitted()
         given = {name: value for name, value in fields.items() if not isinstance(value, AsFitted)}
-        given = _as_requested(given | _without_none({"treatment": treatment, "outcome": outcome}))
+        given = as_requested(given | without_none({"treatment": treatment, "outcome": outcome}))
         as_values = {
             name: given[name] for name in COLUMN_FIELDS if not isinstance(given.get(name), str | None)
         }
         frame, roles = with_roles(self._frame(X), as_values)
-        request = _validated(ValidationSpec, given | roles)
+        request = validated(ValidationSpec, given | roles)
         nominal = [one.name for one in renamed_covariates(model, request) if one.use is Use.TEXT]
         frame, codebook = typed_frame(
             frame, model.description.spec.model_copy(update={"categorical": nominal})
@@ -400,59 +395,12 @@ class RFIT(Parameters):
                     "A model file holds no patients. Give the trial's data, as to `fit`.", field="X"
                 )
             return self._trial
-        as_fitted = _without_none({name: getattr(spec, name) for name in COLUMN_FIELDS})
-        frame, roles = with_roles(self._frame(X), as_fitted | _without_none(columns))
+        as_fitted = without_none({name: getattr(spec, name) for name in COLUMN_FIELDS})
+        frame, roles = with_roles(self._frame(X), as_fitted | without_none(columns))
         nominal = [covariate.name for covariate in covariates if covariate.use is Use.TEXT]
         spec = spec.model_copy(update=roles)
         frame, _ = typed_frame(frame, spec.model_copy(update={"categorical": [*spec.categorical, *nominal]}))
         return reread_trial(frame, self.description_.model_copy(update={"spec": spec}), covariates)
-
-
-def _as_requested(params: dict[str, Any]) -> dict[str, Any]:
-    """Python has numpy's numbers, and columns and levels that are called 0 and 1. A request has neither."""
-    params = {
-        name: value.item() if isinstance(value, np.generic) else value for name, value in params.items()
-    }
-    for name in ("covariates", "categorical", "modifiers"):
-        if isinstance(names := params.get(name), Iterable) and not isinstance(names, str | Mapping):
-            params[name] = sorted(map(str, names)) if isinstance(names, Set) else list(map(str, names))
-    if isinstance(scores := params.get("scores"), Mapping):
-        params["scores"] = {str(level): score for level, score in scores.items()}
-    return params
-
-
-def _covariates_in(frame: pl.DataFrame, params: dict[str, Any], roles: dict[str, str], is_named: bool) -> Any:
-    given, where = params["covariates"], params["where"]
-    if given is None:
-        fixed = [
-            find_column(name, frame.columns, "where")
-            for name, wanted in (where.items() if isinstance(where, Mapping) else ())
-            if not isinstance(wanted, Mapping | Range) and len(listed(wanted)) < 2
-        ]
-        taken = {*roles.values(), *fixed, *_columns_of_other_outcomes(frame, params)}
-        return [name for name in frame.columns if name not in taken]
-    if is_named or not isinstance(given, list):
-        return given
-    # An array is read by position, so its covariates keep its order.
-    return sorted((find_column(name, frame.columns, "covariates") for name in given), key=frame.columns.index)
-
-
-def _columns_of_other_outcomes(frame: pl.DataFrame, params: dict[str, Any]) -> list[str]:
-    others = _validated(OtherOutcomesSpec, {"other_outcomes": params["other_outcomes"]}).other_outcomes or []
-    named = (getattr(other, field) for other in others for field in roles_in(OutcomeSpec, NamesColumn))
-    return [column for name in named if name for column in match_name(name, frame.columns)]
-
-
-def _without_none(given: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in given.items() if value is not None}
-
-
-def _validated(schema: type[Schema], fields: dict[str, Any]) -> Schema:
-    try:
-        return schema(**fields)
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"`{first['loc'][0]}`: {first['msg']}.", field=str(first["loc"][0])) from None
 
 
 def _warn(messages: Sequence[str]) -> None:

@@ -4,7 +4,7 @@ import copy
 import dataclasses
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Self, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 import polars as pl
@@ -19,7 +19,6 @@ from rfit_engine.methods.adjusted.prediction.net_benefit import weighted_effect
 from rfit_engine.methods.protocol import FIRST_PAIR, Beyond, Comparison, Estimate, Pair
 from rfit_engine.model.by_point import ByPoint, curve_from, levels_from
 from rfit_engine.model.choice import (
-    arm_names,
     choose,
     contenders_of_two,
     favours,
@@ -31,6 +30,7 @@ from rfit_engine.model.estimators import estimator_of
 from rfit_engine.model.explanation import N_REFERENCE, Explanation, explain
 from rfit_engine.model.net_benefit import NetBenefit, Preferences, weights_of
 from rfit_engine.model.predictions import OtherOutcomes, Predictions, numbers_from
+from rfit_engine.model.stating import Asked, with_statements
 from rfit_engine.runtime.arrays import F32, F64, I32, Arrays, section
 from rfit_engine.runtime.cores import available_cores, in_blocks
 from rfit_engine.runtime.errors import INVALID_ARRAYS, InputError, ModelFileError, require, require_array
@@ -38,7 +38,6 @@ from rfit_engine.runtime.kernels.rows import padded
 from rfit_engine.schema.options import DEFAULT_TREES
 from rfit_engine.schema.summary import Summary, heterogeneity_warning
 from rfit_engine.schema.values import Cells
-from rfit_engine.statement.writer import Question, Writer
 from rfit_engine.storage import model_file
 from rfit_engine.storage.header import Header
 from rfit_engine.storage.outdated import refit_warnings
@@ -64,14 +63,6 @@ TOO_FEW_OUT_OF_BAG = (
 )
 
 
-class Asked(NamedTuple):
-    x: F32
-    group: I32 | None  # of the trial's own patients
-    level: float
-    threshold: float
-    preferences: Preferences | None
-
-
 class Model:
     def __init__(self, header: Header, arrays: Arrays) -> None:
         self.header = header
@@ -95,7 +86,7 @@ class Model:
             require(header.description.spec.competing is not None and "thresholds.points" in competing)
             self._competing = Adjusted(competing, header.of_the_competing_events())
         self.pair = FIRST_PAIR  # the arms that an effect compares, as places in `every_arm`
-        self._is_pair_chosen = False
+        self.is_pair_chosen = False
         self.family = header.description.outcome_family(arrays.get("family"))
         factor = LARGE_BLOCK_FACTOR if self.nbytes > LARGE_MODEL_BYTES else 1
         n_compared = len(header.description.arm_sizes) - 1
@@ -125,14 +116,14 @@ class Model:
 
     def for_pair(self, pair: Pair) -> Self:
         model = copy.copy(self)
-        model.pair, model._is_pair_chosen = pair, True
+        model.pair, model.is_pair_chosen = pair, True
         return model
 
     @property
     def others(self) -> dict[str, "Model"]:
         """The models of the `other_outcomes` by name, answering for the same two arms."""
         return {
-            name: other.for_pair(self.pair) if self._is_pair_chosen else other
+            name: other.for_pair(self.pair) if self.is_pair_chosen else other
             for name, other in self._others.items()
         }
 
@@ -177,7 +168,7 @@ class Model:
         answer = self.predict_each([encoded], level, threshold)[0]
         asked = Asked(encoded.x, None, level, threshold, preferences)
         answer = self._weighed(answer, asked)
-        return self._stated(answer, asked, summary) if statement else answer
+        return with_statements(self, answer, asked, summary) if statement else answer
 
     def encode(self, patients: Patients) -> EncodedPatients:
         return encode_patients(patients, self.header.covariates, self.description.spec)
@@ -187,7 +178,7 @@ class Model:
     ) -> list[Predictions]:
         """As `predict` for each by itself, at little more than the cost of one."""
         x = requests[0].x if len(requests) == 1 else np.concatenate([request.x for request in requests])
-        fields, answers, start = self._estimate(x, None, level, threshold), [], 0
+        fields, answers, start = self.fields_for(x, None, level, threshold), [], 0
         for _, ids, warnings, said in requests:
             own = {name: values[start : start + len(ids)] for name, values in fields.items()}
             notes = [warnings.get(position, []) for position in range(len(ids))]
@@ -222,7 +213,7 @@ class Model:
         group = trial.groups(self.options.n_groups, self.options.seed)[rows]
         ids = [None] * len(group) if trial.ids is None else plain_ids(trial.ids[rows].to_list())
         x = np.ascontiguousarray(trial.x[rows])
-        fields = self._estimate(x, group, level, threshold)
+        fields = self.fields_for(x, group, level, threshold)
         warnings = [
             [TOO_FEW_OUT_OF_BAG] if rare else [] for rare in rarely_left_out(self._estimator.counts)[group]
         ]
@@ -231,7 +222,7 @@ class Model:
         )
         asked = Asked(x, group, level, threshold, preferences)
         answer = self._weighed(answer, asked)
-        return self._stated(answer, asked, summary) if statement else answer
+        return with_statements(self, answer, asked, summary) if statement else answer
 
     def _weighed(self, answer: Predictions, asked: Asked) -> Predictions:
         """With the net benefit, if preferences were given."""
@@ -251,45 +242,6 @@ class Model:
         return dataclasses.replace(
             answer, net_benefit=NetBenefit.of(estimate, error, _z_of(level), threshold)
         )
-
-    def _stated(self, answer: Predictions, asked: Asked, summary: Summary | None) -> Predictions:
-        summary = summary or self.summary
-        of_others = {one.name: one for one in (summary and summary.other_outcomes) or ()}
-        writer, aside = self._writer(answer, asked, summary), asked._replace(threshold=0.0)
-        others = [
-            model._writer(
-                cast(OtherOutcomes, answer.other_outcomes).by_name[name], aside, of_others.get(name)
-            )
-            for name, model in self.others.items()
-        ]
-        net = (
-            answer.net_benefit.probability_of_benefit.tolist() if answer.net_benefit else [None] * len(answer)
-        )
-        # Only a new patient's warnings are about their values.
-        said = [
-            writer.statement(k, asked.group is None and bool(own), others, net[k])
-            for k, own in enumerate(answer.warnings)
-        ]
-        return dataclasses.replace(
-            answer, statement=[one.text for one in said], statement_basis=[one.basis for one in said]
-        )
-
-    def _writer(self, answer: Predictions, asked: Asked, summary: Summary | None) -> Writer:
-        x, group, level, threshold, _ = asked
-
-        def predict(pair: Pair, at_level: float) -> dict[str, Any]:
-            if (pair, at_level) == (self.pair, level):
-                return vars(answer)
-            return self.for_pair(pair)._estimate(x, group, at_level, threshold)
-
-        trial = self.description
-        # No arm is the best on one outcome alone, so with several a statement compares two arms.
-        is_of_every_arm = bool(trial.spec.arms) and not (self._is_pair_chosen or self._others)
-        question, is_outdated = (
-            Question(self.pair, is_of_every_arm, level, threshold),
-            bool(refit_warnings(trial, self.options.method)),
-        )
-        return Writer(trial, self.family, summary, question, predict, arm_names(trial.spec), is_outdated)
 
     def explain(self, patients: Patients) -> list[Explanation]:
         names = self.description.spec.covariates
@@ -350,7 +302,8 @@ class Model:
         scale, sign = self.header.outcome_scale, -1 if self.header.arms_reversed else 1
         return sign * scale * moments.mean, scale * np.sqrt(estimator.jackknife.variance(moments))
 
-    def _estimate(self, x: F32, group: I32 | None, level: float, threshold: float) -> dict[str, Any]:
+    def fields_for(self, x: F32, group: I32 | None, level: float, threshold: float) -> dict[str, Any]:
+        """Those of `Predictions` that follow from encoded patients."""
         spec, z, is_reversed = self.description.spec, _z_of(level), self.header.arms_reversed
         estimate, comparison = self._estimates(x, group, z)
         numbers = numbers_from(estimate, self.family, is_reversed, z)
@@ -370,7 +323,7 @@ class Model:
         if self._others:
             fields["other_outcomes"] = OtherOutcomes(
                 {
-                    name: Predictions.bare(one._estimate(x, group, level, 0.0))
+                    name: Predictions.bare(one.fields_for(x, group, level, 0.0))
                     for name, one in self.others.items()
                 }
             )
@@ -398,7 +351,7 @@ class Model:
 
     def by_point(self, x: F32) -> dict[str, ByPoint]:
         """The `curve` or the `levels` of encoded patients, if the model has either."""
-        fields = self._estimate(x, None, 0.95, 0.0) if len(self.family.points) else {}
+        fields = self.fields_for(x, None, 0.95, 0.0) if len(self.family.points) else {}
         return {name: one for name, one in fields.items() if isinstance(one, ByPoint)}
 
     def _common_effect(self, numbers: dict[str, F64], z: float) -> CommonEffect:

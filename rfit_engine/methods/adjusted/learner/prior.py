@@ -73,7 +73,7 @@ def covariate_odds(hyperparameters: Hyperparameters, relevance: F64) -> F64:
 
     The more narrowly the modifiers were chosen, the likelier it is that one of them matters.
     """
-    p = np.count_nonzero(relevance)
+    p = int(np.count_nonzero(relevance))
     in_use, first = np.arange(p + 1), hyperparameters.first_covariate * np.sqrt(len(relevance) / max(p, 1))
     total = np.maximum(first, np.where(in_use == 0, 0, in_use + 1))
     return np.asarray(total / (p - in_use + 1))
