@@ -2,15 +2,25 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, Field, FiniteFloat, field_validator
+from pydantic import BaseModel, Field, FiniteFloat, WithJsonSchema, create_model, field_validator
 from pydantic_core import from_json
 
 from app.predictions.output import Heading
 from app.tables import ReadOptions
 from app.web.schemas import Closed, Offset
 from rfit_engine import Explanation, SimilarPatient
+from rfit_engine.model.predictions import OF_THE_PATIENT, WORDS
 from rfit_engine.schema.values import Cell
 from rfit_engine.statement.grounds import Basis
+
+Preferences = dict[str, Annotated[FiniteFloat, Field(ge=0)]]
+OBJECT_OR_TEXT: Any = {
+    "anyOf": [
+        {"type": "object", "additionalProperties": {"type": "number", "minimum": 0}},
+        {"type": "string"},
+        {"type": "null"},
+    ]
+}
 
 
 class IntervalSettings(Closed):
@@ -28,14 +38,14 @@ class IntervalSettings(Closed):
         None, description="The arm that it is compared with; by default the model's control."
     )
     statement: bool = Field(False, description="Add each patient's answer in a few plain sentences.")
-    preferences: dict[str, Annotated[FiniteFloat, Field(ge=0)]] | None = Field(
+    preferences: Annotated[Preferences | None, WithJsonSchema(OBJECT_OR_TEXT)] = Field(
         None,
         description="Of a model with `other_outcomes`: by name, how many times the main outcome's benefit each "
         "one's is worth to this patient. One that is not named counts 0. They give `net_benefit`. In a query they "
         'are JSON text, such as {"bleed": 1.5}.',
     )
 
-    @field_validator("preferences", mode="before", json_schema_input_type=dict[str, float] | str | None)
+    @field_validator("preferences", mode="before")
     @classmethod
     def _also_as_text(cls, given: object) -> object:
         """A query or a form holds only text."""
@@ -71,6 +81,10 @@ class PredictRequest(PredictSettings):
 
 
 class EffectsQuery(IntervalSettings):
+    # Shown as an object, Swagger UI would send each of its names as a parameter.
+    preferences: Annotated[Preferences | None, WithJsonSchema({"type": "string"})] = Field(
+        None, description=IntervalSettings.model_fields["preferences"].description
+    )
     limit: int | None = Field(
         None, ge=1, le=2**31, description="How many patients to return; by default all."
     )
@@ -127,9 +141,22 @@ class LevelPrediction(BaseModel):
     treated: float
 
 
+class NetBenefit(BaseModel):
+    """Of the treated arm over the control, in the main outcome's units. Above zero is better."""
+
+    estimate: float
+    se: float
+    ci_low: float
+    ci_high: float
+    probability_of_benefit: float = Field(
+        description="That its mean among patients like this exceeds `threshold`."
+    )
+
+
 class OutcomePrediction(BaseModel):
     """Documents the engine's records, which are sent as they are."""
 
+    id: int | float | str | None = Field(description="The patient's value in the model's `id_column`.")
     ite: float = Field(description="The individualized treatment effect: treated minus control.")
     se: float = Field(description="The infinitesimal jackknife standard error of `ite`.")
     bias_allowance: float = Field(description="What the 95% interval allows for bias, beyond `se`.")
@@ -140,6 +167,7 @@ class OutcomePrediction(BaseModel):
     favours: Literal["treated", "control", "unclear"] = Field(
         description="The better arm by `higher_is_better`, if the whole interval lies on its side. See `direction`."
     )
+    warnings: list[str] = Field(description="How this patient differs from the trial's.")
     outcome_control_low: float | None = Field(
         description="The interval for `outcome_control`. A default model of format 1 has none, and no ratio."
     )
@@ -176,6 +204,13 @@ class OutcomePrediction(BaseModel):
         description="The effect if the treatment did the same for everyone. Go by it unless the trial shows that "
         "patients differ. `null` for `classic`, and for models of formats 1 and 2."
     )
+    statement: str | None = Field(
+        None,
+        description="Only with `statement`: plain text for a clinician, the answer first. Its wording may change.",
+    )
+    statement_basis: Basis | None = Field(
+        None, description="Only with `statement`: the estimate that it leads with, here or in the summary."
+    )
     curve: list[CurvePrediction] | None = Field(
         None,
         description="Only with `horizons` or `competing`: at each time, `horizon` among them, the earliest first.",
@@ -185,34 +220,20 @@ class OutcomePrediction(BaseModel):
     )
 
 
-class OtherPrediction(OutcomePrediction):
-    """Of one of the model's `other_outcomes`, at a threshold of 0."""
-
-    name: str
-
-
-class NetBenefit(BaseModel):
-    """Of the treated arm over the control, in the main outcome's units. Above zero is better."""
-
-    estimate: float
-    se: float
-    ci_low: float
-    ci_high: float
-    probability_of_benefit: float = Field(
-        description="That its mean among patients like this exceeds `threshold`."
-    )
+_OF_ANOTHER_OUTCOME: dict[str, Any] = {
+    name: (field.annotation, field)
+    for name, field in OutcomePrediction.model_fields.items()
+    if name not in (*OF_THE_PATIENT, *WORDS)
+}
+OtherPrediction: Any = create_model(
+    "OtherPrediction",
+    __doc__="Of one of the model's `other_outcomes`, at a threshold of 0.",
+    name=(str, ...),
+    **_OF_ANOTHER_OUTCOME,
+)
 
 
 class Prediction(OutcomePrediction):
-    id: int | float | str | None = Field(description="The patient's value in the model's `id_column`.")
-    warnings: list[str] = Field(description="How this patient differs from the trial's.")
-    statement: str | None = Field(
-        None,
-        description="Only with `statement`: plain text for a clinician, the answer first. Its wording may change.",
-    )
-    statement_basis: Basis | None = Field(
-        None, description="Only with `statement`: the estimate that it leads with, here or in the summary."
-    )
     other_outcomes: list[OtherPrediction] | None = Field(None, description="Only of a model that has them.")
     net_benefit: NetBenefit | None = Field(None, description="Only with `preferences`.")
 

@@ -29,7 +29,16 @@ AS_CSV = {"Accept": "text/csv"}
 
 
 def fields_for_two_arms(schema):
-    return [name for name in schema.model_fields if name not in ("arms", "statement", "statement_basis")]
+    only_sometimes = (
+        "arms",
+        "statement",
+        "statement_basis",
+        "curve",
+        "levels",
+        "other_outcomes",
+        "net_benefit",
+    )
+    return [name for name in schema.model_fields if name not in only_sometimes]
 
 
 def test_an_answer_is_as_documented_and_finds_who_benefits(client, model):
