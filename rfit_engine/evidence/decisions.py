@@ -1,10 +1,12 @@
 """Does treating by the model beat treating everyone, and no one? (Vickers, Kattan and Sargent 2007)"""
 
+from typing import Any
+
 import numpy as np
 
 from rfit_engine.data.trial import Trial
 from rfit_engine.evidence.inference.means import effect_of, mean_of
-from rfit_engine.runtime.arrays import F64
+from rfit_engine.runtime.arrays import F64, I32, Flags
 from rfit_engine.schema.summary import DecisionPoint
 
 MOST_STEPS = 20
@@ -15,21 +17,26 @@ def decision_curve(trial: Trial, prediction: F64, score: F64) -> list[DecisionPo
     cluster, weight = trial.design.cluster, trial.design.weight
     predicted, benefit = (trial.description.spec.benefit_sign * effect for effect in (prediction, score))
     average = mean_of(benefit, weight).effect(cluster)
-    points = []
-    for threshold in _thresholds(max(float(np.quantile(predicted, 0.98)), average.ci_high, 2 * average.se)):
-        treated = predicted > threshold
-        by_model, everyone = (mean_of(who * (benefit - threshold), weight) for who in (treated, True))
-        points.append(
-            DecisionPoint(
-                threshold=threshold,
-                share_treated=np.average(treated, weights=weight),
-                model=by_model.effect(cluster),
-                treat_all=everyone.effect(cluster),
-                treat_none=effect_of(0.0, 0.0),
-                gain=(by_model.minus(everyone) if everyone.estimate > 0 else by_model).effect(cluster),
-            )
+    largest = max(float(np.quantile(predicted, 0.98)), average.ci_high, 2 * average.se)
+    return [
+        DecisionPoint(
+            threshold=threshold,
+            treat_none=effect_of(0.0, 0.0),
+            **value_of_treating(predicted > threshold, benefit - threshold, weight, cluster),
         )
-    return points
+        for threshold in _thresholds(largest)
+    ]
+
+
+def value_of_treating(treated: Flags, net_benefit: F64, weight: F64, cluster: I32) -> dict[str, Any]:
+    """The fields that set treating these patients against treating everyone, and no one."""
+    by_model, everyone = (mean_of(who * net_benefit, weight) for who in (treated, True))
+    return {
+        "share_treated": np.average(treated, weights=weight),
+        "model": by_model.effect(cluster),
+        "treat_all": everyone.effect(cluster),
+        "gain": (by_model.minus(everyone) if everyone.estimate > 0 else by_model).effect(cluster),
+    }
 
 
 def _thresholds(largest: float) -> list[float]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rfit_engine.data.trial import Trial
-from rfit_engine.evidence.inference.means import mean_of
+from rfit_engine.evidence.decisions import value_of_treating
 from rfit_engine.runtime.arrays import F64
 from rfit_engine.schema.summary import PreferencePoint
 
@@ -34,15 +34,8 @@ def preference_curve(main: HeldOut, other: HeldOut) -> list[PreferencePoint]:
     cluster, weight, points = main.trial.design.cluster[places[0]], main.trial.design.weight[places[0]], []
     for preference in _preferences(*predicted):
         treated, benefit = predicted[0] + preference * predicted[1] > 0, scores[0] + preference * scores[1]
-        by_model, everyone = (mean_of(who * benefit, weight) for who in (treated, True))
         points.append(
-            PreferencePoint(
-                preference=preference,
-                share_treated=np.average(treated, weights=weight),
-                model=by_model.effect(cluster),
-                treat_all=everyone.effect(cluster),
-                gain=(by_model.minus(everyone) if everyone.estimate > 0 else by_model).effect(cluster),
-            )
+            PreferencePoint(preference=preference, **value_of_treating(treated, benefit, weight, cluster))
         )
     return points
 

@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
+from rfit_engine.methods.adjusted.prediction.distribution import USUAL_Z
 from rfit_engine.outcomes.families.links import Link
 from rfit_engine.runtime.arrays import F64
-from rfit_engine.schema.summary import SIGNIFICANCE
 
 TINY = 1e-300
 
@@ -24,7 +23,7 @@ def common_effect(link: Link, on_link: F64, control: F64, z: float) -> CommonEff
 
     `control` is (3, patients): the expected outcome under control, and the ends of its interval at z.
     """
-    estimate, ends = on_link[0], on_link[0] + (on_link[1:] - on_link[0]) * z / ndtri(1 - SIGNIFICANCE / 2)
+    estimate, ends = on_link[0], on_link[0] + (on_link[1:] - on_link[0]) * z / USUAL_Z
     predictors = link.predictor(control)
     ite, at_low, at_high = link.mean(predictors + estimate) - link.mean(predictors)
     lows, highs = link.mean(predictors + ends[:, None, None]) - link.mean(predictors)

@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self, TypeVar, cast
 
 import numpy as np
@@ -120,6 +120,10 @@ class Model:
         return model
 
     @property
+    def _pair_as_fitted(self) -> Pair:
+        return self.pair[::-1] if self.header.arms_reversed else self.pair
+
+    @property
     def others(self) -> dict[str, "Model"]:
         """The models of the `other_outcomes` by name, answering for the same two arms."""
         return {
@@ -230,15 +234,14 @@ class Model:
         if preferences is None:
             return answer
         weights = weights_of(preferences, self.description)
-        pair = self.pair[::-1] if self.header.arms_reversed else self.pair
+        pair = self._pair_as_fitted
         estimators = [cast(Adjusted, one._estimator) for one in (self, *self._others.values())]
 
-        def of_block(rows: slice) -> Any:
-            patients = x[rows].copy(), None if group is None else group[rows].copy()
-            deltas = [estimator.delta_method(*patients) for estimator in estimators]
+        def of_block(x: F32, group: I32 | None) -> Any:
+            deltas = [estimator.delta_method(x, group) for estimator in estimators]
             return weighted_effect(deltas, weights, self.arrays["correlations"][pair], pair)
 
-        estimate, error = map(_joined, zip(*self._in_blocks(len(x), of_block), strict=True))
+        estimate, error = map(_joined, zip(*self._for_patients(x, group, of_block), strict=True))
         return dataclasses.replace(
             answer, net_benefit=NetBenefit.of(estimate, error, _z_of(level), threshold)
         )
@@ -340,13 +343,9 @@ class Model:
         if levels := self.description.ordered_levels:
             return {"levels": levels_from(beyond, levels, self.description.spec)}
         incidence = None
-        if competing := self._competing:
-
-            def of_block(rows: slice) -> F64:
-                return competing.chances_beyond(x[rows].copy(), None if group is None else group[rows].copy())
-
-            pair = self.pair[::-1] if self.header.arms_reversed else self.pair
-            incidence = 1 - _joined(self._in_blocks(len(x), of_block))[:, list(pair)]
+        if self._competing:
+            escaping = _joined(self._for_patients(x, group, self._competing.chances_beyond))
+            incidence = 1 - escaping[:, list(self._pair_as_fitted)]
         return {"curve": curve_from(beyond, self.family.points, incidence)}
 
     def by_point(self, x: F32) -> dict[str, ByPoint]:
@@ -357,7 +356,7 @@ class Model:
     def _common_effect(self, numbers: dict[str, F64], z: float) -> CommonEffect:
         if self._estimator.common_effects is None:
             return CommonEffect._make(np.full((len(CommonEffect._fields), len(numbers["ite"])), np.nan))
-        on_link = self._estimator.common_effects[self.pair[::-1] if self.header.arms_reversed else self.pair]
+        on_link = self._estimator.common_effects[self._pair_as_fitted]
         control = np.array([numbers[f"outcome_control{end}"] for end in ("", "_low", "_high")])
         return common_effect(self.family.link, on_link, control, z)
 
@@ -367,12 +366,15 @@ class Model:
         return numbers_from(self._estimates(x, group, z)[0], self.family, self.header.arms_reversed, z)
 
     def _estimates(self, x: F32, group: I32 | None, z: float) -> tuple[Estimate, Comparison | None]:
-        def estimate(rows: slice) -> tuple[Estimate, Comparison | None]:
-            patients = x[rows].copy(), None if group is None else group[rows].copy()
-            return self._estimator.estimate(*patients, z, self.pair)
-
-        estimates, comparisons = zip(*self._in_blocks(len(x), estimate), strict=True)
+        blocks = self._for_patients(x, group, partial(self._estimator.estimate, z=z, pair=self.pair))
+        estimates, comparisons = zip(*blocks, strict=True)
         return _joined(estimates), _joined(comparisons) if self.description.spec.arms else None
+
+    def _for_patients(self, x: F32, group: I32 | None, work: Callable[[F32, I32 | None], Part]) -> list[Part]:
+        """Block by block, each with its own copy of its patients and their groups."""
+        return self._in_blocks(
+            len(x), lambda rows: work(x[rows].copy(), None if group is None else group[rows].copy())
+        )
 
     def _in_blocks(self, n_patients: int, work: Callable[[slice], Part]) -> list[Part]:
         if n_patients <= self._block_size:

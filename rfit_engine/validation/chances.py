@@ -26,8 +26,10 @@ def chance_calibration(model: Model, trial: Trial) -> list[ChanceCalibration] | 
 
 def times_out_of_reach(model: Model, trial: Trial) -> list[float]:
     """The model's further times, until which too few of these patients were followed."""
-    horizons = model.description.spec.horizons or []
-    return sorted({time for time in horizons if time > longest_horizon(trial.observed, trial.treated)})
+    if not (horizons := model.description.spec.horizons):
+        return []
+    longest = longest_horizon(trial.observed, trial.treated)
+    return sorted({time for time in horizons if time > longest})
 
 
 def _of_the_curve(model: Model, trial: Trial, curve: ByPoint) -> Iterator[ChanceCalibration]:
