@@ -86,6 +86,7 @@ def _meaning(model: ModelRow) -> dict[str, Any]:
         "contrast": description["contrast"],
         "scale": description["scale"],
         "covariates": sorted(spec["covariates"]),
+        "studies": description.get("studies"),
         **{field: spec.get(field) for field, role in roles_in(TrialSpec, Role).items() if role.concerns_apps},
         "units": {name: label["unit"] for name, label in (spec.get("labels") or {}).items() if label["unit"]},
     }

@@ -12,6 +12,7 @@ from app.web.caller import Caller
 class Action(StrEnum):
     UPLOAD = "upload"
     JOIN = "join"
+    STACK = "stack"
     FIT = "fit"
     IMPORT = "import"
     VALIDATE = "validate"

@@ -8,7 +8,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from app.audit.events import Action
 from app.web.schemas import PageQuery
 
-IdFilter = Annotated[str | None, Field(max_length=64, pattern=r"^[0-9a-f]+$")]
+IdFilter = Annotated[
+    str | None, Field(max_length=64, pattern=r"^[0-9a-f]+$", description="An id, of the digits 0-9 and a-f.")
+]
 
 
 class AuditQuery(PageQuery):

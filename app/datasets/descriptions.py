@@ -3,12 +3,16 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+import polars as pl
 from pydantic import BaseModel, ValidationError
 
-from app.datasets.schemas import Column, Dataset
+from app.datasets.schemas import MAX_LEVELS_SHOWN, Column, Dataset, KindOfRow, Repeats
 from app.store.database.rows import DatasetRow
 from app.store.storage.files import Files, MissingFileError, dataset_key, description_key
-from app.tables import Table
+from app.tables import Difference, Table
+from rfit_engine.data.table.layout import named_layout
+from rfit_engine.data.table.rows import Rows
 
 READS_AT_ONCE = 16
 LOST = (
@@ -21,6 +25,20 @@ class Description(BaseModel):
     columns: list[Column] = []
     warnings: list[str] = []
     n_unmatched: int | None = None
+    differences: list[Difference] = []
+    repeats: Repeats | None = None
+
+
+def repeats_in(frame: pl.DataFrame) -> Repeats | None:
+    if not (layout := named_layout(Rows(frame, np.arange(1, frame.height + 1)))):
+        return None
+    kinds = list(zip(*layout.kinds(np.ones(frame.height, np.bool_)), strict=True)) if layout.keys else []
+    shown = kinds if len(kinds) <= MAX_LEVELS_SHOWN else []
+    return Repeats(
+        id_column=layout.id_column,
+        n_patients=layout.patient.max() + 1,
+        kinds=[KindOfRow(where=layout.kind_of(row), n_rows=count) for row, count in shown],
+    )
 
 
 def is_described_in_its_row(row: DatasetRow) -> bool:
@@ -44,7 +62,8 @@ def describe_all(files: Files, rows: Sequence[DatasetRow]) -> list[Dataset]:
 
 
 def stored_table(files: Files, row: DatasetRow) -> Table:
-    columns = describe(files, row).columns
-    labels = {column.name: column.label for column in columns if column.label}
-    nominal = tuple(column.name for column in columns if column.declared_nominal)
-    return Table(files.get_frame(dataset_key(row.id)), [], labels, nominal)
+    dataset = describe(files, row)
+    labels = {column.name: column.label for column in dataset.columns if column.label}
+    nominal = tuple(column.name for column in dataset.columns if column.declared_nominal)
+    frame = files.get_frame(dataset_key(row.id))
+    return Table(frame, dataset.warnings, labels, nominal, tuple(dataset.differences))

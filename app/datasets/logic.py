@@ -1,7 +1,8 @@
-"""Store, join, describe and delete uploaded tables."""
+"""Store, join, stack, describe and delete uploaded tables."""
 
 import json
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -10,13 +11,14 @@ from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session
 
 from app.audit.events import Action, event_row, record
-from app.datasets.descriptions import Description, is_described_in_its_row, stored_table
+from app.datasets.descriptions import Description, is_described_in_its_row, repeats_in, stored_table
 from app.datasets.schemas import (
     MAX_LEVELS_SHOWN,
     MAX_VALUES_SHOWN,
     Column,
     DatasetRows,
     JoinRequest,
+    StackRequest,
     UploadSettings,
 )
 from app.limits import Limits
@@ -26,13 +28,14 @@ from app.store.database.erasing import erase_what_is_owed, owe_erasure
 from app.store.database.evidence import abandon_evidence
 from app.store.database.rows import UNFINISHED, DatasetRow, ModelRow, ValidationRow, new_id
 from app.store.storage.files import dataset_key, description_key
-from app.tables import Table, join_tables, read_table, table_from_rows
+from app.tables import Table, join_tables, read_table, stack_tables, table_from_rows
 from app.web.bodies import TableBody
 from app.web.caller import Caller
 from app.web.problems import ApiError
 from app.web.resources import Receipt, add_with_file, create_once, fetch, find, name_from
 from rfit_engine import InputError
 from rfit_engine.schema.values import listed
+from rfit_engine.schema.wording import quote
 
 
 def create_dataset(
@@ -52,7 +55,7 @@ def join_datasets(
     store: Store, caller: Caller, limits: Limits, request: JoinRequest, idempotency_key: str | None
 ) -> DatasetRow:
     def create(receipt: Receipt) -> DatasetRow:
-        left, right = (_side(store, caller, request, side) for side in ("left", "right"))
+        left, right = (_source(store, caller, getattr(request, side), side) for side in ("left", "right"))
         table, n_unmatched = join_tables(left, right, listed(request.on), request.columns, limits)
         return _keep(
             store,
@@ -68,11 +71,39 @@ def join_datasets(
     )
 
 
-def _side(store: Store, caller: Caller, request: JoinRequest, side: str) -> Table:
+def stack_datasets(
+    store: Store, caller: Caller, limits: Limits, request: StackRequest, idempotency_key: str | None
+) -> DatasetRow:
+    def create(receipt: Receipt) -> DatasetRow:
+        _refuse_repeats(request.datasets)
+        readers = {
+            key: partial(_source, store, caller, dataset_id, "datasets")
+            for key, dataset_id in request.datasets.items()
+        }
+        table = stack_tables(readers, request.column, request.rename, limits)
+        return _keep(store, caller, Action.STACK, receipt, table, Description(name=request.name))
+
+    return create_once(
+        store.database, caller, DatasetRow, idempotency_key, [request.model_dump_json().encode()], create
+    )
+
+
+def _refuse_repeats(datasets: dict[str, str]) -> None:
+    key_of_id: dict[str, str] = {}
+    for key, dataset_id in datasets.items():
+        if (first := key_of_id.setdefault(dataset_id, key)) != key:
+            raise InputError(
+                f"{quote(first)} and {quote(key)} are the same dataset, whose patients would count twice. "
+                "Give each dataset once.",
+                field="datasets",
+            )
+
+
+def _source(store: Store, caller: Caller, dataset_id: str, field: str) -> Table:
     try:
-        return stored_table(store.files, fetch(store.database, caller, DatasetRow, getattr(request, side)))
+        return stored_table(store.files, fetch(store.database, caller, DatasetRow, dataset_id))
     except ApiError as error:
-        error.field = side
+        error.field = field
         raise
 
 
@@ -80,7 +111,8 @@ def _keep(
     store: Store, caller: Caller, action: Action, receipt: Receipt, table: Table, description: Description
 ) -> DatasetRow:
     description.columns = [_describe(column, table) for column in table.frame.iter_columns()]
-    description.warnings = table.warnings
+    description.warnings, description.differences = table.warnings, list(table.differences)
+    description.repeats = repeats_in(table.frame)
     row = DatasetRow(id=new_id(), n_rows=table.frame.height, columns=[], warnings=[], **receipt._asdict())
     store.files.put_frame(dataset_key(row.id), table.frame)
     store.files.put(description_key(row.id), json.dumps(description.model_dump()).encode())

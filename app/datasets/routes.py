@@ -2,22 +2,27 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Query, Response
+from fastapi import APIRouter, Body, Depends, Query, Response
 
 from app.datasets import logic
 from app.datasets.descriptions import describe, describe_all
-from app.datasets.schemas import Dataset, DatasetRows, JoinRequest, UploadSettings
+from app.datasets.schemas import Dataset, DatasetRows, JoinRequest, StackRequest, UploadSettings
 from app.keys.gate import Admitted
 from app.service import Running
 from app.store.database.rows import DatasetRow
 from app.swagger import examples, sections
-from app.web.bodies import ReceivedTable, table_body_docs
+from app.web.bodies import ReceivedTable, refuse_repeated_names, table_body_docs
 from app.web.problems import documented
 from app.web.resources import fetch, fetch_page
 from app.web.schemas import DatasetId, IdempotencyKey, Page, PageQuery
 
 router = APIRouter(prefix="/v1/datasets")
 NOT_FOUND = documented({404: "No such dataset."})
+
+
+def _created(service: Running, response: Response, row: DatasetRow) -> Dataset:
+    response.headers["Location"] = f"{router.prefix}/{row.id}"
+    return describe(service.store.files, row)
 
 
 @router.post(
@@ -42,8 +47,7 @@ def upload_a_trial(
     The example is a simulated trial in which the drug helps the patients with a high `biomarker`.
     """
     row = logic.create_dataset(service.store, caller, service.limits, body, idempotency_key)
-    response.headers["Location"] = f"{router.prefix}/{row.id}"
-    return describe(service.store.files, row)
+    return _created(service, response, row)
 
 
 @router.post("/join", status_code=201, tags=[sections.DATASETS], responses=NOT_FOUND)
@@ -59,8 +63,31 @@ def join_two_datasets(
     A key that repeats on the right is refused, and so is a column that both have and disagree on.
     """
     row = logic.join_datasets(service.store, caller, service.limits, request, idempotency_key)
-    response.headers["Location"] = f"{router.prefix}/{row.id}"
-    return describe(service.store.files, row)
+    return _created(service, response, row)
+
+
+@router.post(
+    "/stack",
+    status_code=201,
+    tags=[sections.POOLING],
+    responses=NOT_FOUND,
+    dependencies=[Depends(refuse_repeated_names)],
+)
+def stack_datasets(
+    service: Running,
+    caller: Admitted,
+    request: Annotated[StackRequest, Body(examples=[examples.STACK])],
+    response: Response,
+    idempotency_key: IdempotencyKey = None,
+) -> Dataset:
+    """A new dataset with the rows of all, and a column that says whose each is. Name that in a fit's `study`.
+
+    `warnings` and `differences` tell of the columns, types, levels and units that differ.
+
+    The example stacks the last two datasets. Unless you uploaded a second trial they are alike, and it says so.
+    """
+    row = logic.stack_datasets(service.store, caller, service.limits, request, idempotency_key)
+    return _created(service, response, row)
 
 
 @router.get("", tags=[sections.DATASETS])

@@ -12,7 +12,7 @@ from rfit_engine.data.encoding.covariates import Covariate, Numeric
 from rfit_engine.data.table.values import as_cell
 from rfit_engine.model.choice import arm_names
 from rfit_engine.schema.levels import reading_order, truth_of
-from rfit_engine.schema.values import Label, listed
+from rfit_engine.schema.values import Label, listed, named_values
 
 DIALECT = "https://json-schema.org/draft/2020-12/schema"
 JSON_TYPES = {bool: "boolean", int: "number", float: "number", str: "string"}
@@ -66,12 +66,13 @@ def _for_the_answer(model: Model, summary: Summary | None) -> dict[str, Any]:
             else [summary.average_effect]
         )
     outcome = _label(spec, spec.outcome)
-    counted = None if spec.event_column or spec.positive is None else listed(spec.positive)
+    counted = [] if spec.event_column else named_values(spec.positive) or listed(spec.positive_in_words)
     if counted and not all(truth_of(str(value).lower()) for value in counted):
         outcome = outcome.model_copy(update={"label": f"{outcome.label}: {' or '.join(map(str, counted))}"})
     return {
         "n_patients": model.description.n_patients,
         "arms": arm_names(spec),
+        "studies": model.description.studies,
         "outcome": {
             **outcome.model_dump(),
             "is_probability": model.family.is_probability,

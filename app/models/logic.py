@@ -18,6 +18,7 @@ from app.store.connections import Store
 from app.store.database.rows import UNFINISHED, DatasetRow, ModelRow, ValidationRow, new_id
 from app.store.queue.fits import add_steps
 from app.store.storage.files import model_key
+from app.tables import codebook_for
 from app.web.caller import Caller
 from app.web.fingerprints import fingerprint_of_fit
 from app.web.problems import ApiError
@@ -39,7 +40,8 @@ def queue_fit(
             dataset = find(session, caller, DatasetRow, request.dataset_id)
             check_room(session, caller, limits.max_queued_fits)  # before the work of reading the trial
         table = stored_table(store.files, dataset)
-        trial = read_trial(table.frame, request.spec(), table.codebook)
+        spec = request.spec()
+        trial = read_trial(table.frame, spec, codebook_for(spec, table))
         limits.check_levels(trial)
         options = request.options().resolve(trial)
         row = ModelRow(

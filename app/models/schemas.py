@@ -9,7 +9,7 @@ from app.store.database.rows import ModelRow, Status
 from app.web.caller import Caller
 from app.web.schemas import Closed, Name, ResourceView
 from rfit_engine import Options, TrialDescription, TrialSpec
-from rfit_engine.storage.outdated import refit_warnings
+from rfit_engine.model.fit_warnings import direction_warnings, standing_warnings
 
 
 class FitRequest(Options, TrialSpec, Closed):
@@ -60,9 +60,13 @@ class Model(Options, TrialSpec, TrialDescription, FitState):
     def of(cls, row: ModelRow, caller: Caller, aliases: list[str]) -> Self:
         description = row.description
         state = {name: getattr(row, name) for name in (*FitState.model_fields, "warnings")}
-        if row.status is Status.READY:  # its warnings may have been stored by an earlier release
-            outdated = refit_warnings(TrialDescription.model_validate(description), row.options["method"])
-            state["warnings"] = list(dict.fromkeys([*outdated, *row.warnings]))
+        trial = TrialDescription.model_validate(description)
+        # These are worked out afresh, since an earlier release may have stored the others.
+        if row.status is Status.READY:
+            standing = standing_warnings(trial, row.options["method"])
+        else:
+            standing = direction_warnings(trial)
+        state["warnings"] = list(dict.fromkeys([*standing, *row.warnings]))
         if not caller.sees_trial_data:
             description = without_row_numbers(description)
             state["error"] = row.error and "The cause could quote the data, so only an analyst can read it."

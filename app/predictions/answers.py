@@ -1,5 +1,6 @@
 """Predictions as JSON or CSV. The numbers are all computed by now; only their text is streamed."""
 
+from typing import Any
 from urllib.parse import quote
 
 from fastapi.responses import Response, StreamingResponse
@@ -29,7 +30,10 @@ def answer(result: Result, as_csv: bool) -> Response:
 
 def _as_headers(heading: Heading) -> dict[str, str]:
     """CSV has no place for the heading. Percent-encoded, since its words quote the user's."""
-    fields = heading.model_dump() | {"warnings": " | ".join(heading.warnings)}
+    fields: dict[str, Any] = heading.model_dump() | {"warnings": " | ".join(heading.warnings)}
+    fields |= {f"average_{name}": value for name, value in fields.pop("average", {}).items()}
+    for place, other in enumerate(fields.pop("other_averages", ())):
+        fields |= {f"other_{place}_average_{name}": value for name, value in other.items()}
     return {
         f"RFIT-{name.replace('_', '-')}": quote(str(value).encode()[:MAX_HEADER_BYTES], " ,:;'()|").strip()
         for name, value in fields.items()

@@ -54,7 +54,7 @@ async def predict(service: Service, caller: Caller, name: str, body: TableBody, 
         return await run_in_threadpool(
             _predict_in_a_thread, service, caller, name, ready, request or body, as_csv
         )
-    model = model.between(request.treated, request.control)
+    model = model.between(request.treated, request.control).in_study(request.study)
     patients = model.encode(request.patients)
     predictions = await service.predictions.predict(
         ready.id, model, patients, request.level, request.threshold
@@ -63,7 +63,15 @@ async def predict(service: Service, caller: Caller, name: str, body: TableBody, 
 
 
 def _is_quick(request: PredictRequest, model: Model) -> bool:
-    wants_details = request.explain or request.similar or request.statement or request.preferences is not None
+    wants_details = any(
+        [
+            request.explain,
+            request.similar,
+            request.statement,
+            request.average,
+            request.preferences is not None,
+        ]
+    )
     return not wants_details and len(request.patients) <= QUICK_PATIENTS and model.nbytes < QUICK_MODEL_BYTES
 
 
@@ -78,7 +86,7 @@ def _predict_in_a_thread(
     model_id = ready.id
     model = service.models.get(model_id)
     settings, patients, warnings = _read(service, model, body)
-    model = model.between(settings.treated, settings.control)
+    model = model.between(settings.treated, settings.control).in_study(settings.study)
     if settings.similar and not caller.sees_trial_data:
         service.trail.record_soon(caller, Action.REFUSE, model_id=model_id, alias=alias_used(name, model_id))
         raise ApiError(
@@ -98,6 +106,7 @@ def _predict_in_a_thread(
         statement=settings.statement,
         summary=summary,
         preferences=settings.preferences,
+        average=settings.average,
     )
     result = _result_of(ready, model, predictions, settings.level, warnings)
     if settings.explain:

@@ -8,13 +8,23 @@ import polars as pl
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
-from app.tables import write_csv
 from rfit_engine import Model, Predictions, heterogeneity_warning
+from rfit_engine.data.table.writing import write_csv
 from rfit_engine.model.predictions import COMMON_EFFECT, NESTED
+from rfit_engine.model.studies import whose_baseline
+from rfit_engine.schema.effect import Effect
 
 PATIENTS_PER_CHUNK = 2000
 
 Details = dict[str, Sequence[Any]]  # further fields of the predictions, each with a value for every patient
+
+
+class OtherAverage(Effect):
+    name: str
+
+
+def _only_if_there(description: str) -> Any:
+    return Field(None, description=description, exclude_if=lambda value: value is None)
 
 
 class Heading(BaseModel):
@@ -31,6 +41,11 @@ class Heading(BaseModel):
     )
     warnings: list[str] = Field(description="The model's warnings, and any from reading the patients.")
     direction: str | None = Field(description="Which way of the outcome `favours` takes as better, and why.")
+    baseline: str | None = _only_if_there("Only of pooled trials: whose baseline the patients get.")
+    average: Effect | None = _only_if_there(
+        "Only with `average`: the mean of `ite` over the patients sent, with its interval at `level`."
+    )
+    other_averages: list[OtherAverage] | None = _only_if_there("The same for each of the `other_outcomes`.")
 
     @classmethod
     def of(
@@ -47,6 +62,7 @@ class Heading(BaseModel):
         warning = None
         if p_value is not None and not model.summary:
             warning = heterogeneity_warning(p_value, model.description, model.options.method)
+        others = predictions.other_outcomes.by_name if predictions.other_outcomes else {}
         return cls(
             model_id=model_id,
             estimate_kind=predictions.estimate_kind,
@@ -62,6 +78,12 @@ class Heading(BaseModel):
                 *predictions.reading_warnings,
             ],
             direction=model.description.direction,
+            baseline=whose_baseline(predictions.study, model.description),
+            average=predictions.average,
+            other_averages=[
+                OtherAverage(name=name, **dict(one.average)) for name, one in others.items() if one.average
+            ]
+            or None,
         )
 
 

@@ -2,7 +2,15 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, Field, FiniteFloat, WithJsonSchema, create_model, field_validator
+from pydantic import (
+    BaseModel,
+    Field,
+    FiniteFloat,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    create_model,
+    field_validator,
+)
 from pydantic_core import from_json
 
 from app.predictions.output import Heading
@@ -13,7 +21,7 @@ from rfit_engine.model.predictions import OF_THE_PATIENT, WORDS
 from rfit_engine.schema.values import Cell
 from rfit_engine.statement.grounds import Basis
 
-Preferences = dict[str, Annotated[FiniteFloat, Field(ge=0)]]
+Preferences = dict[str, FiniteFloat]  # the engine refuses one below 0, and says why
 OBJECT_OR_TEXT: Any = {
     "anyOf": [
         {"type": "object", "additionalProperties": {"type": "number", "minimum": 0}},
@@ -45,14 +53,16 @@ class IntervalSettings(Closed):
         'are JSON text, such as {"bleed": 1.5}.',
     )
 
-    @field_validator("preferences", mode="before")
+    @field_validator("preferences", mode="wrap")
     @classmethod
-    def _also_as_text(cls, given: object) -> object:
+    def _also_as_text(cls, given: object, validate: ValidatorFunctionWrapHandler) -> object:
         """A query or a form holds only text."""
         try:
-            return from_json(given) if isinstance(given, str) else given
+            return validate(from_json(given) if isinstance(given, str) else given)
         except ValueError:
-            raise ValueError('Write them as a JSON object, such as {"bleed": 1.5}') from None
+            raise ValueError(
+                'Give a JSON object with a finite number for each name, such as {"bleed": 1.5}'
+            ) from None
 
 
 class WantedDetails(Closed):
@@ -67,6 +77,13 @@ class WantedDetails(Closed):
 
 class PredictSettings(WantedDetails, IntervalSettings):
     """What may come beside the patients."""
+
+    study: Cell | None = Field(
+        None,
+        description="Of a model of pooled trials: the one whose baseline everyone gets. By default, each patient's "
+        "own if they name it, and else the trials' mean.",
+    )
+    average: bool = Field(False, description="Add the mean effect of these patients, with its interval.")
 
 
 class FileSettings(ReadOptions, PredictSettings):
@@ -105,7 +122,8 @@ class CommonEffect(BaseModel):
 
     ite: float
     ci_low: float = Field(
-        description="At 0.95, the interval leaves out 0 just when the average effect's does."
+        description="At 0.95, the interval leaves out 0 just when the average effect's does, "
+        "unless trials were pooled."
     )
     ci_high: float
     outcome_treated: float
@@ -217,6 +235,9 @@ class OutcomePrediction(BaseModel):
     )
     levels: list[LevelPrediction] | None = Field(
         None, description="Only of an ordered outcome of up to eleven levels, the lowest score first."
+    )
+    study: str | None = Field(
+        None, description="Only of pooled trials: the one whose baseline was used; `null` for their mean."
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from app.web.schemas import LAST_DATASET
+from app.web.schemas import LAST_DATASET, PREVIOUS_DATASET
 
 ALIAS = "current"
 N_PATIENTS = 500
@@ -14,6 +14,7 @@ N_PATIENTS = 500
 FIT = {
     "dataset_id": LAST_DATASET,
     "outcome": "improvement",
+    "higher_is_better": True,
     "treatment": "arm",
     "covariates": ["age", "sex", "biomarker"],
     "control": "placebo",
@@ -24,6 +25,7 @@ FIT = {
 }
 VALIDATION = {"dataset_id": LAST_DATASET, "where": {"id": {"min": 301}}}
 JOIN = {"left": LAST_DATASET, "right": LAST_DATASET, "on": "id"}
+STACK = {"datasets": {"first": PREVIOUS_DATASET, "second": LAST_DATASET}, "column": "study"}
 
 
 def uploads() -> dict[str, Any]:

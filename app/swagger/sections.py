@@ -1,12 +1,13 @@
 """The page's introduction and headings, in an order in which every example succeeds."""
 
-from app.web.schemas import LAST_DATASET, LAST_MODEL
+from app.web.schemas import LAST_DATASET, LAST_MODEL, PREVIOUS_DATASET
 
 DATASETS = "Datasets"
 MODELS = "Models"
 PREDICTIONS = "Predictions"
 EVIDENCE = "Evidence"
 VALIDATIONS = "Validations"
+POOLING = "Pooling trials"
 MODEL_FILES = "Model files"
 ALIASES = "Aliases"
 AUDIT = "Audit"
@@ -19,6 +20,7 @@ SECTIONS = [
     {"name": PREDICTIONS, "description": "Step 3: ask what treatment would do for each patient."},
     {"name": EVIDENCE, "description": "Step 4: see whether the trial supports those differences."},
     {"name": VALIDATIONS, "description": "Step 5: see whether the model holds in a second trial."},
+    {"name": POOLING, "description": "Put several trials into one dataset."},
     {"name": MODEL_FILES, "description": "Take a model away, or bring one that was fitted elsewhere."},
     {"name": ALIASES, "description": "Give a model a name that can move to a refit."},
     {"name": AUDIT, "description": "Who did what. For admins."},
@@ -34,7 +36,8 @@ To do this with no JSON, use [the page for people](ui).
 
 **To try it,** go down the page: open an operation, press **Try it out**, then **Execute**.
 There are no ids to copy. This page replaces `{LAST_DATASET}` and `{LAST_MODEL}` with the ids of the
-dataset and the model that you last created on it. Other clients send the ids themselves.
+dataset and the model that you last created on it, and `{PREVIOUS_DATASET}` with the dataset before.
+Other clients send the ids themselves.
 
 If an answer is 401, press **Authorize** and paste a key from `rfit keys create`.
 """

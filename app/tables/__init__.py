@@ -1,4 +1,4 @@
-"""Tables in and out: the one reader of uploads and patient files, and the CSV writer.
+"""The one reader of uploads and patient files.
 
 Its names are those of `__init__.pyi`. Each is imported at first use, so that the parser's process loads no numba.
 """

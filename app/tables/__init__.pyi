@@ -1,18 +1,22 @@
+from .difference import Difference
+from .fitting import codebook_for
 from .joining import join_tables
 from .options import ReadOptions
 from .patients import read_patients
 from .reading import read_table, table_from_rows
 from .scanning import warm_up_reader
+from .stacking import stack_tables
 from .table import Table
-from .writing import write_csv
 
 __all__ = [
+    "Difference",
     "ReadOptions",
     "Table",
+    "codebook_for",
     "join_tables",
     "read_patients",
     "read_table",
+    "stack_tables",
     "table_from_rows",
     "warm_up_reader",
-    "write_csv",
 ]

@@ -66,9 +66,9 @@ def join_tables(
         )
     labels = {name: right.labels[theirs] for theirs, name in names.items() if theirs in right.labels}
     nominal = {*left.nominal, *(name for theirs, name in names.items() if theirs in right.nominal)}
-    return Joined(
-        Table(pl.DataFrame(joined), warnings, labels | left.labels, tuple(sorted(nominal))), n_unmatched
-    )
+    differences = (*left.differences, *right.differences_under(names))
+    table = Table(pl.DataFrame(joined), warnings, labels | left.labels, tuple(sorted(nominal)), differences)
+    return Joined(table, n_unmatched)
 
 
 def _key(table: Table, name: str, side: str) -> str:

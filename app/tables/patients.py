@@ -15,6 +15,7 @@ from rfit_engine.data.cells.kinds import Use
 def read_patients(content: bytes, model: Model, options: ReadOptions, limits: Limits) -> Table:
     """The model says which columns are numbers. A doubt about a column that it does not use stops nothing."""
     uses = {model.description.spec.id_column or "id": Use.ID}
+    uses |= dict.fromkeys(filter(None, [model.description.spec.study]), Use.TEXT)
     uses |= {covariate.name: covariate.use for covariate in model.header.covariates}
     table = read_table(content, options, limits, uses)
     limits.check_batch(table.frame.height)

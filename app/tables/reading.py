@@ -69,6 +69,9 @@ def _tidy(raw: RawTable, options: ReadOptions, limits: Limits, uses: Mapping[str
         name for name in map(tidy_name, raw.nominal) if name in typed and typed[name].dtype.is_numeric()
     ]
     labels = {tidy_name(name): label for name, label in raw.labels.items() if tidy_name(name) in typed}
-    if len(warnings) > MOST_WARNINGS:
-        warnings[MOST_WARNINGS:] = [f"There are {len(warnings) - MOST_WARNINGS} more warnings."]
-    return Table(pl.DataFrame(typed), warnings, labels, tuple(nominal))
+    return Table(pl.DataFrame(typed), cut_short(warnings), labels, tuple(nominal))
+
+
+def cut_short(warnings: list[str]) -> list[str]:
+    more = len(warnings) - MOST_WARNINGS
+    return [*warnings[:MOST_WARNINGS], f"There are {more} more warnings."] if more > 0 else warnings

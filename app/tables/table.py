@@ -1,11 +1,12 @@
 """What every format yields, and what the reader makes of it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
 
+from app.tables.difference import Difference
 from rfit_engine import Codebook
 
 
@@ -28,6 +29,7 @@ class Table:
     warnings: list[str]  # whatever the reader had to decide
     labels: dict[str, str]  # column name to variable label, where the format has them
     nominal: tuple[str, ...] = ()  # the columns of numbers that the file has as text, or declares nominal
+    differences: tuple[Difference, ...] = ()  # between the datasets that it was stacked from
 
     def __iter__(self) -> Iterator[Any]:
         """Callers unpack these three."""
@@ -36,3 +38,11 @@ class Table:
     @property
     def codebook(self) -> Codebook:
         return Codebook(self.labels, frozenset(self.nominal))
+
+    def differences_under(self, names: Mapping[str, str]) -> tuple[Difference, ...]:
+        """For a table that takes these columns, by these new names."""
+        return tuple(
+            one if one.column is None else one.model_copy(update={"column": names[one.column]})
+            for one in self.differences
+            if one.column is None or one.column in names
+        )

@@ -9,7 +9,7 @@ import sys
 import zipfile
 import zlib
 from collections.abc import Callable
-from pathlib import PurePosixPath
+from pathlib import PureWindowsPath
 from typing import Any
 
 from app.limits import MEGABYTE, Limits
@@ -33,7 +33,8 @@ COMPRESSIONS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
 }
 DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile)
 NO_TABLE = re.compile(
-    r"(readme|licen[cs]e).*|.*\.(pdf|docx?|rtf|md|html?|xml|xsl|png|jpe?g|r|sas|do|sps|py|log)", re.I
+    r"(readme|licen[cs]e).*|.*\.(pdf|docx?|rtf|md|html?|xml|xsl|png|jpe?g|r|rmd|qmd|rproj|sas|do|sps|py|ipynb|log)",
+    re.I,
 )
 
 
@@ -85,10 +86,10 @@ def _only_member(content: bytes, limits: Limits, warnings: list[str]) -> bytes |
             f"The zip archive holds over {MOST_MEMBERS:,} files. Send the table alone.", field="file"
         )
     archive = zipfile.ZipFile(io.BytesIO(content))
-    members = [
-        member for member in archive.infolist() if not member.is_dir() and not _is_litter(member.filename)
-    ]
-    tables = [member for member in members if not NO_TABLE.fullmatch(PurePosixPath(member.filename).name)]
+    files = [member for member in archive.infolist() if not member.filename.endswith(("/", "\\"))]
+    # A hidden file may be all that was sent, as R's .RData is.
+    members = [member for member in files if not _is_litter(member.filename)] or files
+    tables = [member for member in members if not NO_TABLE.fullmatch(PureWindowsPath(member.filename).name)]
     if len(tables) != 1:
         held = quote_some(member.filename for member in members) or "nothing"
         raise InputError(f"The zip archive holds {held}. Send one with a single table.", field="file")
@@ -105,5 +106,8 @@ def _only_member(content: bytes, limits: Limits, warnings: list[str]) -> bytes |
 
 
 def _is_litter(path: str) -> bool:
-    """What macOS and Windows add unasked."""
-    return bool(re.search(r"(^|/)(__MACOSX/|\._|\.DS_Store$|Thumbs\.db$|desktop\.ini$)", path))
+    """What systems and editors add unasked: hidden files, locks and backups."""
+    *folders, name = re.split(r"[/\\]", path)  # some Windows tools write backslashes
+    if any(folder == "__MACOSX" or re.match(r"\.[^.]", folder) for folder in folders):
+        return True
+    return bool(re.fullmatch(r"(\.|~\$).*|.*~|~.*\.tmp|Thumbs\.db|desktop\.ini|Icon\r", name, re.I))

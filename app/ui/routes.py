@@ -18,7 +18,7 @@ STATIC = {
 
 def _report_style() -> str:
     """The report is shown in a frame, which inherits our policy. Its one style sheet is allowed by its digest."""
-    template = files("rfit_engine.report").joinpath("base.html").read_text(encoding="utf-8")
+    template = files("rfit_engine.report").joinpath("templates", "base.html").read_text(encoding="utf-8")
     (style,) = re.findall("<style>(.*)</style>", template, re.DOTALL)
     return f"'sha256-{base64.b64encode(hashlib.sha256(style.encode()).digest()).decode()}'"
 

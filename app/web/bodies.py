@@ -1,20 +1,24 @@
 """A table in a request: a multipart file, a raw file, or JSON."""
 
 import codecs
+import json
 import re
+from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Request
-from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ValidationError
+from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
 from app.limits import Limits
 from app.tables.decoding import MARKS
 from app.tables.records import looks_like_json, parse_json
 from app.tables.unpacking import is_packed
-from app.web.problems import ApiError
+from app.web.problems import ApiError, InvalidRequestError
+from rfit_engine.schema.faults import faults_in
 
 BYTES_TO_JUDGE = 1_000_000
 SECOND_LINE = re.compile(rb"\}[ \t]*[\r\n]\s*\{")  # of JSON Lines
@@ -71,6 +75,18 @@ async def receive_table(request: Request) -> TableBody:
 ReceivedTable = Annotated[TableBody, Depends(receive_table)]
 
 
+async def refuse_repeated_names(request: Request) -> None:
+    """Of a name that a JSON object has twice, the parser would silently keep the last."""
+
+    def check(pairs: list[tuple[str, Any]]) -> None:
+        for name, count in Counter(name for name, _ in pairs).items():
+            if count > 1:
+                raise ApiError(422, f"{name[:64]!r} is given twice in one object. Give each name once.")
+
+    with suppress(ValueError, RecursionError):  # what is not JSON is refused with the body's other faults
+        await run_in_threadpool(json.loads, await request.body(), object_pairs_hook=check)
+
+
 def table_body_docs(json_schema: type[BaseModel], examples: dict[str, Any]) -> dict[str, Any]:
     """OpenAPI for a route that takes a TableBody. Swagger UI opens on the first of `examples`."""
     file = {
@@ -115,8 +131,7 @@ def _validate(schema: type[Schema], given: Any) -> Schema:
     try:
         return schema.model_validate(given)
     except ValidationError as error:
-        faults = error.errors(include_input=False, include_url=False)
-        raise RequestValidationError([{**f, "loc": ("body", *f["loc"])} for f in faults]) from None
+        raise InvalidRequestError(faults_in(error, schema)) from None
 
 
 def _given_twice(name: str) -> ApiError:

@@ -1,6 +1,5 @@
 """Every error as RFC 9457 problem details."""
 
-from difflib import get_close_matches
 from http import HTTPStatus
 from typing import Any
 
@@ -12,7 +11,9 @@ from starlette.exceptions import HTTPException
 
 from app.store.causes import database_cause
 from app.store.storage.files import DamagedFileError, MissingFileError, StorageError
+from app.web.declared import faults_of_request
 from rfit_engine import InputError, ModelFileError
+from rfit_engine.schema.faults import Fault
 
 MEDIA_TYPE = "application/problem+json"
 MAX_FAULTS_NAMED = 5
@@ -39,6 +40,12 @@ class ApiError(HTTPException):
         self.field = field
 
 
+class InvalidRequestError(Exception):
+    def __init__(self, faults: list[Fault]) -> None:
+        super().__init__()
+        self.faults = faults
+
+
 def documented(meanings: dict[int | str, str]) -> dict[int | str, dict[str, Any]]:
     """A route's errors, for the OpenAPI document."""
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
@@ -50,8 +57,8 @@ def problem_response(error: Exception) -> Response:
     match error:
         case InputError():
             return _respond(422, str(error), field=error.field, column=error.column, row=error.row)
-        case RequestValidationError():
-            return _invalid_request(list(error.errors()))
+        case InvalidRequestError():
+            return _invalid_request(error.faults)
         case HTTPException():
             field = error.field if isinstance(error, ApiError) else None
             return _respond(error.status_code, error.detail, error.headers, field=field)
@@ -73,35 +80,24 @@ def problem_response(error: Exception) -> Response:
 
 
 def install_problem_handlers(app: FastAPI) -> None:
-    """Replace FastAPI's own two answers. All other exceptions reach app.web.middleware."""
+    """Replace FastAPI's own two answers. Exceptions that are no refusals reach app.web.middleware."""
 
-    async def handle(_request: Request, error: Exception) -> Response:
+    async def handle(request: Request, error: Exception) -> Response:
+        if isinstance(error, RequestValidationError):
+            first = error.errors()[0]
+            if first["type"] == "json_invalid":
+                return _respond(422, f"The body is not valid JSON: {first['ctx']['error']}.")
+            error = InvalidRequestError(faults_of_request(request, error))
         return problem_response(error)
 
     app.add_exception_handler(HTTPException, handle)
     app.add_exception_handler(RequestValidationError, handle)
+    app.add_exception_handler(InvalidRequestError, handle)
 
 
-def likely_meant(name: str, known: list[str]) -> str:
-    matches = get_close_matches(name, known, n=1)
-    return (
-        f"Did you mean {matches[0]!r}?" if matches else f"The known ones are: {', '.join(known) or 'none'}."
-    )
-
-
-def _invalid_request(faults: list[dict[str, Any]]) -> Response:
-    """Pydantic's faults in words, without the input that it echoes."""
-    # A default that depends on other fields is reported missing whenever any field is at fault.
-    faults = [fault for fault in faults if fault["type"] != "default_factory_not_called"]
-    sentences = []
-    for fault in faults[:MAX_FAULTS_NAMED]:
-        if fault["type"] == "json_invalid":
-            return _respond(422, f"The body is not valid JSON: {fault['ctx']['error']}.")
-        place = ".".join(map(str, fault["loc"][1:])) or "The body"
-        message = fault["msg"].removeprefix("Value error, ")
-        sentences.append(f"{place}: {message}" + ("" if message.endswith((".", "?")) else "."))
-    path = dict(enumerate(faults[0]["loc"]))  # such as body, patients, 3
-    field, index = path.get(1), path.get(2)
+def _invalid_request(faults: list[Fault]) -> Response:
+    sentences = [fault.sentence(fault.field or "The body") for fault in faults[:MAX_FAULTS_NAMED]]
+    field, index = faults[0].field, dict(enumerate(faults[0].path)).get(1)
     row = index + 1 if field in ("rows", "patients") and isinstance(index, int) else None
     return _respond(422, " ".join(sentences), field=field, row=row)
 

@@ -6,21 +6,27 @@ from typing import Annotated, Any, Generic, TypeVar
 
 from fastapi import Header, Path
 from pydantic import BaseModel, ConfigDict, Field, model_validator
-from pydantic_core import PydanticCustomError, ValidationError
+from pydantic_core import ValidationError
 
-from app.web.problems import likely_meant
+from rfit_engine.schema.faults import refuse_broken_text
 
 Item = TypeVar("Item")
 
 # The page at /docs replaces these with real ids. The server gives them no meaning.
 LAST_DATASET = "last-dataset"
+PREVIOUS_DATASET = "previous-dataset"
 LAST_MODEL = "last-model"
 LAST_VALIDATION = "last-validation"
 
 ID_OR_ALIAS = re.compile("[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 
 Name = Annotated[
-    str | None, Field(max_length=200, pattern=r"^[^\x00-\x1f]*$", description="A label for people to read.")
+    str | None,
+    Field(
+        max_length=200,
+        pattern=r"^[^\x00-\x1f]*$",
+        description="A label for people to read: one line, with no tab or other control character.",
+    ),
 ]
 Offset = Annotated[int, Field(ge=0, le=2**31, description="How many to skip.")]
 DatasetId = Annotated[
@@ -44,21 +50,20 @@ IdempotencyKey = Annotated[
 
 
 class Closed(BaseModel):
-    """Part of a request. An unknown field is an error that names the field probably meant."""
+    """Part of a request. An unknown field is refused alone: if it is misspelt, other faults follow from it."""
 
     model_config = ConfigDict(extra="forbid")
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_fields(cls, given: Any) -> Any:
-        known = list(cls.__pydantic_fields__)
-        for name in given if isinstance(given, dict) else ():
-            if name not in known:
-                fault = PydanticCustomError(
-                    "unknown_field", "No such field. {hint}", {"hint": likely_meant(name, known)}
-                )
+    def _refuse_unknown_fields_and_broken_text(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        refuse_broken_text(given)
+        for name in given:
+            if name not in cls.__pydantic_fields__:
                 raise ValidationError.from_exception_data(
-                    cls.__name__, [{"type": fault, "loc": (name,), "input": None}]
+                    cls.__name__, [{"type": "extra_forbidden", "loc": (name,), "input": None}]
                 )
         return given
 

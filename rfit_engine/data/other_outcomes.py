@@ -1,6 +1,6 @@
 """Each further outcome is read as a trial of its own, with the main one's arms, covariates and design."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -36,18 +36,27 @@ def with_other_outcomes(trial: Trial, read: Callable[[OtherOutcome], Trial]) -> 
         )
         for other, one in zip(requested, others, strict=True)
     ]
-    warnings = [
-        about(other.name, warning)
-        for other, one in zip(requested, others, strict=True)
-        for warning in one.description.warnings
-        if warning not in description.warnings
-    ]
+    warnings = warnings_of_others(
+        trial, {other.name: one for other, one in zip(requested, others, strict=True)}
+    )
     found = {
         "spec": description.spec.model_copy(update={"other_outcomes": resolved}),
         "other_descriptions": [one.description for one in others],
         "warnings": [*description.warnings, *warnings],
     }
     return joined(replace(trial, description=description.model_copy(update=found)), others)
+
+
+def warnings_of_others(main: Trial, others: Mapping[str, Trial]) -> list[str]:
+    """Named by outcome, without those that the main one has too."""
+    warnings = []
+    for name, other in others.items():
+        # A family's warnings name no column, so the same words can be about another outcome.
+        repeats = set(main.description.warnings) - set(
+            other.description.outcome_family().warnings(other.observed)
+        )
+        warnings += [about(name, one) for one in other.description.warnings if one not in repeats]
+    return warnings
 
 
 def joined(trial: Trial, others: Sequence[Trial]) -> Trial:

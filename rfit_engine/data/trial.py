@@ -10,6 +10,7 @@ import polars as pl
 
 from rfit_engine.data.cohort.design import Design
 from rfit_engine.data.cohort.dropouts import Dropouts
+from rfit_engine.data.cohort.subgroups import Subgrouping
 from rfit_engine.data.encoding.covariates import Covariate, level_counts
 from rfit_engine.outcomes.families.family import Cohort, Observed
 from rfit_engine.outcomes.families.time_to_event import TimeToEvent
@@ -71,6 +72,7 @@ class Trial:
     dropouts: Dropouts | None = None
     others: tuple["Trial", ...] = ()  # one for each of the `other_outcomes`
     dealt_like: "Trial | None" = None  # of one of those: the main outcome's
+    subgroupings: tuple[Subgrouping, ...] = ()  # one for each of `subgroups_by`
 
     def __init__(
         self,
@@ -89,6 +91,7 @@ class Trial:
         follow_up: FollowUp | None = None,
         others: tuple["Trial", ...] = (),
         dealt_like: "Trial | None" = None,
+        subgroupings: tuple[Subgrouping, ...] = (),
     ) -> None:
         """The outcome may also be given as `y`, with the `follow_up` of a time to event.
 
@@ -116,6 +119,7 @@ class Trial:
             dropouts=dropouts,
             others=others,
             dealt_like=dealt_like,
+            subgroupings=subgroupings,
         )
         if y is None:
             return
@@ -140,12 +144,19 @@ class Trial:
         return self.treated ^ np.uint8(self.arms_reversed)
 
     def cohort(self) -> Cohort:
-        return Cohort(self.observed, self.arm, self.x, level_counts(self.covariates), self.design.weight)
+        return Cohort(
+            self.observed,
+            self.arm,
+            self.x,
+            level_counts(self.covariates),
+            self.design.weight,
+            self.design.study,
+        )
 
     def design_by_arm(self) -> Design:
         """With the propensity of `arm` 1."""
         if self.description.spec.propensity is None:
-            return self.design._replace(propensity=np.full(len(self.arm), (self.arm > 0).mean()))
+            return self.design._replace(propensity=self.design.share_of(self.arm > 0))
         return self.design._replace(propensity=np.abs(self.arms_reversed - self.design.propensity))
 
     def groups(self, n_groups: int, seed: int) -> I32:
@@ -178,7 +189,8 @@ class Trial:
             observed=self.observed.subset(keep),
             rows=self.rows[keep],
             ids=None,
-            design=self.design.subset(keep),
+            design=self.design.subset(keep, treated),
+            subgroupings=tuple(one.subset(keep) for one in self.subgroupings),
             dropouts=None,
         )
 
@@ -191,7 +203,7 @@ class Trial:
             pair,
             description=pair.description.model_copy(update={"spec": spec, **sizes_of(treated, spec)}),
             treated=treated,
-            design=pair.design._replace(propensity=np.full(len(treated), treated.mean())),
+            design=pair.design._replace(propensity=pair.design.share_of(treated > 0)),
         )
 
     def row_keys(self, with_outcome: bool = True) -> U64:
@@ -214,9 +226,8 @@ class Trial:
     def digest(self) -> str:
         """SHA-256 of the encoded covariates, arms, outcomes and design."""
         outcomes = [array for array in self.observed if array is not None]
-        design = [
-            array for name, array in self.design._asdict().items() if getattr(self.description.spec, name)
-        ]
+        spec = self.description.spec  # a design has the columns that it lacks too, filled in
+        design = [array for name, array in self.design.to_arrays().items() if getattr(spec, name, True)]
         digest = hashlib.sha256()
         for array in (self.x, self.treated, *outcomes, *design):
             digest.update(np.ascontiguousarray(array).data)

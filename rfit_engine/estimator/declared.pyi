@@ -17,11 +17,12 @@ class Params(TypedDict, total=False):
     n_groups: int | None
     variance: Literal["independent", "exact", "uncorrected"] | None
     higher_is_better: bool | None
-    positive: bool | int | float | str | Sequence[Any] | None
-    negative: bool | int | float | str | Sequence[Any] | None
+    positive: bool | int | float | str | Sequence[Any] | Mapping[Any, Any] | None
+    negative: bool | int | float | str | Sequence[Any] | Mapping[Any, Any] | None
     scores: Mapping[Any, Any] | None
     event: str | None
     censored: str | None
+    start: str | None
     horizon: float | None
     horizons: Sequence[Any] | None
     measure: Literal["restricted_mean", "survival_probability"] | None
@@ -38,12 +39,16 @@ class Params(TypedDict, total=False):
     cluster: str | None
     propensity: str | None
     weight: str | None
+    strata: Sequence[Any] | None
+    study: str | None
     id_column: str | None
     where: Mapping[Any, Any] | None
+    baseline: Mapping[Any, Any] | None
     missing_codes: Mapping[Any, Any] | None
     labels: Mapping[Any, Any] | None
     about: str | None
     other_outcomes: Sequence[Any] | None
+    subgroups_by: Sequence[Any] | None
     n_jobs: int | None
 
 class Attributes:
@@ -60,11 +65,12 @@ class Attributes:
     n_groups: int | None
     variance: Literal["independent", "exact", "uncorrected"] | None
     higher_is_better: bool | None
-    positive: bool | int | float | str | Sequence[Any] | None
-    negative: bool | int | float | str | Sequence[Any] | None
+    positive: bool | int | float | str | Sequence[Any] | Mapping[Any, Any] | None
+    negative: bool | int | float | str | Sequence[Any] | Mapping[Any, Any] | None
     scores: Mapping[Any, Any] | None
     event: str | None
     censored: str | None
+    start: str | None
     horizon: float | None
     horizons: Sequence[Any] | None
     measure: Literal["restricted_mean", "survival_probability"] | None
@@ -81,29 +87,36 @@ class Attributes:
     cluster: str | None
     propensity: str | None
     weight: str | None
+    strata: Sequence[Any] | None
+    study: str | None
     id_column: str | None
     where: Mapping[Any, Any] | None
+    baseline: Mapping[Any, Any] | None
     missing_codes: Mapping[Any, Any] | None
     labels: Mapping[Any, Any] | None
     about: str | None
     other_outcomes: Sequence[Any] | None
+    subgroups_by: Sequence[Any] | None
     n_jobs: int | None
 
 class Columns(TypedDict, total=False):
     event: Any
     censored: Any
+    start: Any
     exposure: Any
     cluster: Any
     propensity: Any
     weight: Any
+    study: Any
     id_column: Any
 
 class ValidationFields(TypedDict, total=False):
-    positive: bool | int | float | str | Sequence[Any] | None
-    negative: bool | int | float | str | Sequence[Any] | None
+    positive: bool | int | float | str | Sequence[Any] | Mapping[Any, Any] | None
+    negative: bool | int | float | str | Sequence[Any] | Mapping[Any, Any] | None
     scores: Mapping[Any, Any] | None
     event: Any
     censored: Any
+    start: Any
     competing: bool | int | float | str | Sequence[Any] | None
     exposure: Any
     control: bool | int | float | str | Sequence[Any] | None
@@ -112,7 +125,11 @@ class ValidationFields(TypedDict, total=False):
     cluster: Any
     propensity: Any
     weight: Any
+    strata: Sequence[Any] | None
+    study: Any
     id_column: Any
     where: Mapping[Any, Any] | None
+    baseline: Mapping[Any, Any] | None
     missing_codes: Mapping[Any, Any] | None
     covariates: Mapping[Any, Any] | Sequence[Any] | None
+    other_outcomes: Sequence[Any] | None

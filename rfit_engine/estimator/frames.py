@@ -2,6 +2,7 @@
 
 import sys
 from collections import Counter
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from rfit_engine.data.cells.codebook import Codebook
+from rfit_engine.data.cells.durations import TIME_TYPES
 from rfit_engine.data.cells.kinds import Conventions, Use, type_columns
 from rfit_engine.data.cells.objects import series_of
 from rfit_engine.data.table.columns import find_column, match_name
@@ -47,10 +49,10 @@ def as_frame(table: Any, names: list[str] | None = None) -> pl.DataFrame:
             problem = f"X has the shape {matrix.shape}, but needs one row a patient and {columns}."
             raise InputError(problem, field="X")
         pairs = list(zip(names or [f"x{j + 1}" for j in range(matrix.shape[1])], matrix.T, strict=True))
-    for name, count in Counter(name for name, _ in pairs).items():
-        if count > 1:
+    for name, times in Counter(name for name, _ in pairs).items():
+        if times > 1:
             raise InputError(
-                f"X has {count} columns called {quote(name)}. Rename them.", field="X", column=name
+                f"X has {times} columns called {quote(name)}. Rename them.", field="X", column=name
             )
     series = [as_series(name, values) for name, values in pairs]
     if len(set(map(len, series))) > 1:
@@ -71,6 +73,8 @@ def as_series(name: str, values: Any) -> pl.Series:
         raise InputError(
             f"{quote(name)} needs one value a patient, but has the shape {array.shape}.", column=name
         )
+    if array.dtype.kind == "m":  # polars takes only some of numpy's units
+        array = array.astype("timedelta64[us]")
     return pl.Series(name, array) if _is_plain(array.dtype) else series_of(array.tolist()).alias(name)
 
 
@@ -85,19 +89,31 @@ def with_roles(frame: pl.DataFrame, roles: dict[str, Any]) -> tuple[pl.DataFrame
         if isinstance(given, str | int):
             names[role] = find_column(str(given), frame.columns, role)
             continue
-        name = str(getattr(given, "name", None) or role)
-        if name in frame.columns:
-            problem = f"X has a column {name!r} like the {role}. Drop it, or give its name as `{role}`."
-            raise InputError(problem, field=role, column=name)
-        series = as_series(name, given)
+        series = as_series(str(getattr(given, "name", None) or role), given)
         if len(series) != frame.height:
             raise InputError(f"`{role}` has {len(series)} values, but X has {frame.height} rows.", field=role)
-        frame, names[role] = frame.with_columns(series), name
+        names[role] = name = _name_for(series, role, frame)
+        if name not in frame.columns:
+            frame = frame.with_columns(series.alias(name))
     return frame, names
 
 
+def _name_for(series: pl.Series, role: str, frame: pl.DataFrame) -> str:
+    """A name says little: polars and pandas keep a column's for what is computed from it."""
+    if series.name not in frame.columns or _same_values(series, frame[series.name]):
+        return series.name
+    names = chain([role], (f"{role}_{number}" for number in count(2)))
+    return next(name for name in names if not match_name(name, frame.columns))
+
+
+def _same_values(one: pl.Series, other: pl.Series) -> bool:
+    if one.dtype.is_numeric() and other.dtype.is_numeric():
+        return one.cast(pl.Float64).fill_nan(None).equals(other.cast(pl.Float64).fill_nan(None))
+    return one.to_list() == other.to_list()
+
+
 def typed_frame(frame: pl.DataFrame, spec: TrialSpec) -> tuple[pl.DataFrame, Codebook]:
-    """With its text read as a file's is."""
+    """With its text and its durations read as a file's is."""
     texts = {cells.name: cells.alias("") for cells in frame.iter_columns() if cells.dtype == pl.String}
     uses = {name: Use.TEXT for given in spec.categorical for name in match_name(given, texts)}
     identifiers = (
@@ -105,6 +121,7 @@ def typed_frame(frame: pl.DataFrame, spec: TrialSpec) -> tuple[pl.DataFrame, Cod
     )
     uses |= {name: Use.IGNORED for name in identifiers if name}
     warnings: list[str] = []
-    typed = type_columns(texts, Conventions(), uses, warnings)
+    times = {cells.name: cells.alias("") for cells in frame.iter_columns() if cells.dtype in TIME_TYPES}
+    typed = type_columns(texts | times, Conventions(), uses, warnings)
     columns = {cells.name: typed.get(cells.name, cells) for cells in frame.iter_columns()}
     return pl.DataFrame(columns), Codebook(nominal=frozenset(texts), warnings=warnings)

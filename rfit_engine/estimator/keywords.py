@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar, Union, cast, get_args, get_origin
 
+from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -71,4 +72,6 @@ def _in_words(annotation: Any) -> str:
         return " or ".join(_in_words(one) for one in arguments if one is not NoneType)
     if origin is Literal:
         return "{" + ", ".join(map(repr, arguments)) + "}"
+    if inspect.isclass(annotation) and issubclass(annotation, BaseModel):
+        return "dict"
     return str((origin or annotation).__name__)

@@ -14,6 +14,7 @@ from rfit_engine.data.cells.kinds import Use
 from rfit_engine.data.encoding.patients import Patients
 from rfit_engine.data.reading import read_trial, reread_trial
 from rfit_engine.data.trial import Trial
+from rfit_engine.estimator.arguments import checked
 from rfit_engine.estimator.frames import array_width, as_frame, has_names, typed_frame, with_roles
 from rfit_engine.estimator.keywords import described, with_keywords
 from rfit_engine.estimator.parameters import (
@@ -29,6 +30,7 @@ from rfit_engine.evidence.proximity import Neighbours, SimilarPatient
 from rfit_engine.evidence.summary import summarise
 from rfit_engine.fitting.stages import fit
 from rfit_engine.model.explanation import Explanation
+from rfit_engine.model.fit_warnings import standing_warnings
 from rfit_engine.model.model import Model
 from rfit_engine.model.predictions import Predictions
 from rfit_engine.report import render_report
@@ -36,7 +38,6 @@ from rfit_engine.runtime.errors import InputError
 from rfit_engine.schema.options import Options
 from rfit_engine.schema.summary import Summary, heterogeneity_warning
 from rfit_engine.schema.trial import COLUMN_FIELDS, TrialSpec
-from rfit_engine.storage.outdated import refit_warnings
 from rfit_engine.validation import Validation, ValidationSpec, read_second_trial, validate
 from rfit_engine.validation.request import renamed_covariates
 
@@ -84,7 +85,7 @@ class RFIT(Parameters):
     >>> rng = np.random.default_rng(0)
     >>> X, arm = rng.random((1000, 5)), rng.integers(0, 2, 1000)
     >>> y = X[:, 0] + 2 * arm * (X[:, 1] > 0.5) + rng.normal(size=1000)
-    >>> RFIT(seed=1).fit(X, arm, y).predict([[0.5, 0.9, 0.5, 0.5, 0.5]]).ite.round()
+    >>> RFIT(higher_is_better=True, seed=1).fit(X, arm, y).predict([[0.5, 0.9, 0.5, 0.5, 0.5]]).ite.round()
     array([2.])
     """
 
@@ -102,6 +103,7 @@ class RFIT(Parameters):
         outcome: Any,
         *,
         covariates: Sequence[str] | None = None,
+        strata: Sequence[str] | None = None,
         **columns: "Unpack[Columns]",
     ) -> Self:
         """Fit the model to a trial. The keywords override the parameters of the same names.
@@ -116,13 +118,17 @@ class RFIT(Parameters):
             The outcome; with `event` or `censored`, a time.
         covariates : list of str, default=None
             The columns of X that were measured before randomization. By default, all that have no other role.
+        strata : list of str, default=None
+            The columns of X by which randomization was stratified.
         <keywords>
 
         Returns
         -------
         self : RFIT
         """
-        params = as_requested(self.get_params() | without_none({**columns, "covariates": covariates}))
+        params = as_requested(
+            self.get_params() | without_none({**columns, "covariates": covariates, "strata": strata})
+        )
         table, given = as_frame(X), without_none({name: params[name] for name in OPTIONAL_COLUMNS})
         frame, roles = with_roles(table, {"treatment": treatment, "outcome": outcome, **given})
         params |= {**roles, "covariates": covariates_in(frame, params, roles, has_names(X))}
@@ -145,6 +151,8 @@ class RFIT(Parameters):
         control: Arm | None = None,
         statement: bool = False,
         preferences: Mapping[str, float] | None = None,
+        study: str | float | None = None,
+        average: bool = False,
     ) -> Predictions:
         """Each new patient's effect, with its standard error and interval.
 
@@ -165,18 +173,38 @@ class RFIT(Parameters):
         preferences : dict, default=None
             Of a model with `other_outcomes`: by name, how many times the main outcome's benefit each one's is worth.
             They give `net_benefit`.
+        study : str or number, default=None
+            Of a model of pooled trials: the one whose baseline everyone gets. By default, each patient's own if X
+            names it, and else the trials' mean.
+        average : bool, default=False
+            Whether to give the mean effect of these patients, with its interval, as the answer's `average`.
 
         Returns
         -------
         predictions : Predictions
         """
-        if statement and not self._fitted().summary and self._trial is not None:
-            self.summary()
-        model = self._fitted().between(treated, control)
-        answer = model.predict(
-            self._patients(X), level, threshold, statement=statement, preferences=preferences
+        asked = checked(
+            level=level,
+            threshold=threshold,
+            treated=treated,
+            control=control,
+            statement=statement,
+            preferences=preferences,
+            study=study,
+            average=average,
         )
-        _warn([*refit_warnings(self.description_, self.options_.method), *answer.reading_warnings])
+        if asked.statement and not self._fitted().summary and self._trial is not None:
+            self.summary()
+        model = self._fitted().between(asked.treated, asked.control).in_study(asked.study)
+        answer = model.predict(
+            self._patients(X),
+            asked.level,
+            asked.threshold,
+            statement=asked.statement,
+            preferences=asked.preferences,
+            average=asked.average,
+        )
+        _warn([*standing_warnings(self.description_, self.options_.method), *answer.reading_warnings])
         if self.model_.summary and (
             warning := heterogeneity_warning(
                 self.model_.summary.heterogeneity_p_value, self.description_, self.options_.method
@@ -199,7 +227,8 @@ class RFIT(Parameters):
         -------
         explanations : list of Explanation
         """
-        return self._fitted().between(treated, control).explain(self._patients(X))
+        asked = checked(treated=treated, control=control)
+        return self._fitted().between(asked.treated, asked.control).explain(self._patients(X))
 
     def similar(self, X: Any, count: int = 5) -> list[list[SimilarPatient]]:
         """For each patient, the most similar patients of the trial. Only after `fit`: a model file holds none.
@@ -215,6 +244,7 @@ class RFIT(Parameters):
         -------
         similar : list of list of SimilarPatient
         """
+        count = checked(count=count).count
         return Neighbours(self._trial_from(None, {}), self.seed_).nearest(self._patients(X), count)
 
     @with_keywords(COLUMN_KEYWORDS)
@@ -287,14 +317,26 @@ class RFIT(Parameters):
         -------
         predictions : Predictions
         """
-        if statement:
+        asked = checked(
+            level=level,
+            threshold=threshold,
+            treated=treated,
+            control=control,
+            statement=statement,
+            preferences=preferences,
+        )
+        if asked.statement:
             self.summary(X, treatment, outcome, **columns)
-        model = self._fitted().between(treated, control)
+        model = self._fitted().between(asked.treated, asked.control)
         trial = self._trial_from(X, {"treatment": treatment, "outcome": outcome, **columns})
         answer = model.effects(
-            trial, level, threshold=threshold, statement=statement, preferences=preferences
+            trial,
+            asked.level,
+            threshold=asked.threshold,
+            statement=asked.statement,
+            preferences=asked.preferences,
         )
-        _warn(refit_warnings(model.description, model.options.method))
+        _warn(standing_warnings(model.description, model.options.method))
         return answer
 
     @with_keywords(VALIDATION_KEYWORDS)
@@ -371,7 +413,8 @@ class RFIT(Parameters):
         self._trial = trial
 
     def _threads(self) -> int | None:
-        return self.n_jobs if self.n_jobs and self.n_jobs > 0 else None
+        n_jobs = checked(n_jobs=self.n_jobs).n_jobs
+        return n_jobs if n_jobs and n_jobs > 0 else None
 
     def _frame(self, X: Any) -> pl.DataFrame:
         covariates, as_fitted = self._fitted().description.spec.covariates, self._columns_of_arrays

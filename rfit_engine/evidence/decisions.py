@@ -6,6 +6,7 @@ import numpy as np
 
 from rfit_engine.data.trial import Trial
 from rfit_engine.evidence.inference.means import effect_of, mean_of
+from rfit_engine.evidence.round_numbers import multiples_of, round_numbers_near
 from rfit_engine.runtime.arrays import F64, I32, Flags
 from rfit_engine.schema.summary import DecisionPoint
 
@@ -43,8 +44,5 @@ def _thresholds(largest: float) -> list[float]:
     """From 0, in round steps."""
     if largest <= 0:
         return [0.0]
-    power = 10 ** np.floor(np.log10(largest / MOST_STEPS))
-    step = next(
-        multiple * power for multiple in (1, 2, 5, 10, 20) if multiple * power * MOST_STEPS >= largest
-    )
-    return [float(f"{k * step:.3g}") for k in range(int(np.ceil(largest / step)) + 1)]
+    step = next(one for one in round_numbers_near(largest / MOST_STEPS) if one * MOST_STEPS >= largest)
+    return multiples_of(step, int(np.ceil(largest / step)))

@@ -16,6 +16,7 @@ from scipy.special import chdtri
 
 from rfit_engine.data.cohort.design import Design
 from rfit_engine.data.cohort.dropouts import Dropouts
+from rfit_engine.data.cohort.strata import completed, crossed, lacking_an_arm
 from rfit_engine.data.encoding.covariates import level_counts
 from rfit_engine.data.trial import Trial
 from rfit_engine.evidence.baseline import compare_groups
@@ -23,7 +24,8 @@ from rfit_engine.evidence.inference.means import mean_of
 from rfit_engine.evidence.inference.regression import fit_glm
 from rfit_engine.evidence.inference.scores import Scores
 from rfit_engine.evidence.verdicts import on_dropout
-from rfit_engine.methods.arm_means import ArmMean, Patients, arm_means, difference
+from rfit_engine.methods.arm_means import ArmMean, arm_means, difference
+from rfit_engine.methods.weighted_patients import Patients
 from rfit_engine.model.choice import arm_names
 from rfit_engine.outcomes.families.links import Logit
 from rfit_engine.outcomes.pseudo_outcomes.features import features_of
@@ -100,7 +102,12 @@ def _reweighted(everyone: _Randomized, n_levels: I32) -> Patients:
         own = everyone.arm == arm
         features = features_of(everyone.x[own], n_levels)
         weight[own] /= _chance_of_staying(features, everyone.expected[arm, own], everyone.stayed[own])
-    return Patients(everyone.response, everyone.arm, design.cluster, design.weight, weight)
+    if design.stratum is not None:  # where few of a stratum stayed, they would stand for all of it
+        is_thin = lacking_an_arm(design.stratum, everyone.arm, everyone.stayed, fewest=2)
+        coarser = crossed(np.where(is_thin, -1, design.stratum), design.study)
+        design = design._replace(stratum=completed(coarser, design.study, everyone.arm, everyone.stayed))
+    weight = design.balanced(weight, everyone.arm)
+    return Patients(everyone.response, everyone.arm, design.cluster, design.weight, weight, design.stratum)
 
 
 def _chance_of_staying(features: F32, prognosis: F64, stayed: Flags) -> F64:

@@ -4,6 +4,7 @@ import numpy as np
 
 from rfit_engine.data.cohort.follow_up import longest_horizon
 from rfit_engine.data.trial import Trial
+from rfit_engine.evidence.round_numbers import multiples_of, round_numbers_near
 from rfit_engine.model.choice import arm_names
 from rfit_engine.outcomes.families.family import Observed
 from rfit_engine.runtime.arrays import F64
@@ -18,13 +19,21 @@ def incidence_curves(trial: Trial) -> list[ArmIncidence] | None:
     observed, spec = trial.observed, trial.description.spec
     if observed.event is None or spec.horizon is None:
         return None
-    end = max(longest_horizon(observed, trial.treated), spec.horizon)
-    times = np.union1d(np.linspace(0, end, N_STEPS + 1), [spec.horizon, *(spec.horizons or ())])
-    weight, curves = trial.design.weight_in_arm(trial.treated), []
+    cell, weight = (
+        trial.cohort()._replace(arm=trial.treated).arm_of_study,
+        trial.design.weight_in_arm(trial.treated),
+    )
+    end = max(longest_horizon(observed, cell), spec.horizon)
+    times, curves = np.union1d(np.linspace(0, end, N_STEPS + 1), [spec.horizon, *(spec.horizons or ())]), []
     for place, arm in enumerate(arm_names(spec)):
-        is_own = trial.treated == place
-        own = observed.subset(is_own)
-        event, competing = _aalen_johansen(own, weight[is_own], times)
+        own = observed.subset(trial.treated == place)
+        # Pooled trials differ in their censoring, so each has its own curve.
+        parts = [cell == one for one in np.unique(cell[trial.treated == place])]
+        event, competing = np.average(
+            [_aalen_johansen(observed.subset(part), weight[part], times) for part in parts],
+            axis=0,
+            weights=[weight[part].sum() for part in parts],
+        )
         curves.append(
             ArmIncidence(
                 arm=arm,
@@ -53,6 +62,7 @@ def _aalen_johansen(observed: Observed, weight: F64, times: F64) -> F64:
 
 
 def _round_times(end: float) -> list[float]:
-    steps = 10 ** np.floor(np.log10(end / MOST_COUNTS_AT_RISK)) * np.array([1, 2, 5, 10])
-    step = steps[np.argmax(end / steps < MOST_COUNTS_AT_RISK)]
-    return [float(f"{k * step:.10g}") for k in range(int(end / step) + 1)]
+    step = next(
+        one for one in round_numbers_near(end / MOST_COUNTS_AT_RISK) if end / one < MOST_COUNTS_AT_RISK
+    )
+    return multiples_of(step, int(end / step))

@@ -6,10 +6,10 @@ import numpy as np
 
 from rfit_engine.data.trial import Trial
 from rfit_engine.evidence.decisions import value_of_treating
+from rfit_engine.evidence.round_numbers import round_numbers_near
 from rfit_engine.runtime.arrays import F64
 from rfit_engine.schema.summary import PreferencePoint
 
-ROUND_NUMBERS = np.array([1, 2, 5])
 POINTS_ON_EACH_SIDE = 3
 
 
@@ -44,7 +44,7 @@ def _preferences(main: F64, other: F64) -> list[float]:
     """0, and round numbers around the one at which the two outcomes' effects weigh the same."""
     sizes = np.abs(main).mean(), np.abs(other).mean()
     even = sizes[0] / sizes[1] if all(sizes) else 1.0
-    nearby = np.outer(10 ** (np.floor(np.log10(even)) + np.arange(-1, 3)), ROUND_NUMBERS).ravel()
+    nearby = round_numbers_near(even)
     middle = np.searchsorted(nearby, even)
     return [
         0.0,

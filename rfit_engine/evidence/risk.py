@@ -2,15 +2,19 @@
 
 import numpy as np
 
+from rfit_engine.data.cohort.design import centred_within
 from rfit_engine.data.trial import Trial
 from rfit_engine.evidence.heterogeneity.ranking import ranks_within_folds
 from rfit_engine.evidence.inference.crossfit import CrossFit
 from rfit_engine.evidence.inference.means import InfluenceEstimate, mean_of
 from rfit_engine.evidence.inference.regression import cox_terms, glm_terms
 from rfit_engine.evidence.inference.scores import Scores
+from rfit_engine.methods.adjusted.glm.targeting import off_the_bounds
 from rfit_engine.methods.arm_means import adjusted_means, difference, margins_on_the_link
+from rfit_engine.methods.weighted_patients import Patients, within_strata
 from rfit_engine.runtime.arrays import Flags
-from rfit_engine.schema.summary import RelativeEffect, RiskGroup
+from rfit_engine.schema.effect import RelativeEffect
+from rfit_engine.schema.summary import RiskGroup
 
 N_GROUPS = 4
 FEWEST_EVENTS = 2  # in each arm, and as many without one
@@ -40,15 +44,33 @@ def relative_effect(trial: Trial, scores: Scores, among: Flags | None = None) ->
     return RelativeEffect(measure=family.ratio_words, estimate=ratio, se=ratio * se, ci_low=low, ci_high=high)
 
 
+def unadjusted_relative_effect(trial: Trial, scores: Scores) -> RelativeEffect | None:
+    """The only prognosis is the mean outcome of the patient's trial."""
+    link, weight = scores.family.link, trial.design.weight_in_arm(trial.treated)
+    means = off_the_bounds(link, trial.y - centred_within(trial.design.study, trial.y, weight), trial.y)
+    of_the_study = np.tile(means, (2, 1))
+    return relative_effect(
+        trial, scores._replace(predictors=link.predictor(of_the_study), expected=of_the_study)
+    )
+
+
 def _log_ratio(trial: Trial, scores: Scores, among: Flags) -> InfluenceEstimate:
     prognosis, design = scores.predictors[:, among].mean(axis=0), trial.design
     centred = (prognosis - prognosis.mean()) * (scores.adjusts and prognosis.std() > LEAST_SPREAD)
-    weight = design.weight_in_arm(trial.treated) if trial.description.spec.propensity else design.weight
+    patients = Patients.of(trial.y, trial.treated, design, among)
+    is_uneven = trial.description.spec.propensity or design.stratum is not None
+    weight = patients.weight_in_arm if is_uneven else design.weight
     columns = np.column_stack([np.ones(len(centred)), trial.treated[among], centred])
     if follow_up := trial.follow_up:
-        return cox_terms(columns[:, 1:], follow_up.subset(among), weight[among], RIDGE[1:])[0]
-    y = trial.y[among] if scores.family.is_probability else trial.y[among] / trial.y[among].mean()
-    return glm_terms(columns, y, weight[among], scores.family.link, RIDGE)[1]
+        term = cox_terms(columns[:, 1:], follow_up.subset(among), weight[among], RIDGE[1:])[0]
+    else:
+        y = trial.y[among] if scores.family.is_probability else trial.y[among] / trial.y[among].mean()
+        term = glm_terms(columns, y, weight[among], scores.family.link, RIDGE)[1]
+    if design.stratum is None:
+        return term
+    residual = np.zeros(len(weight))
+    residual[among] = term.influence / weight[among]
+    return term._replace(influence=(weight * within_strata(residual, patients)[0])[among])
 
 
 def _has_enough_events(trial: Trial, among: Flags) -> bool:
@@ -65,7 +87,7 @@ def _has_enough_events(trial: Trial, among: Flags) -> bool:
 def risk_groups(trial: Trial, fit: CrossFit, scores: Scores) -> list[RiskGroup]:
     """By the folds' predictions: out of bag, patients who are alike would be sorted by their own outcomes."""
     weight, under_control = trial.design.weight, fit.outcomes[0]
-    rank = ranks_within_folds(-under_control if trial.follow_up else under_control, weight, fit)
+    rank = ranks_within_folds(-under_control if trial.follow_up else under_control, trial.design, fit)
     group = (rank * N_GROUPS).astype(np.int64)
 
     def of(among: Flags) -> RiskGroup:

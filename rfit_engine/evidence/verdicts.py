@@ -5,12 +5,12 @@ import math
 from rfit_engine.model.model import Model
 from rfit_engine.outcomes.families.family import Family
 from rfit_engine.schema.description import TrialDescription
+from rfit_engine.schema.effect import Effect
 from rfit_engine.schema.summary import (
     SIGNIFICANCE,
     ArmSummary,
     BestArm,
     Dropout,
-    Effect,
     Heterogeneity,
     is_large_enough_to_test,
     joint_p_value,
@@ -21,24 +21,36 @@ from rfit_engine.schema.summary import (
     where_it_looked,
 )
 from rfit_engine.schema.trial import TrialSpec
-from rfit_engine.schema.wording import p_in_words, quote, quote_some, rounded
+from rfit_engine.schema.wording import p_in_words, quote, quote_some
+from rfit_engine.statement.names import arms_of, series
+from rfit_engine.statement.units import units_of
 
 NOTABLE_DIFFERENCE = 0.25  # in standard deviations
 BEYOND_CHANCE = 2.5  # standard errors
 
 
 def on_the_average(spec: TrialSpec, average: Effect) -> str:
-    size = average.in_words()
-    if average.ci_low <= 0 <= average.ci_high:
-        return f"The trial cannot tell which arm is better on average: the effect is {size}."
-    if spec.higher_is_better is None:
-        side = "higher" if average.estimate > 0 else "lower"
-        return f"On average the outcome was {side} in the treated arm: the effect is {size}."
-    better = "treated" if (average.estimate > 0) == spec.higher_is_better else "control"
-    direction = "higher" if spec.higher_is_better else "lower"
-    return (
-        f"On average the {better} arm did better, if a {direction} outcome is better: the effect is {size}."
+    """It says what happened, and leaves it to the reader which way is better."""
+    units, (control, treated) = units_of(spec, average), arms_of(spec)
+    finding = (
+        f"{treated.first} rather than {control.first}, {units.subject} was {units.change_in_words(average)}."
     )
+    if average.side:
+        return f"With {finding}"
+    return f"The trial cannot tell which arm is better on average: with {finding}"
+
+
+def on_a_change_by_dropout(spec: TrialSpec, among_observed: Effect, among_all: Effect) -> str:
+    return (
+        "Allowing for the patients without an outcome changes the verdict on the average effect: "
+        f"{_among_all(spec, among_observed, among_all)}."
+    )
+
+
+def _among_all(spec: TrialSpec, among_observed: Effect, among_all: Effect) -> str:
+    units, (control, treated, *_) = units_of(spec, among_observed), arms_of(spec)
+    change = units.change_in_words(among_all, f"with {treated.later} than with {control.later}")
+    return f"among all who were randomized, {units.subject} is {change}"
 
 
 def on_differences(model: Model, differences: Heterogeneity, dividing: list[str]) -> str:
@@ -87,21 +99,28 @@ def _beyond_baseline_risk(of_ratio: float | None, trial: TrialDescription, famil
 
 
 def on_several_arms(model: Model, arms: list[ArmSummary], best: BestArm | None) -> list[str]:
-    trial = model.description
-    effects = "; ".join(f"of {quote(arm.arm)}, {arm.average_effect.in_words()}" for arm in arms[1:])
-    averages = f"Against {quote(arms[0].arm)}, the average effect is: {effects}."
+    trial, names = model.description, arms_of(model.description.spec)
+    units = units_of(trial.spec, arms[1].average_effect)
+    changes = [
+        units.change_in_words(arm.average_effect, f"with {name.first}")
+        for arm, name in zip(arms[1:], names[1:], strict=True)
+    ]
+    averages = f"Against {names[0].first}, {units.subject} was {series(changes, 'and')}."
     differences = _on_any_arms_differences(trial, joint_p_value(arms))
     if joint_p_value(arms) < SIGNIFICANCE:
         differences += _beyond_baseline_risk(joint_relative_p_value(arms), trial, model.family)
     if best is None:
         return [averages, f"{differences} To learn which arm is best, fit again with `higher_is_better`."]
-    direction = "higher" if trial.spec.higher_is_better else "lower"
-    averages += f" {quote(best.overall)} did best on average, if a {direction} outcome is better."
+    overall = names[[arm.arm for arm in arms].index(best.overall)].later
+    proviso = f", if {units.better(True)} is better" * (trial.stated_direction is None)
+    averages += f" On average {overall} did best{proviso}."
     if not is_large_enough_to_test(trial):
         return [averages, differences]
     gain = (
-        f"choosing for each patient gains {best.gain.in_words()} over giving everyone {quote(best.overall)}"
+        f"choosing for each patient gains {units.benefit.in_words(best.gain)} over giving everyone {overall}"
     )
+    if max(best.shares) == 1 and not best.gain.se:
+        gain = f"models that were fitted without each patient give everyone {overall}"
     if best.differs:
         choice = f"The best arm differs between patients ({p_in_words(best.p_value)}): {gain}."
     else:
@@ -120,12 +139,15 @@ def _on_any_arms_differences(trial: TrialDescription, p_value: float) -> str:
 
 def on_dropout(dropout: Dropout, spec: TrialSpec, among_observed: Effect, n_unusable: int) -> list[str]:
     unusable = [
-        f"{n_unusable:,} patients without an outcome lack a cluster, weight or propensity, and are not counted."
+        f"Not counted, for lack of a cluster, a weight, a propensity or a trial with outcomes: {n_unusable:,} of the "
+        "patients without an outcome."
     ] * bool(n_unusable)
     if not dropout.n_missing:
         return unusable or ["No patient's outcome is missing."]
+    units = units_of(spec, among_observed)
+    name_of = {arm.arm: name.later for arm, name in zip(dropout.by_arm, arms_of(spec), strict=True)}
     by_arm = ", ".join(
-        f"{arm.n_missing / arm.n_randomized:.0%} in {quote(arm.arm)}" for arm in dropout.by_arm
+        f"{arm.n_missing / arm.n_randomized:.0%} with {name_of[arm.arm]}" for arm in dropout.by_arm
     )
     who = f"{dropout.n_missing:,} of {dropout.n_randomized:,} patients have no outcome: {by_arm}."
     by_chance = BEYOND_CHANCE * math.sqrt(
@@ -137,23 +159,22 @@ def on_dropout(dropout: Dropout, spec: TrialSpec, among_observed: Effect, n_unus
         if abs(row.standardised_difference) > max(NOTABLE_DIFFERENCE, by_chance)
     ]:
         who += f" They differ most from the others in {quote_some(map(spec.label_for, unlike))}."
-    effect, (control, treated, *_) = dropout.average_effect, dropout.by_arm
-    of_which = f" of {quote(treated.arm)} against {quote(control.arm)}" * bool(spec.arms)
+    effect = dropout.average_effect
     changes = " That changes the verdict." * (effect.side != among_observed.side)
     sentences = [
         who,
-        f"If they fared as like patients in their arm did, the average effect{of_which} among all who were randomized "
-        f"is {effect.in_words()}.{changes}",
+        f"If they fared as like patients in their arm did, then {_among_all(spec, among_observed, effect)}.{changes}",
     ]
     ways = [
-        f"those in {quote(point.arm)} averaged {rounded(abs(point.shift))} {'higher' if point.shift > 0 else 'lower'}"
+        f"{units.change(point.shift)} with {name_of[point.arm]}"
         for point in dropout.tipping_points
         if point.is_possible and point.shift is not None
     ]
     then = "include" if effect.side else "exclude"
     if ways:
         sentences.append(
-            f"Its interval would {then} zero if, of the missing, {', or '.join(ways)} than like patients."
+            f"Its interval would {then} zero if, beside like patients who stayed, the {units.quantity} of the missing "
+            f"were {', or '.join(ways)}."
         )
     elif dropout.tipping_points:
         sentences.append(

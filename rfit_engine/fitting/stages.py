@@ -11,8 +11,10 @@ from rfit_engine.data.encoding.profile import profiles_of
 from rfit_engine.data.trial import Trial
 from rfit_engine.fitting.compiling import compile_in_parallel
 from rfit_engine.methods.adjusted.fit.stages import AdjustedStages
+from rfit_engine.methods.adjusted.prediction.estimator import Adjusted
 from rfit_engine.methods.classic import Classic
 from rfit_engine.methods.protocol import Effort, Stages, Training
+from rfit_engine.model.competing import PATIENTS_MATCHED, factors_for
 from rfit_engine.model.estimators import correlations_of, estimator_of
 from rfit_engine.model.explanation import reference_patients
 from rfit_engine.model.model import Model
@@ -24,6 +26,7 @@ from rfit_engine.schema.options import Options, ResolvedOptions
 from rfit_engine.schema.values import Frozen
 from rfit_engine.storage import model_file
 from rfit_engine.storage.header import Header
+from rfit_engine.trees.resampling import shuffled
 from rfit_engine.trees.splitting.node import Sample
 
 METHODS: dict[str, type[Stages]] = {"adjusted": AdjustedStages, "classic": Classic}
@@ -172,7 +175,15 @@ def _finished(plan: Plan, forests: Arrays, effort: Effort) -> Arrays:
     """A model's arrays, of one outcome."""
     header, sample = plan.header, _sample(plan.header, plan.arrays)
     arrays = METHODS[header.options.method].finish(sample, plan.arrays, header, forests, effort)
-    arrays |= prefixed("competing", section("competing", plan.arrays))
+    if competing := section("competing", plan.arrays):
+        estimators = Adjusted(arrays, header), Adjusted(competing, header.of_the_competing_events())
+        rows = shuffled(len(sample.arm), 0)[:PATIENTS_MATCHED]
+        study = plan.arrays["design.study"][rows] if header.description.studies else None
+        escaping, free_of_others = (
+            one.in_studies(study).chances_beyond(sample.x[rows], None) for one in estimators
+        )
+        factors = factors_for(escaping, 1 - free_of_others, plan.arrays["design.weight"][rows])
+        arrays |= prefixed("competing", competing) | {"competing_factors": factors}
     return arrays | {"reference": reference_patients(sample.x, len(header.covariates))}
 
 

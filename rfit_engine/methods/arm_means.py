@@ -5,33 +5,21 @@ follow from the clusters' sizes (Bell and McCaffrey 2002). Near a bound the vari
 has a score interval, which for a yes or no is Wilson's. Two arms' intervals give their contrast's (Newcombe 1998).
 """
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-from rfit_engine.data.cohort.design import Design, intracluster_correlation
+from rfit_engine.data.cohort.design import intracluster_correlation
 from rfit_engine.data.trial import Trial
+from rfit_engine.methods.weighted_patients import Patients, within_strata
 from rfit_engine.outcomes.families.family import Family
 from rfit_engine.outcomes.families.links import Link
-from rfit_engine.runtime.arrays import F64, I32, U8, Flags
-from rfit_engine.schema.summary import SIGNIFICANCE, Effect
+from rfit_engine.runtime.arrays import F64, I32, Flags
+from rfit_engine.schema.effect import Effect
+from rfit_engine.schema.summary import SIGNIFICANCE
 
 ROUNDING = 1e-9  # of the usual standard error: any less is what is left of terms that cancel
-
-
-class Patients(NamedTuple):
-    """Each array is (n,)."""
-
-    response: F64
-    arm: U8
-    cluster: I32
-    weight: F64  # in the population that the means are of; 0 for those outside it
-    weight_in_arm: F64  # under which each arm stands for that population; 0 for those without a response
-
-    @classmethod
-    def of(cls, response: F64, arm: U8, design: Design, among: Flags | bool = True) -> Self:
-        return cls(response, arm, design.cluster, among * design.weight, among * design.weight_in_arm(arm))
 
 
 class ArmMean(NamedTuple):
@@ -40,6 +28,7 @@ class ArmMean(NamedTuple):
     influence: F64  # of each cluster
     working_variance: F64  # what each cluster would add to the variance, were every patient's 1
     dispersion: float  # the variance of this mean over `_shape`, were the arms alike
+    share_free: float = 1.0  # of its degrees of freedom, what the strata's own means leave
 
     def effect(self) -> Effect:
         critical = _critical_value([self])
@@ -70,7 +59,7 @@ class ArmMean(NamedTuple):
 
 def arm_means(patients: Patients, link: Link, expected: F64) -> list[ArmMean]:
     """Each is the mean of what is `expected` of everyone in that arm, (arms, n), plus the arm's mean residual."""
-    response, arm, cluster, weight, weight_in_arm = patients
+    response, arm, cluster, weight, weight_in_arm, _ = patients
     share = weight_in_arm / np.bincount(arm, weight_in_arm)[arm]
     own_expected = expected[arm, np.arange(len(arm))]
     of_own, of_everyone = np.bincount(arm, share * own_expected), np.average(expected, axis=1, weights=weight)
@@ -81,7 +70,10 @@ def arm_means(patients: Patients, link: Link, expected: F64) -> list[ArmMean]:
 
     overall = np.average(estimates[arm], weights=share)
     spread = np.average((residual + estimates[arm] - overall) ** 2, weights=share)
-    dispersion = spread / (_shape(link, overall)[0] or np.inf)
+    if not np.ptp(response[share > 0]):  # patients who all fared alike borrow the spread of the rest
+        overall, spread = response.mean(), response.var()
+    shape = _shape(link, overall)[0]
+    dispersion = spread / shape if shape else 1.0  # with no event at all, a binomial's or a Poisson's
     cluster_and_arm = cluster.astype(np.int64) * len(expected) + arm
     correlation = intracluster_correlation(residual[share > 0], cluster_and_arm[share > 0])
 
@@ -90,15 +82,18 @@ def arm_means(patients: Patients, link: Link, expected: F64) -> list[ArmMean]:
     if (size := np.abs(departure[share > 0]).max()) > ROUNDING * np.sqrt(spread):
         on_slope = share * departure / size * residual / (share * departure / size * departure).sum()
 
+    residual, of_strata, shares_free = within_strata(residual, patients)
     means = []
     for k, estimate in enumerate(estimates.tolist()):
         own = share * (arm == k)
         working, restoring = _working_variances(own, cluster, correlation)
-        of_adjustment = weight / weight.sum() * (expected[k] - of_everyone[k]) + imbalance[k] * on_slope
+        of_adjustment = (
+            weight / weight.sum() * (expected[k] - of_everyone[k] + of_strata[k]) + imbalance[k] * on_slope
+        )
         influence = restoring * np.bincount(cluster, own * residual) + np.bincount(cluster, of_adjustment)
         if np.hypot.reduce(influence) < ROUNDING * np.sqrt(spread * working.sum()):
             influence[:] = 0
-        means.append(ArmMean(link, estimate, influence, working, dispersion * working.sum()))
+        means.append(ArmMean(link, estimate, influence, working, dispersion * working.sum(), shares_free[k]))
     return means
 
 
@@ -117,13 +112,21 @@ def adjusted_means(trial: Trial, expected: F64, among: Flags | bool = True) -> l
     return arm_means(patients, trial.description.outcome_family().link, expected)
 
 
-def plain_means(trial: Trial, family: Family | None = None) -> list[ArmMean]:
+def plain_means(trial: Trial, family: Family | None = None, among: Flags | bool = True) -> list[ArmMean]:
     """With no covariates, an arm's mean response is that of its Kaplan-Meier curve, or its events over exposure."""
-    design, cohort, family = trial.design, trial.cohort(), family or trial.description.outcome_family()
-    weight = design.weight_in_arm(trial.treated)
-    response = family.response(cohort._replace(n_levels=cohort.n_levels[:0], weight=weight))
-    patients = Patients.of(response, trial.treated, design)
-    return arm_means(patients, family.link, np.zeros((int(trial.treated.max()) + 1, len(weight))))
+    family = family or trial.description.outcome_family()
+    if isinstance(among, bool):
+        response = _plain_response(trial, family)
+    else:
+        response = trial.y.copy()
+        response[among] = _plain_response(trial.subset(among), family)
+    patients = Patients.of(response, trial.treated, trial.design, among)
+    return arm_means(patients, family.link, np.zeros((int(trial.treated.max()) + 1, len(response))))
+
+
+def _plain_response(trial: Trial, family: Family) -> F64:
+    cohort, weight = trial.cohort(), trial.design.weight_in_arm(trial.treated)
+    return family.response(cohort._replace(n_levels=cohort.n_levels[:0], weight=weight))
 
 
 def difference(treated: ArmMean, control: ArmMean, significance: float = SIGNIFICANCE) -> Effect:
@@ -139,7 +142,7 @@ def difference(treated: ArmMean, control: ArmMean, significance: float = SIGNIFI
         float(np.hypot.reduce(treated.influence - control.influence)),
     )
     unshared = se / np.hypot(treated.se, control.se) if se else 1.0  # what the arms share cancels
-    largest = treated.link.high - treated.link.low
+    largest = treated.link.width
     low = max(estimate - unshared * np.hypot(treated_below, control_above), -largest)
     high = min(estimate + unshared * np.hypot(treated_above, control_below), largest)
     return _effect(estimate, se, low, high, critical)
@@ -177,7 +180,8 @@ def _effect(estimate: float, se: float, low: float, high: float, critical: float
 def _critical_value(means: list[ArmMean], significance: float = SIGNIFICANCE) -> float:
     """Satterthwaite's degrees of freedom: with even clusters, their number less one for each mean."""
     working = np.sum([mean.working_variance for mean in means], axis=0)
-    freedom = max(working.sum() ** 2 / (working**2).sum() - len(means), 1)
+    share_free = min(mean.share_free for mean in means)
+    freedom = max(share_free * working.sum() ** 2 / (working**2).sum() - len(means), 1)
     return float(stdtrit(freedom, 1 - significance / 2))
 
 

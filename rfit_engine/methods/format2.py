@@ -78,6 +78,9 @@ class AdjustedFormat2(Adjusted):
             known |= prefixed("noise", self._noise.to_arrays()).keys()
         return known
 
+    def _ends(self, predictors: F64, margins: F64) -> F64:
+        return self.fitted.family.link.mean(predictors[:, None] + margins * [[-1], [1]])
+
     def _errors(self, x: F32, group: I32 | None) -> tuple[DeltaMethod, ErrorOf]:
         delta = DeltaMethod(self.fitted, self.jackknife, self._from_resamples(x, group))
         noise = np.ones(len(x))

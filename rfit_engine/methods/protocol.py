@@ -67,6 +67,7 @@ class Comparison(NamedTuple):
 
 Pair = tuple[int, int]  # the arm that stands as the control, and the one that stands as treated
 FIRST_PAIR = (0, 1)
+NEW_STUDY = -1  # in place of a patient's place among the pooled trials
 
 
 class Estimator(Protocol):

@@ -12,9 +12,6 @@ from rfit_engine.runtime.arrays import F64
 from rfit_engine.schema.levels import label_of
 from rfit_engine.schema.parts import OutcomeSpec
 
-MOST_UNBENT = (
-    0.8  # of those who escape the event, the share with a competing one beyond which it is bent down
-)
 ARMS = ("control", "treated")
 
 
@@ -72,7 +69,6 @@ def curve_from(beyond: Beyond, times: F64, competing: F64 | None) -> ByPoint:
     for k, arm in enumerate(ARMS):
         fields[f"outcome_{arm}_low"], fields[f"outcome_{arm}_high"] = beyond.ends[:, k].swapaxes(0, 1)
     if competing is not None:
-        competing = chances[-1] * _short_of_one(competing / chances[-1])
         for state, shares in (
             ("competing", competing),
             ("event", 1 - chances),
@@ -80,12 +76,6 @@ def curve_from(beyond: Beyond, times: F64, competing: F64 | None) -> ByPoint:
         ):
             fields |= {f"{state}_{arm}": shares[:, k] for k, arm in enumerate(ARMS)}
     return ByPoint("time", times.tolist(), {name: cells.T for name, cells in fields.items()})
-
-
-def _short_of_one(share: F64) -> F64:
-    """The two kinds of event are fitted apart, so for the sickest patients they could add up to over 1."""
-    room, excess = 1 - MOST_UNBENT, (share - MOST_UNBENT).clip(0)
-    return np.asarray(np.minimum(share, MOST_UNBENT) + room * excess / (room + excess))
 
 
 def levels_from(beyond: Beyond, scores: list[float], spec: OutcomeSpec) -> ByPoint:

@@ -53,7 +53,7 @@ def probability_of_benefit(
 ) -> F64:
     """That the mean benefit among patients like this exceeds the threshold. A direction must be known."""
     of_benefit = spread if spec.higher_is_better else spread.mirrored()
-    is_possible = threshold < family.link.high - family.link.low
+    is_possible = threshold < family.link.width
     return is_possible * of_benefit.chance_above(threshold - spec.benefit_sign * ite)
 
 
@@ -91,7 +91,7 @@ def find_pair(spec: TrialSpec, treated: Cells | None, control: Cells | None) -> 
 
 def choose(comparison: Comparison, spec: TrialSpec, family: Family, level: float) -> Choice:
     names, outcomes = arm_names(spec), comparison.outcomes
-    ite, largest = outcomes - outcomes[0], family.link.high - family.link.low
+    ite, largest = outcomes - outcomes[0], family.link.width
     below, above = comparison.spread.at((0,)).margins(-ndtri((1 - level) / 2))
     numbers = np.array(
         [outcomes, ite, comparison.se[0], np.maximum(ite - below, -largest), np.minimum(ite + above, largest)]

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfit_engine.methods.adjusted.prediction.distribution import USUAL_Z
 from rfit_engine.outcomes.families.links import Link
 from rfit_engine.runtime.arrays import F64
+from rfit_engine.schema.effect import USUAL_Z
 
 TINY = 1e-300
 
@@ -19,14 +19,14 @@ class CommonEffect(NamedTuple):
 
 
 def common_effect(link: Link, on_link: F64, control: F64, z: float) -> CommonEffect:
-    """`on_link` is the trial's one effect, and the ends of its interval at the summary's level.
+    """`on_link` is the trial's one effect, and the ends of its interval at the summary's level: (3,) or (3, patients).
 
     `control` is (3, patients): the expected outcome under control, and the ends of its interval at z.
     """
     estimate, ends = on_link[0], on_link[0] + (on_link[1:] - on_link[0]) * z / USUAL_Z
     predictors = link.predictor(control)
     ite, at_low, at_high = link.mean(predictors + estimate) - link.mean(predictors)
-    lows, highs = link.mean(predictors + ends[:, None, None]) - link.mean(predictors)
+    lows, highs = link.mean(predictors + ends.reshape(2, 1, -1)) - link.mean(predictors)
     relative_margin = np.abs(np.log((np.abs(at_high) + TINY) / (np.abs(at_low) + TINY))) / 2
     # Neither end goes further than it would with both errors at their largest.
     return CommonEffect(

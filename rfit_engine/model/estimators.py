@@ -10,7 +10,7 @@ from rfit_engine.methods.classic import Classic
 from rfit_engine.methods.format1 import AdjustedFormat1
 from rfit_engine.methods.format2 import AdjustedFormat2
 from rfit_engine.methods.protocol import Estimator
-from rfit_engine.runtime.arrays import F32, F64, Arrays
+from rfit_engine.runtime.arrays import F32, F64, Arrays, section
 from rfit_engine.storage.header import Header
 from rfit_engine.trees.resampling import shuffled
 
@@ -31,6 +31,7 @@ def estimator_of(header: Header, arrays: Arrays) -> Estimator:
     """From the arrays that are the main outcome's own. It refuses any that nobody reads."""
     others = [f"other{k}" for k in range(len(header.others or ()))]
     elsewhere = {"reference", "competing", *others, *(["correlations"] if others else [])}
+    elsewhere |= {"competing_factors"} if section("competing", arrays) else set()
     own = {name: array for name, array in arrays.items() if name.partition(".")[0] not in elsewhere}
     return ESTIMATORS[header.options.method, header.format_version](own, header)
 

@@ -5,7 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from pydantic import Field
 
-from rfit_engine.runtime.arrays import F32, F64
+from rfit_engine.data.encoding.covariates import LARGEST_ENCODED
+from rfit_engine.runtime.arrays import F32, F64, I32
+from rfit_engine.runtime.errors import require
+from rfit_engine.runtime.kernels.rows import padded
 from rfit_engine.schema.values import Frozen
 from rfit_engine.trees.resampling import shuffled
 
@@ -32,6 +35,15 @@ def reference_patients(x: F32, n_covariates: int) -> F32:
     for j in range(n_covariates):
         reference[:, j] = np.sort(x[:, j])[places][shuffled(N_REFERENCE, j)]
     return reference
+
+
+def check_reference(x: F32, n_levels: I32) -> None:
+    require(x.dtype == np.float32 and x.shape == (N_REFERENCE, padded(len(n_levels))))
+    codes = x[:, : len(n_levels)][:, n_levels > 0]
+    require(
+        not (np.abs(x) > 2 * LARGEST_ENCODED).any()
+        and not ((codes < 0) | (codes >= n_levels[n_levels > 0])).any()
+    )
 
 
 def explain(patient: F32, reference: F32, names: list[str], effects_of: Callable[[F32], F64]) -> Explanation:

@@ -10,14 +10,17 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtri
 
-from rfit_engine.data.encoding.covariates import LARGEST_ENCODED, level_counts
+from rfit_engine.data.encoding.covariates import level_counts
 from rfit_engine.data.encoding.patients import EncodedPatients, Patients, encode_patients, plain_ids
 from rfit_engine.data.reading import reread_trial
 from rfit_engine.data.trial import Trial
+from rfit_engine.methods.adjusted.prediction.average import Distance, mean_effect, sums_of
+from rfit_engine.methods.adjusted.prediction.delta_method import DeltaMethod
 from rfit_engine.methods.adjusted.prediction.estimator import Adjusted
 from rfit_engine.methods.adjusted.prediction.net_benefit import weighted_effect
-from rfit_engine.methods.protocol import FIRST_PAIR, Beyond, Comparison, Estimate, Pair
+from rfit_engine.methods.protocol import FIRST_PAIR, Beyond, Comparison, Estimate, Estimator, Pair
 from rfit_engine.model.by_point import ByPoint, curve_from, levels_from
+from rfit_engine.model.cases import Cases, joined
 from rfit_engine.model.choice import (
     choose,
     contenders_of_two,
@@ -26,21 +29,23 @@ from rfit_engine.model.choice import (
     probability_of_benefit,
 )
 from rfit_engine.model.common_effect import CommonEffect, common_effect
+from rfit_engine.model.competing import Competing, incidence_beside
 from rfit_engine.model.estimators import estimator_of
-from rfit_engine.model.explanation import N_REFERENCE, Explanation, explain
+from rfit_engine.model.explanation import Explanation, check_reference, explain
+from rfit_engine.model.fit_warnings import fit_warnings, standing_warnings
 from rfit_engine.model.net_benefit import NetBenefit, Preferences, weights_of
+from rfit_engine.model.population import distance_from_the_trial, with_average
 from rfit_engine.model.predictions import OtherOutcomes, Predictions, numbers_from
 from rfit_engine.model.stating import Asked, with_statements
+from rfit_engine.model.studies import find_study, for_another_outcome, names_of, with_studies
 from rfit_engine.runtime.arrays import F32, F64, I32, Arrays, section
 from rfit_engine.runtime.cores import available_cores, in_blocks
-from rfit_engine.runtime.errors import INVALID_ARRAYS, InputError, ModelFileError, require, require_array
-from rfit_engine.runtime.kernels.rows import padded
-from rfit_engine.schema.options import DEFAULT_TREES
+from rfit_engine.runtime.errors import INVALID_ARRAYS, InputError, ModelFileError, require_array
+from rfit_engine.schema.effect import Effect
 from rfit_engine.schema.summary import Summary, heterogeneity_warning
-from rfit_engine.schema.values import Cells
+from rfit_engine.schema.values import Cell, Cells
 from rfit_engine.storage import model_file
 from rfit_engine.storage.header import Header
-from rfit_engine.storage.outdated import refit_warnings
 from rfit_engine.trees.resampling import rarely_left_out
 
 Part = TypeVar("Part")
@@ -50,8 +55,6 @@ Part = TypeVar("Part")
 ESTIMATES_AT_ONCE, LARGE_BLOCK_FACTOR, LARGE_MODEL_BYTES = 500_000, 10, 16_000_000
 MOST_THREADS = 4
 MOST_EXPLAINED = 4000  # patients x covariates
-ENOUGH_TREES = {"adjusted": 400, "classic": 1000}
-ENOUGH_PATIENTS = 50
 
 NEW_PATIENTS = (
     "new patients: every tree is used. For a patient of the trial this is an in-sample estimate, which has "
@@ -70,7 +73,7 @@ class Model:
         self.description = header.description
         self.options = header.options
         n_levels = level_counts(header.covariates)
-        _check_reference(arrays["reference"], n_levels)
+        check_reference(arrays["reference"], n_levels)
         self._estimator = estimator_of(header, arrays)
         self._others = {
             name: Model(own, section(f"other{k}", arrays))
@@ -81,20 +84,18 @@ class Model:
         if self._others:
             shape = (len(header.description.arm_sizes),) * 2 + (1 + len(self._others),) * 2
             require_array(arrays["correlations"], np.float64, shape, -1, 1)
-        self._competing = None  # a second fit, of the competing events' incidence
-        if competing := section("competing", arrays):
-            require(header.description.spec.competing is not None and "thresholds.points" in competing)
-            self._competing = Adjusted(competing, header.of_the_competing_events())
+        self._competing = Competing.from_arrays(arrays, header) if section("competing", arrays) else None
         self.pair = FIRST_PAIR  # the arms that an effect compares, as places in `every_arm`
         self.is_pair_chosen = False
+        self._chosen_study: int | None = None
         self.family = header.description.outcome_family(arrays.get("family"))
         factor = LARGE_BLOCK_FACTOR if self.nbytes > LARGE_MODEL_BYTES else 1
         n_compared = len(header.description.arm_sizes) - 1
         self._block_size = factor * ESTIMATES_AT_ONCE // header.options.n_trees // n_compared
         self.warnings = [
-            *refit_warnings(header.description, header.options.method),
+            *standing_warnings(header.description, header.options.method),
             *header.description.warnings,
-            *_fit_warnings(header, self._estimator.is_flat),
+            *fit_warnings(header, self._estimator.is_flat),
         ]
         self.summary = header.summary
         if self.summary and (
@@ -117,6 +118,14 @@ class Model:
     def for_pair(self, pair: Pair) -> Self:
         model = copy.copy(self)
         model.pair, model.is_pair_chosen = pair, True
+        return model
+
+    def in_study(self, study: Cell | None) -> Self:
+        """The same model, giving every new patient the baseline and the effect of one of its pooled trials."""
+        if study is None:
+            return self
+        model = copy.copy(self)
+        model._chosen_study = find_study(self.description, study)
         return model
 
     @property
@@ -166,24 +175,29 @@ class Model:
         statement: bool = False,
         summary: Summary | None = None,
         preferences: Preferences | None = None,
+        average: bool = False,
     ) -> Predictions:
         """A `statement` follows the model's `summary`, which must be given if it is kept apart from the model."""
         encoded = self.encode(patients)
         answer = self.predict_each([encoded], level, threshold)[0]
-        asked = Asked(encoded.x, None, level, threshold, preferences)
-        answer = self._weighed(answer, asked)
+        asked = Asked(Cases(encoded.x, None, encoded.study), level, threshold, preferences)
+        answer = self.weighed(answer, asked)
+        if average:
+            answer = with_average(self, answer, asked.cases, level)
         return with_statements(self, answer, asked, summary) if statement else answer
 
     def encode(self, patients: Patients) -> EncodedPatients:
-        return encode_patients(patients, self.header.covariates, self.description.spec)
+        encoded = encode_patients(patients, self.header.covariates, self.description.spec)
+        return with_studies(encoded, patients, self.description, self._chosen_study)
 
     def predict_each(
         self, requests: Sequence[EncodedPatients], level: float, threshold: float
     ) -> list[Predictions]:
         """As `predict` for each by itself, at little more than the cost of one."""
         x = requests[0].x if len(requests) == 1 else np.concatenate([request.x for request in requests])
-        fields, answers, start = self.fields_for(x, None, level, threshold), [], 0
-        for _, ids, warnings, said in requests:
+        cases = Cases(x, None, joined([request.study for request in requests]))
+        fields, answers, start = self.fields_for(cases, level, threshold), [], 0
+        for _, ids, warnings, said, _ in requests:
             own = {name: values[start : start + len(ids)] for name, values in fields.items()}
             notes = [warnings.get(position, []) for position in range(len(ids))]
             answers.append(
@@ -216,35 +230,53 @@ class Model:
         self.check_is_own(trial)
         group = trial.groups(self.options.n_groups, self.options.seed)[rows]
         ids = [None] * len(group) if trial.ids is None else plain_ids(trial.ids[rows].to_list())
-        x = np.ascontiguousarray(trial.x[rows])
-        fields = self.fields_for(x, group, level, threshold)
+        study = None if trial.design.study is None else trial.design.study[rows]
+        cases = Cases(np.ascontiguousarray(trial.x[rows]), group, study)
+        fields = self.fields_for(cases, level, threshold)
         warnings = [
             [TOO_FEW_OUT_OF_BAG] if rare else [] for rare in rarely_left_out(self._estimator.counts)[group]
         ]
         answer = Predictions(
             id=ids, row=trial.rows[rows].tolist(), warnings=warnings, estimate_kind=OUT_OF_BAG, **fields
         )
-        asked = Asked(x, group, level, threshold, preferences)
-        answer = self._weighed(answer, asked)
+        asked = Asked(cases, level, threshold, preferences)
+        answer = self.weighed(answer, asked)
         return with_statements(self, answer, asked, summary) if statement else answer
 
-    def _weighed(self, answer: Predictions, asked: Asked) -> Predictions:
+    def weighed(self, answer: Predictions, asked: Asked) -> Predictions:
         """With the net benefit, if preferences were given."""
-        x, group, level, threshold, preferences = asked
+        cases, level, threshold, preferences = asked
         if preferences is None:
             return answer
         weights = weights_of(preferences, self.description)
         pair = self._pair_as_fitted
-        estimators = [cast(Adjusted, one._estimator) for one in (self, *self._others.values())]
 
-        def of_block(x: F32, group: I32 | None) -> Any:
-            deltas = [estimator.delta_method(x, group) for estimator in estimators]
+        def of_block(block: Cases) -> Any:
+            deltas = [one._delta_method(self.cases_for(one, block)) for one in (self, *self._others.values())]
             return weighted_effect(deltas, weights, self.arrays["correlations"][pair], pair)
 
-        estimate, error = map(_joined, zip(*self._for_patients(x, group, of_block), strict=True))
+        estimate, error = map(joined, zip(*self._for_patients(cases, of_block), strict=True))
         return dataclasses.replace(
             answer, net_benefit=NetBenefit.of(estimate, error, _z_of(level), threshold)
         )
+
+    def cases_for(self, outcome: "Model", cases: Cases) -> Cases:
+        return for_another_outcome(cases, self.description, outcome.description)
+
+    def average(self, cases: Cases, level: float, distance: Distance | None = None) -> Effect:
+        """The mean effect of these patients. By default, their `distance` is what their covariates show."""
+        pair, distance = self._pair_as_fitted, distance or distance_from_the_trial(self.header, cases.x)
+        blocks = self._for_patients(cases, lambda block: sums_of(self._delta_method(block), pair))
+        estimate, se, sds = mean_effect(blocks, len(cases.x), distance, self._estimator.jackknife)
+        largest = self.family.link.width
+        low, high = (estimate + _z_of(level) * sds * [-1, 1]).clip(-largest, largest)
+        return Effect(estimate=estimate, se=se, ci_low=low, ci_high=high)
+
+    def _delta_method(self, cases: Cases) -> DeltaMethod:
+        return cast(Adjusted, self._estimator).in_studies(cases.study).delta_method(cases.x, cases.group)
+
+    def _estimator_in(self, study: I32 | None) -> Estimator:
+        return self._estimator.in_studies(study) if isinstance(self._estimator, Adjusted) else self._estimator
 
     def explain(self, patients: Patients) -> list[Explanation]:
         names = self.description.spec.covariates
@@ -252,17 +284,23 @@ class Model:
             raise InputError(
                 f"This model explains at most {most} patients at a time. Send fewer.", field="explain"
             )
-        x = self.encode(patients).x
-        return [explain(row, self.arrays["reference"], names, self.ite) for row in x]
+        x, *_, study = self.encode(patients)
+        effects_of = [partial(self.ite, study=None if study is None else study[[k]]) for k in range(len(x))]
+        return [
+            explain(row, self.arrays["reference"], names, own) for row, own in zip(x, effects_of, strict=True)
+        ]
 
     def outcomes(self, x: F32) -> F64:
         """The expected outcomes of encoded patients under control and under treatment, (2, patients)."""
         return self.outcomes_by_arm(x)[list(self.pair)]
 
-    def outcomes_by_arm(self, x: F32) -> F64:
-        """(arms, patients), in the order of `every_arm`."""
-        by_arm = np.hstack(self._in_blocks(len(x), lambda rows: self._estimator.outcomes(x[rows].copy())))
-        return by_arm[::-1] if self.header.arms_reversed else by_arm
+    def outcomes_by_arm(self, x: F32, study: I32 | None = None) -> F64:
+        """(arms, patients), in the order of `every_arm`. Among pooled trials, `study` is one for all or each one's."""
+        cases = Cases(x, None, None if study is None else np.broadcast_to(study, len(x)))
+        by_arm = joined(
+            self._for_patients(cases, lambda block: self._estimator_in(block.study).outcomes(block.x))
+        )
+        return np.asarray(by_arm[::-1] if self.header.arms_reversed else by_arm)
 
     @property
     def holds_patients_out(self) -> bool:
@@ -285,8 +323,8 @@ class Model:
             self._in_blocks(len(x), lambda rows: function.ensemble.mean(function.columns(x[rows])))
         )
 
-    def ite(self, x: F32) -> F64:
-        control, treated = self.outcomes(x)
+    def ite(self, x: F32, study: I32 | None = None) -> F64:
+        control, treated = self.outcomes_by_arm(x, study)[list(self.pair)]
         return np.asarray(treated - control)
 
     def mean_effect(self, x: F32, weight: F64) -> tuple[float, float]:
@@ -305,10 +343,10 @@ class Model:
         scale, sign = self.header.outcome_scale, -1 if self.header.arms_reversed else 1
         return sign * scale * moments.mean, scale * np.sqrt(estimator.jackknife.variance(moments))
 
-    def fields_for(self, x: F32, group: I32 | None, level: float, threshold: float) -> dict[str, Any]:
+    def fields_for(self, cases: Cases, level: float, threshold: float) -> dict[str, Any]:
         """Those of `Predictions` that follow from encoded patients."""
         spec, z, is_reversed = self.description.spec, _z_of(level), self.header.arms_reversed
-        estimate, comparison = self._estimates(x, group, z)
+        estimate, comparison = self._estimates(cases, z)
         numbers = numbers_from(estimate, self.family, is_reversed, z)
         ite, low, high = numbers["ite"], numbers["ci_low"], numbers["ci_high"]
         spread = estimate.spread.mirrored() if is_reversed else estimate.spread
@@ -320,18 +358,19 @@ class Model:
             if may_advise
             else np.full(len(ite), np.nan)
         )
-        fields |= {
-            f"common_effect_{name}": one for name, one in self._common_effect(numbers, z)._asdict().items()
-        }
+        common = self._common_effect(numbers, cases.study, z)
+        fields |= {f"common_effect_{name}": one for name, one in common._asdict().items()}
+        if cases.study is not None:
+            fields["study"] = names_of(cases.study, self.description)
         if self._others:
             fields["other_outcomes"] = OtherOutcomes(
                 {
-                    name: Predictions.bare(one.fields_for(x, group, level, 0.0))
+                    name: Predictions.bare(one.fields_for(self.cases_for(one, cases), level, 0.0))
                     for name, one in self.others.items()
                 }
             )
         if estimate.beyond:
-            fields |= self._by_point(estimate.beyond.reversed() if is_reversed else estimate.beyond, x, group)
+            fields |= self._by_point(estimate.beyond.reversed() if is_reversed else estimate.beyond, cases)
         if comparison:
             return fields | choose(comparison, spec, self.family, level)._asdict()
         if may_advise:
@@ -339,42 +378,49 @@ class Model:
             fields |= {"best": [ranked[0] for ranked in contenders], "contenders": contenders}
         return fields
 
-    def _by_point(self, beyond: Beyond, x: F32, group: I32 | None) -> dict[str, ByPoint]:
+    def _by_point(self, beyond: Beyond, cases: Cases) -> dict[str, ByPoint]:
         if levels := self.description.ordered_levels:
             return {"levels": levels_from(beyond, levels, self.description.spec)}
         incidence = None
         if self._competing:
-            escaping = _joined(self._for_patients(x, group, self._competing.chances_beyond))
-            incidence = 1 - escaping[:, list(self._pair_as_fitted)]
+            (estimator, factors), pair = self._competing, list(self._pair_as_fitted)
+            as_fitted = 1 - joined(
+                self._for_patients(
+                    cases,
+                    lambda block: estimator.in_studies(block.study).chances_beyond(block.x, block.group),
+                )
+            )
+            incidence = incidence_beside(beyond.chances, as_fitted[:, pair], factors[:, pair])
         return {"curve": curve_from(beyond, self.family.points, incidence)}
 
     def by_point(self, x: F32) -> dict[str, ByPoint]:
         """The `curve` or the `levels` of encoded patients, if the model has either."""
-        fields = self.fields_for(x, None, 0.95, 0.0) if len(self.family.points) else {}
+        fields = self.fields_for(Cases(x), 0.95, 0.0) if len(self.family.points) else {}
         return {name: one for name, one in fields.items() if isinstance(one, ByPoint)}
 
-    def _common_effect(self, numbers: dict[str, F64], z: float) -> CommonEffect:
+    def _common_effect(self, numbers: dict[str, F64], study: I32 | None, z: float) -> CommonEffect:
         if self._estimator.common_effects is None:
             return CommonEffect._make(np.full((len(CommonEffect._fields), len(numbers["ite"])), np.nan))
         on_link = self._estimator.common_effects[self._pair_as_fitted]
+        if isinstance(self._estimator, Adjusted) and (pooled := self._estimator.fitted.pooled):
+            on_link = pooled.of_patients(study).common_effects(on_link, self._pair_as_fitted)
         control = np.array([numbers[f"outcome_control{end}"] for end in ("", "_low", "_high")])
         return common_effect(self.family.link, on_link, control, z)
 
     def numbers(self, x: F32, group: I32 | None = None, level: float = 0.95) -> dict[str, F64]:
         """The numbers of a prediction for encoded patients; out of bag, given their groups."""
         z = _z_of(level)
-        return numbers_from(self._estimates(x, group, z)[0], self.family, self.header.arms_reversed, z)
+        return numbers_from(self._estimates(Cases(x, group), z)[0], self.family, self.header.arms_reversed, z)
 
-    def _estimates(self, x: F32, group: I32 | None, z: float) -> tuple[Estimate, Comparison | None]:
-        blocks = self._for_patients(x, group, partial(self._estimator.estimate, z=z, pair=self.pair))
-        estimates, comparisons = zip(*blocks, strict=True)
-        return _joined(estimates), _joined(comparisons) if self.description.spec.arms else None
-
-    def _for_patients(self, x: F32, group: I32 | None, work: Callable[[F32, I32 | None], Part]) -> list[Part]:
-        """Block by block, each with its own copy of its patients and their groups."""
-        return self._in_blocks(
-            len(x), lambda rows: work(x[rows].copy(), None if group is None else group[rows].copy())
+    def _estimates(self, cases: Cases, z: float) -> tuple[Estimate, Comparison | None]:
+        blocks = self._for_patients(
+            cases, lambda block: self._estimator_in(block.study).estimate(block.x, block.group, z, self.pair)
         )
+        estimates, comparisons = zip(*blocks, strict=True)
+        return joined(estimates), joined(comparisons) if self.description.spec.arms else None
+
+    def _for_patients(self, cases: Cases, work: Callable[[Cases], Part]) -> list[Part]:
+        return self._in_blocks(len(cases.x), lambda rows: work(cases.block(rows)))
 
     def _in_blocks(self, n_patients: int, work: Callable[[slice], Part]) -> list[Part]:
         if n_patients <= self._block_size:
@@ -386,41 +432,3 @@ def _z_of(level: float) -> float:
     if not 0 < level < 1:
         raise InputError(f"`level` is {level}, but must lie between 0 and 1, as 0.95 does.", field="level")
     return float(-ndtri((1 - level) / 2))
-
-
-def _joined(blocks: Sequence[Any]) -> Any:
-    """Arrays, or named tuples of them, along the patients."""
-    if blocks[0] is None:
-        return None
-    if isinstance(blocks[0], np.ndarray):
-        return np.concatenate(blocks, axis=-1)
-    return blocks[0]._make(map(_joined, zip(*blocks, strict=True)))
-
-
-def _fit_warnings(header: Header, is_flat: bool) -> list[str]:
-    warnings = []
-    if header.options.n_trees < ENOUGH_TREES[header.options.method]:
-        warnings.append(
-            f"With {header.options.n_trees} trees the standard errors are noisy, and mostly too large. "
-            f"More trees are needed: {DEFAULT_TREES[header.options.method]:,} is the default."
-        )
-    if is_flat:
-        warnings.append(
-            "Nothing could be split: there are too few patients or events, or no covariate varies enough. "
-            "Every patient gets the average effect, on the scale on which the outcome is modelled."
-        )
-    elif header.description.n_patients < ENOUGH_PATIENTS:
-        warnings.append(
-            f"With {header.description.n_patients} patients next to nothing could be split. "
-            "Differences between patients' effects are noise."
-        )
-    return warnings
-
-
-def _check_reference(x: F32, n_levels: I32) -> None:
-    require(x.dtype == np.float32 and x.shape == (N_REFERENCE, padded(len(n_levels))))
-    codes = x[:, : len(n_levels)][:, n_levels > 0]
-    require(
-        not (np.abs(x) > 2 * LARGEST_ENCODED).any()
-        and not ((codes < 0) | (codes >= n_levels[n_levels > 0])).any()
-    )

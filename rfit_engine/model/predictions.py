@@ -16,6 +16,7 @@ from rfit_engine.model.common_effect import CommonEffect
 from rfit_engine.model.net_benefit import NetBenefit
 from rfit_engine.outcomes.families.family import Family
 from rfit_engine.runtime.arrays import F64
+from rfit_engine.schema.effect import Effect
 from rfit_engine.schema.levels import label_of
 
 NUMBERS = ("ite", "se", "bias_allowance", "ci_low", "ci_high", "outcome_control", "outcome_treated")
@@ -46,7 +47,7 @@ def numbers_from(estimate: Estimate, family: Family, arms_reversed: bool, z: flo
     control_low, treated_low = estimate.lows[in_order]
     control_high, treated_high = estimate.highs[in_order]
     ite, (below, above) = treated - control, estimate.spread.margins(z)[in_order]
-    largest_effect = family.link.high - family.link.low
+    largest_effect = family.link.width
 
     unknown = np.full(len(ite), np.nan)
     has_ratio = ~np.isnan(estimate.log_ratio_margins[0])
@@ -101,7 +102,7 @@ class Predictions:
     ratio_low: F64 = field(default_factory=_not_given)
     ratio_high: F64 = field(default_factory=_not_given)
     nnt: F64 = field(default_factory=_not_given)  # of a probability: 1 / |ite|
-    reading_warnings: list[str] = field(default_factory=list)  # about the patients' cells, not one a patient
+    reading_warnings: list[str] = field(default_factory=list)  # about all the patients, not one a patient
     arms: list[list[dict[str, Any]]] | None = None  # of a model with `arms`: see `Choice`
     # Of two arms, these need `higher_is_better`.
     best: list[Any] | None = None
@@ -119,6 +120,8 @@ class Predictions:
     levels: ByPoint | None = None  # of an ordered outcome
     other_outcomes: "OtherOutcomes | None" = None
     net_benefit: NetBenefit | None = None  # only if `preferences` were given
+    study: list[str | None] | None = None  # of pooled trials: whose baseline each got; None for their mean
+    average: Effect | None = None  # of all the patients, only if it was asked for
 
     @classmethod
     def bare(cls, fields: dict[str, Any]) -> "Predictions":
@@ -141,7 +144,7 @@ class Predictions:
         return np.array(self.ite, dtype=dtype, copy=copy)
 
     def __repr__(self) -> str:
-        return f"{self.estimate_kind}\n{self.to_polars()}"
+        return f"{self.estimate_kind}\n{self.to_polars()}" + f"\naverage: {self.average}" * bool(self.average)
 
     @property
     def common_effect(self) -> CommonEffect | None:
@@ -193,7 +196,9 @@ class Predictions:
             columns |= by_arm | later
         for name in NESTED:
             columns |= columns.pop(name).as_flat_columns() if name in columns else {}
-        texts = {name: pl.String for name in ("favours", *WORDS) if name in columns}
+        if self.study is not None:
+            columns["study"] = columns.pop("study")  # it comes last
+        texts = {name: pl.String for name in ("favours", "study", *WORDS) if name in columns}
         return pl.DataFrame(columns, schema_overrides=texts, strict=False)
 
     def choice_as_series(
@@ -232,6 +237,7 @@ class Predictions:
             *LATER_NUMBERS,
             *(() if self.statement is None else WORDS),
             *(name for name in NESTED if getattr(self, name) is not None),
+            *(() if self.study is None else ("study",)),
         )
 
     def _columns(self) -> dict[str, Any]:

@@ -4,11 +4,12 @@ import dataclasses
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rfit_engine.methods.protocol import Pair
+from rfit_engine.model.cases import Cases
 from rfit_engine.model.choice import arm_names
-from rfit_engine.model.net_benefit import Preferences
+from rfit_engine.model.net_benefit import Preferences, weights_of
 from rfit_engine.model.predictions import Predictions
-from rfit_engine.runtime.arrays import F32, I32
 from rfit_engine.schema.summary import Summary
+from rfit_engine.statement.several import Weighing, statement_of_several
 from rfit_engine.statement.writer import Question, Writer
 from rfit_engine.storage.outdated import refit_warnings
 
@@ -17,8 +18,7 @@ if TYPE_CHECKING:
 
 
 class Asked(NamedTuple):
-    x: F32
-    group: I32 | None  # of the trial's own patients
+    cases: Cases
     level: float
     threshold: float
     preferences: Preferences | None
@@ -31,32 +31,56 @@ def with_statements(
     summaries = {one.name: one for one in (summary and summary.other_outcomes) or ()}
     answers = answer.other_outcomes.by_name if answer.other_outcomes else {}
     others = [
-        _writer(other, answers[name], asked._replace(threshold=0.0), summaries.get(name))
+        _writer(
+            other,
+            answers[name],
+            asked._replace(cases=model.cases_for(other, asked.cases), threshold=0.0),
+            summaries.get(name),
+            name,
+        )
         for name, other in model.others.items()
     ]
     writer = _writer(model, answer, asked, summary)
-    net = answer.net_benefit.probability_of_benefit.tolist() if answer.net_benefit else [None] * len(answer)
+    weighing = _weighing(model, answer, asked, writer.question)
     # Only a new patient's warnings are about their values.
+    unusual = [asked.cases.group is None and bool(own) for own in answer.warnings]
     said = [
-        writer.statement(k, asked.group is None and bool(own), others, net[k])
-        for k, own in enumerate(answer.warnings)
+        statement_of_several([writer, *others], weighing, k, is_unusual)
+        if others
+        else writer.statement(k, is_unusual)
+        for k, is_unusual in enumerate(unusual)
     ]
     return dataclasses.replace(
         answer, statement=[one.text for one in said], statement_basis=[one.basis for one in said]
     )
 
 
-def _writer(model: "Model", answer: Predictions, asked: Asked, summary: Summary | None) -> Writer:
-    x, group, level, threshold, _ = asked
+def _weighing(model: "Model", answer: Predictions, asked: Asked, question: Question) -> Weighing | None:
+    if asked.preferences is None:
+        return None
+    trial, (control, treated) = model.description, question.pair
+    estimates, chances = {}, {}
+    for arm in range(1, len(trial.arm_sizes)) if question.is_of_every_arm else [treated]:
+        weighed = answer if arm == treated else model.for_pair((control, arm)).weighed(answer, asked)
+        net = weighed.net_benefit
+        assert net
+        estimates[arm], chances[arm] = net.estimate, net.probability_of_benefit
+    weights = zip(trial.others_by_name, weights_of(asked.preferences, trial)[1:], strict=True)
+    return Weighing(estimates, chances, [name for name, weight in weights if not weight])
+
+
+def _writer(
+    model: "Model", answer: Predictions, asked: Asked, summary: Summary | None, name: str | None = None
+) -> Writer:
+    cases, level, threshold, _ = asked
 
     def predict(pair: Pair, at_level: float) -> dict[str, Any]:
         if (pair, at_level) == (model.pair, level):
             return vars(answer)
-        return model.for_pair(pair).fields_for(x, group, at_level, threshold)
+        return model.for_pair(pair).fields_for(cases, at_level, threshold)
 
     trial = model.description
-    # No arm is the best on one outcome alone, so with several outcomes a statement compares two arms.
-    is_of_every_arm = bool(trial.spec.arms) and not (model.is_pair_chosen or model.others)
+    is_of_every_arm = bool(trial.spec.arms) and not model.is_pair_chosen
     question = Question(model.pair, is_of_every_arm, level, threshold)
     is_outdated = bool(refit_warnings(trial, model.options.method))
-    return Writer(trial, model.family, summary, question, predict, arm_names(trial.spec), is_outdated)
+    return Writer(trial, model.family, summary, question, predict, arm_names(trial.spec), is_outdated, name)

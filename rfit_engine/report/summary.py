@@ -1,52 +1,61 @@
 """A model's report."""
 
-from functools import partial
+from typing import NamedTuple
 
-from rfit_engine.report import plots
+from rfit_engine.model.fit_warnings import standing_warnings
+from rfit_engine.report.exhibits import (
+    averages,
+    baseline_risk,
+    decisions,
+    drivers,
+    found_subgroups,
+    named_subgroups,
+    over_time,
+    patients,
+    ranking,
+    studies,
+)
 from rfit_engine.report.page import fill
-from rfit_engine.schema.summary import SIGNIFICANCE, Subgroup, Summary, where_it_looked
-from rfit_engine.schema.trial import TrialSpec
-from rfit_engine.storage.outdated import refit_warnings
+from rfit_engine.report.pair import Pair, pairs_of
+from rfit_engine.schema.summary import SIGNIFICANCE, Comparison, Summary, where_it_looked
 
-BASELINE_ROWS = 20
+EXHIBITS = {
+    "averages": averages,
+    "baseline_risk": baseline_risk,
+    "decisions": decisions,
+    "drivers": drivers,
+    "found_subgroups": found_subgroups,
+    "named_subgroups": named_subgroups,
+    "over_time": over_time,
+    "patients": patients,
+    "ranking": ranking,
+    "studies": studies,
+}
+
+
+class Arm(NamedTuple):
+    """One arm against the control."""
+
+    evidence: Comparison
+    pair: Pair
+    differs: bool  # whether patients differ in its effect, allowing for the number of arms
 
 
 def render(summary: Summary) -> str:
-    baseline, spec, differences = summary.baseline, summary.trial.spec, summary.heterogeneity
-    if len(baseline) > BASELINE_ROWS:
-        baseline = sorted(baseline, key=lambda row: -abs(row.standardised_difference))[:BASELINE_ROWS]
-    of_the_summary = (
-        plots.incidence,
-        plots.sorted_effects,
-        plots.risk_groups,
-        plots.importance,
-        plots.dependence,
-    )
     return fill(
         "report.html",
-        spec,
-        {
-            **{draw.__name__: partial(draw, summary) for draw in of_the_summary},
-            "ranking": partial(
-                plots.ranking, differences.groups, differences.targeting, summary.average_effect
-            ),
-            "decisions": partial(plots.decisions, summary.decision_curve or []),
-        },
+        summary.trial.spec,
         s=summary,
-        found=differences.p_value < SIGNIFICANCE / len(spec.every_arm[1:]),
-        cautions=[*refit_warnings(summary.trial, summary.options.method), *summary.trial.warnings],
+        arms_of=_arms_of,
+        cautions=[*standing_warnings(summary.trial, summary.options.method), *summary.trial.warnings],
         where_it_looked=where_it_looked(summary.trial),
-        baseline=baseline,
-        rules=[_rule(subgroup, spec) for subgroup in summary.subgroups],
+        **EXHIBITS,
     )
 
 
-def _rule(subgroup: Subgroup, spec: TrialSpec) -> str:
-    """With labels for names. Each condition begins with its covariate's."""
-    conditions = []
-    for condition in subgroup.conditions:
-        name = max(
-            (name for name in spec.covariates if condition.startswith(f"{name} ")), key=len, default=""
-        )
-        conditions.append(spec.label_for(name) + condition.removeprefix(name))
-    return ", and ".join(conditions) or subgroup.rule
+def _arms_of(summary: Summary) -> list[Arm]:
+    level = SIGNIFICANCE / len(summary.trial.spec.every_arm[1:])
+    return [
+        Arm(evidence, pair, evidence.heterogeneity.p_value < level)
+        for evidence, pair in zip(summary.comparisons, pairs_of(summary), strict=True)
+    ]

@@ -1,21 +1,17 @@
 """A validation's report."""
 
-from collections.abc import Callable
-from functools import partial
-
-from matplotlib.figure import Figure
-
-from rfit_engine.report import plots
+from rfit_engine.report.exhibits import calibration, decisions, patients, ranking
 from rfit_engine.report.page import fill
+from rfit_engine.report.pair import Pair, arm_names
 from rfit_engine.schema.validation import Validation
+from rfit_engine.statement.units import units_of
 
-SHIFT_ROWS = 15
+EXHIBITS = {"calibration": calibration, "decisions": decisions, "patients": patients, "ranking": ranking}
 
 
 def render(found: Validation) -> str:
-    drawings: dict[str, Callable[[], Figure | None]] = {
-        "ranking": partial(plots.ranking, found.calibration.groups, found.targeting, found.average_effect),
-        "decisions": partial(plots.decisions, found.decision_curve),
-        "outcomes": partial(plots.outcomes, found.outcome_calibration),
-    }
-    return fill("validation.html", found.model_spec, drawings, v=found, shift=found.shift[:SHIFT_ROWS])
+    """The outcome goes by the model's names for it, and the arms by the second trial's."""
+    units = units_of(found.model_spec, found.average_effect, is_binary=found.trial.outcome_kind == "binary")
+    control, treated = arm_names(found.trial.spec)
+    pair = Pair(found.trial, units, treated, control)
+    return fill("validation.html", found.model_spec, v=found, pair=pair, **EXHIBITS)

@@ -1,13 +1,14 @@
 """What was found in a trial's table."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, FiniteFloat
+from pydantic import Field, FiniteFloat, model_validator
 
 from rfit_engine.outcomes.families import FAMILIES
 from rfit_engine.outcomes.families.family import Family, OutcomeKind
 from rfit_engine.runtime.arrays import F64, Flags
+from rfit_engine.schema.levels import truth_of
 from rfit_engine.schema.parts import OutcomeSpec
 from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.values import Frozen
@@ -45,9 +46,19 @@ class TrialDescription(Frozen):
         default=None, description="The values that `positive` and `negative` were applied to."
     )
 
+    rest_is_positive: bool | None = Field(
+        default=None, description="With `negative` alone: true, since every other value counts as 1."
+    )
     ordered_levels: list[FiniteFloat] | None = Field(
         default=None, description="Of an ordered outcome of up to eleven levels: their scores, rising."
     )
+    n_strata: int | None = Field(
+        default=None,
+        ge=1,
+        le=2**31,
+        description="With `strata`: how many there are, once those that lack an arm are joined.",
+    )
+    studies: list[str] | None = Field(default=None, description="With `study`: the trials' names.")
     other_descriptions: list["TrialDescription"] | None = Field(
         default=None,
         description="For each of the `other_outcomes`: its patients, its scale and its direction.",
@@ -55,6 +66,18 @@ class TrialDescription(Frozen):
     format_version: int | None = Field(
         default=None, ge=3, description="Of the fitted model's file. Formats 1 and 2 do not state it."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _of_an_earlier_release(cls, fields: Any) -> Any:
+        """With `negative` alone, it took for 1 only the values that mean yes."""
+        spec = fields.get("spec") if isinstance(fields, dict) else None
+        if not isinstance(spec, dict) or fields.get("rest_is_positive"):
+            return fields
+        if spec.get("negative") is None or spec.get("positive") is not None:
+            return fields
+        yes = [name for name in fields.get("coded_values") or () if isinstance(name, str) and truth_of(name)]
+        return fields | {"spec": spec | {"positive": yes or 1}}
 
     @property
     def stored_format(self) -> int:
@@ -97,5 +120,7 @@ class TrialDescription(Frozen):
             "contrast": spec.contrast_in_words(),
             "scale": family.words(quote(spec.outcome)),
         }
-        forgotten = dict.fromkeys(["direction", "coded_values", "ordered_levels", "other_descriptions"])
+        forgotten = dict.fromkeys(
+            ["direction", "coded_values", "rest_is_positive", "ordered_levels", "other_descriptions"]
+        )
         return self.model_copy(update={"spec": spec, **forgotten, **found})

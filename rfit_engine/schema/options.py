@@ -86,17 +86,18 @@ class Options(Frozen):
         n, p, clustered = (
             trial.design.n_clusters,
             len(trial.covariates),
-            trial.description.spec.cluster is not None,
+            trial.description.spec.cluster is not None or trial.design.n_clusters < len(trial.treated),
         )
         if clustered and self.resample == "patients":
             raise InputError(
-                "With `cluster`, single patients cannot be resampled. Leave `resample` out.", field="resample"
+                "With `cluster` or matched `strata`, single patients cannot be resampled. Leave `resample` out.",
+                field="resample",
             )
         if self.mtry is not None and self.mtry > p:
             raise InputError(f"`mtry` is {self.mtry}, but there are only {p} covariates.", field="mtry")
         classic = self.method == "classic"
         # Weighted means of tiny leaves are biased, and the paper's estimator has no prognosis for arms to share.
-        for field in ("propensity", "weight", "arms", "horizons", "other_outcomes"):
+        for field in ("propensity", "weight", "strata", "study", "arms", "horizons", "other_outcomes"):
             if classic and getattr(trial.description.spec, field):
                 raise InputError(f"Method `classic` cannot honour `{field}`. Use `adjusted`.", field=field)
         if classic and trial.description.spec.modifiers is not None:

@@ -5,12 +5,20 @@ The API, the flags, the class, a validation's request and the page's form all fo
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field, FiniteFloat, field_validator
+from pydantic import Field, FiniteFloat, ValidationError, field_validator
 
 from rfit_engine.outcomes.families import FAMILIES
 from rfit_engine.outcomes.families.family import Definition, Measure
-from rfit_engine.schema.roles import KeyedByColumn, NamesColumn, NamesValues, OfTheAnalysis, roles_in
-from rfit_engine.schema.values import Cell, Cells, CellsOrBlanks, Frozen, Label, Range, listed
+from rfit_engine.schema.faults import faults_in
+from rfit_engine.schema.roles import (
+    KeyedByColumn,
+    NamesColumn,
+    NamesColumns,
+    NamesValues,
+    OfTheAnalysis,
+    roles_in,
+)
+from rfit_engine.schema.values import Cell, Cells, CellsOrBlanks, Frozen, Label, Range, in_words, listed
 from rfit_engine.schema.wording import quote, quote_any
 
 if TYPE_CHECKING:
@@ -22,6 +30,7 @@ LARGEST_BOUND = 1e100
 MOST_ARMS = 8  # with the control
 MOST_HORIZONS = 30
 MOST_OTHER_OUTCOMES = 5
+MOST_SUBGROUPINGS, MOST_SUBGROUPS = 30, 50  # columns, and groups of one
 
 
 class OutcomeSpec(Frozen):
@@ -37,15 +46,19 @@ class OutcomeSpec(Frozen):
         description="Whether a higher outcome is good for the patient. It changes no effect. If left out it is "
         "assumed, unless the outcome's name or label suggests otherwise; then no arm is favoured.",
     )
-    positive: Annotated[Cells | None, NamesValues(concerns_apps=True, of="coded_column")] = Field(
+    positive: Annotated[Cells | Range | None, NamesValues(concerns_apps=True, of="coded_column")] = Field(
         default=None,
         title="What counts as 1",
-        description="The value or values of the outcome, or of `event`, that count as 1.",
+        description="The value or values of the outcome, or of `event`, that count as 1; or a range with `min` and "
+        "`max`. By default, all but `negative`.",
     )
-    negative: Annotated[CellsOrBlanks | None, NamesValues(concerns_apps=True, of="coded_column")] = Field(
-        default=None,
-        title="What counts as 0",
-        description="The values that count as 0; any other is then missing. By default, all but `positive`.",
+    negative: Annotated[CellsOrBlanks | Range | None, NamesValues(concerns_apps=True, of="coded_column")] = (
+        Field(
+            default=None,
+            title="What counts as 0",
+            description="The values, or the range, that count as 0. By default, all but `positive`. With both, any "
+            "other value is missing.",
+        )
     )
     scores: Annotated[dict[str, FiniteFloat] | None, NamesValues(concerns_apps=True, of="outcome")] = Field(
         default=None,
@@ -62,6 +75,18 @@ class OutcomeSpec(Frozen):
         default=None,
         title="The column of censoring",
         description="In place of `event`: a column that is 0 for an event and above 0 for censoring, as CNSR is.",
+    )
+    start: Annotated[
+        str | None,
+        NamesColumn(
+            may_lapse=True,
+            hint="If the outcome is a date.",
+            in_validation="The column of the date of randomization, if the outcome is a date.",
+        ),
+    ] = Field(
+        default=None,
+        title="The date of randomization",
+        description="With a date as the `outcome`: the column of the date of randomization. Times are then in days.",
     )
     horizon: Annotated[FiniteFloat | None, OfTheAnalysis(family="time_to_event")] = Field(
         default=None, gt=0, title="The time of interest", description="With `event`: the time of interest."
@@ -148,8 +173,21 @@ class OutcomeSpec(Frozen):
         """What turns an effect into a benefit. A direction is only left open where lower sounds better."""
         return 1 if self.higher_is_better else -1
 
+    @property
+    def positive_in_words(self) -> str | None:
+        """It goes on from "the outcome is"."""
+        if self.positive is not None:
+            return (
+                in_words(self.positive)
+                if isinstance(self.positive, Range)
+                else quote_any(listed(self.positive))
+            )
+        if isinstance(self.negative, Range):
+            return self.negative.outside_in_words()
+        return None if self.negative is None else f"anything but {in_words(self.negative)}"
+
     def definition(self) -> Definition:
-        positive = None if self.positive is None else quote_any(listed(self.positive))
+        positive = self.positive_in_words
         event = self.event_column and f"{quote(self.event_column)} is {0 if self.censored else positive or 1}"
         return Definition(
             horizon=self.horizon,
@@ -262,8 +300,54 @@ class CovariatesSpec(Frozen):
     )
 
 
+class CutColumn(Frozen):
+    """Subgroups by a number."""
+
+    column: str
+    cuts: list[FiniteFloat] | None = Field(
+        default=None,
+        min_length=1,
+        max_length=MOST_SUBGROUPS - 1,
+        description="Where to divide it. A cut belongs to the lower group. Without any, each value is a group.",
+    )
+
+
+class SubgroupsSpec(Frozen):
+    """What the trial's protocol said to look at. It changes no prediction."""
+
+    subgroups_by: Annotated[
+        list[str | CutColumn] | None,
+        OfTheAnalysis(
+            hint='Columns, such as sex; site. Or as JSON: ["sex", {"column": "age", "cuts": [65, 75]}]'
+        ),
+    ] = Field(
+        default=None,
+        max_length=MOST_SUBGROUPINGS,
+        title="Subgroups named beforehand",
+        description="The columns for the summary's `named_subgroups` and the report's forest plot. They need not be "
+        'covariates. Divide a number as in {"column": "age", "cuts": [65, 75]}.',
+    )
+
+    @field_validator("subgroups_by", mode="before")
+    @classmethod
+    def _in_either_form(cls, given: object) -> object:
+        """One column needs no list. An object's fault is told as its own, and not as that of being no name."""
+        given = [given] if isinstance(given, str | dict) else given
+        for one in (one for one in listed(given) if isinstance(one, dict)):
+            try:
+                CutColumn.model_validate(one)
+            except ValidationError as error:
+                fault = faults_in(error, CutColumn)[0]
+                raise ValueError(fault.sentence(f"`{fault.field}`").removesuffix(".")) from None
+        return given
+
+    @property
+    def subgroupings(self) -> list[CutColumn]:
+        return [CutColumn(column=one) if isinstance(one, str) else one for one in self.subgroups_by or ()]
+
+
 class DesignSpec(Frozen):
-    """How the patients were randomized and sampled. A second trial must have each column, or say that it has none."""
+    """How the patients were randomized and sampled."""
 
     cluster: Annotated[
         str | None, NamesColumn(identifies=True, hint="If clinics or other groups were randomized.")
@@ -278,6 +362,38 @@ class DesignSpec(Frozen):
     weight: Annotated[str | None, NamesColumn(hint="To describe another population.")] = Field(
         default=None, title="Sampling weight", description="The column of sampling weights."
     )
+    strata: Annotated[
+        list[str] | None,
+        NamesColumns(
+            hint="If randomization was stratified or matched, such as site; stage.",
+            in_validation="The columns by which this trial's randomization was stratified; by default, those of the "
+            "model's that it has.",
+        ),
+    ] = Field(
+        default=None,
+        title="Strata",
+        description="The columns by which randomization was stratified, or that names matched pairs. Patients are "
+        "compared within them. New patients need not give them.",
+    )
+    study: Annotated[
+        str | None,
+        NamesColumn(
+            identifies=True,
+            concerns_apps=True,
+            may_lapse=True,
+            hint="If the rows are of several trials.",
+        ),
+    ] = Field(
+        default=None,
+        title="Trial",
+        description="The column that says which of several pooled trials a patient was in. Each has its own baseline "
+        "and allocation. New patients need not give it.",
+    )
+
+    @field_validator("strata", mode="before")
+    @classmethod
+    def _one_needs_no_list(cls, given: object) -> object:
+        return [given] if isinstance(given, str) else given
 
 
 class TableSpec(Frozen):
@@ -286,7 +402,10 @@ class TableSpec(Frozen):
     id_column: Annotated[
         str | None,
         NamesColumn(
-            identifies=True, concerns_apps=True, hint="With it, a patient who has two rows is noticed."
+            identifies=True,
+            concerns_apps=True,
+            may_lapse=True,
+            hint="With it, a patient who has two rows is noticed.",
         ),
     ] = Field(
         default=None, title="Patient identifier", description="A column whose value is returned as `id`."
@@ -300,6 +419,19 @@ class TableSpec(Frozen):
         default=None,
         title="The rows to use",
         description="The rows to use. By column: a value, a list of values, or a range with `min` and `max`.",
+    )
+    baseline: Annotated[
+        dict[str, Range | CellsOrBlanks | None] | None,
+        KeyedByColumn(
+            hint='As JSON: {"visit": "baseline"}',
+            in_validation="The baseline rows of a long file. It replaces the model's; `{}` is for a file with none.",
+        ),
+    ] = Field(
+        default=None,
+        title="The baseline rows",
+        description="For a long file: the rows that hold the arm and the covariates, given as in `where`. They are "
+        "matched to the rows of `where` by `id_column`. Their outcome is offered as the covariate "
+        "`<outcome>_baseline`.",
     )
     missing_codes: Annotated[
         dict[str, Cells] | None,

@@ -29,6 +29,11 @@ class NamesColumn(Role):
     """It holds the name of a column, which can then have no other role."""
 
     identifies: bool = False  # whether its cells are names, so that "1.10" is not "1.1"
+    may_lapse: bool = False  # whether a second trial can lack it without saying so
+
+
+class NamesColumns(Role):
+    """It lists columns, which may be covariates too."""
 
 
 @dataclass(frozen=True, kw_only=True)

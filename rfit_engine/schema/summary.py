@@ -5,30 +5,15 @@ from typing import Any
 from pydantic import Field, FiniteFloat, model_validator
 
 from rfit_engine.schema.description import TrialDescription
+from rfit_engine.schema.effect import Effect, RelativeEffect
+from rfit_engine.schema.groups import BetweenStudies, NamedSubgroups, Study
 from rfit_engine.schema.options import Method, ResolvedOptions
 from rfit_engine.schema.values import Cell, Frozen
-from rfit_engine.schema.wording import p_in_words, quote_some, rounded
+from rfit_engine.schema.wording import p_in_words, quote_some
 
 SIGNIFICANCE = 0.05
 FEWEST_TESTED = 50  # patients, for the test of heterogeneity
 FIRST_WITH_COMMON_EFFECT = 3  # of the model formats
-
-
-class Effect(Frozen):
-    """With its 95% interval."""
-
-    estimate: FiniteFloat
-    se: FiniteFloat
-    ci_low: FiniteFloat
-    ci_high: FiniteFloat
-
-    @property
-    def side(self) -> int:
-        """1 or -1 if the whole interval lies above or below zero, and else 0."""
-        return (self.ci_low > 0) - (self.ci_high < 0)
-
-    def in_words(self) -> str:
-        return f"{rounded(self.estimate)} (95% interval {rounded(self.ci_low)} to {rounded(self.ci_high)})"
 
 
 class LevelShare(Frozen):
@@ -136,12 +121,9 @@ class RankedEffect(Frozen):
     share_below: FiniteFloat
     ite: FiniteFloat
     se: FiniteFloat
-
-
-class RelativeEffect(Effect):
-    """Treated over control, between patients of the same prognosis."""
-
-    measure: str = Field(description="Such as odds ratio or hazard ratio.")
+    # A summary that an earlier release worked out lacks the 95% interval.
+    ci_low: FiniteFloat | None = None
+    ci_high: FiniteFloat | None = None
 
 
 class RiskGroup(Frozen):
@@ -285,14 +267,13 @@ class ArmIncidence(Frozen):
     at_risk: list[AtRisk]
 
 
-class Summary(Frozen):
-    """With `arms`, an effect is that of the first of them against the control, unless a field says otherwise."""
+class Comparison(Frozen):
+    """The evidence on one arm against the control. A summary of an earlier release lacks what has a default."""
 
-    verdict: list[str] = Field(description="In plain words: on the average effect, then on differences.")
     average_effect: Effect = Field(
         description="Adjusted for the covariates, as far as that makes it more precise."
     )
-    unadjusted_effect: Effect
+    unadjusted_effect: Effect = Field(description="With `strata` or `study`, it is still within them.")
     heterogeneity: Heterogeneity
     importance: list[Importance] = Field(description="Largest first. With `modifiers`, of those alone.")
     partial_dependence: list[Dependence] = Field(
@@ -302,19 +283,12 @@ class Summary(Frozen):
     sorted_effects: list[RankedEffect] = Field(
         min_length=1, description="Out of bag; at most 400, evenly spaced in rank."
     )
-    trial: TrialDescription
     baseline: list[Baseline]
-    options: ResolvedOptions
-    data_sha256: str
-    engine_version: str
-    # A summary that an earlier release worked out lacks the following.
-    arms: list[ArmSummary] | None = Field(default=None, description="The control, then each other arm.")
-    best_arm: BestArm | None = Field(
-        default=None, description="With `arms`, if it is known which way is better."
-    )
-    dropout: Dropout | None = None
     relative_effect: RelativeEffect | None = Field(
-        default=None, description="Absent where a ratio has no meaning."
+        default=None, description="Adjusted for the prognosis. Absent where a ratio has no meaning."
+    )
+    unadjusted_relative_effect: RelativeEffect | None = Field(
+        default=None, description="With `study`, it is still within the trials."
     )
     risk_groups: list[RiskGroup] | None = Field(
         default=None,
@@ -322,10 +296,46 @@ class Summary(Frozen):
     )
     decision_curve: list[DecisionPoint] | None = None
     linear_projection: LinearProjection | None = None
+    named_subgroups: list[NamedSubgroups] | None = Field(default=None, description="With `subgroups_by`.")
+    studies: list[Study] | None = Field(default=None, description="With `study`.")
+    between_studies: BetweenStudies | None = None
+
+
+class FurtherArm(Comparison):
+    arm: Cell
+
+
+class Verdict(Frozen):
+    verdict: list[str] = Field(description="In plain words: on the average effect, then on differences.")
+
+
+# pydantic lists the fields of the last base first.
+class Summary(Comparison, Verdict):
+    """With `arms`, an effect is that of the first of them against the control, unless a field says otherwise."""
+
+    trial: TrialDescription
+    options: ResolvedOptions
+    data_sha256: str
+    engine_version: str
+    # A summary that an earlier release worked out lacks the following.
+    arms: list[ArmSummary] | None = Field(default=None, description="The control, then each other arm.")
+    further_arms: list[FurtherArm] | None = Field(
+        default=None,
+        description="With `arms`: the same evidence for each but the first, against the control.",
+    )
+    best_arm: BestArm | None = Field(
+        default=None, description="With `arms`, if it is known which way is better."
+    )
+    dropout: Dropout | None = None
     incidence: list[ArmIncidence] | None = Field(
         default=None, description="Of a time to event: the control's curves, then each other arm's."
     )
     other_outcomes: list["OtherSummary"] | None = None
+
+    @property
+    def comparisons(self) -> list[Comparison]:
+        """In the order of the arms."""
+        return [self, *(self.further_arms or ())]
 
     @property
     def heterogeneity_p_value(self) -> float:

@@ -9,6 +9,7 @@ from rfit_engine.schema.parts import (
     DesignSpec,
     OtherOutcomesSpec,
     OutcomeSpec,
+    SubgroupsSpec,
     TableSpec,
 )
 from rfit_engine.schema.roles import NamesColumn, roles_in
@@ -22,7 +23,9 @@ def arm_in_words(arm: Any) -> str:
 
 
 # pydantic lists the fields of the last base first.
-class TrialSpec(OtherOutcomesSpec, TableSpec, DesignSpec, CovariatesSpec, ArmsSpec, OutcomeSpec):
+class TrialSpec(
+    SubgroupsSpec, OtherOutcomesSpec, TableSpec, DesignSpec, CovariatesSpec, ArmsSpec, OutcomeSpec
+):
     """Which columns of a table make the trial."""
 
     def with_outcome(self, outcome: OutcomeSpec) -> Self:

@@ -5,7 +5,8 @@ from typing import Literal
 from pydantic import Field, FiniteFloat
 
 from rfit_engine.schema.description import TrialDescription
-from rfit_engine.schema.summary import CurvePoint, DecisionPoint, Effect, QuantileGroup
+from rfit_engine.schema.effect import Effect
+from rfit_engine.schema.summary import CurvePoint, DecisionPoint, QuantileGroup
 from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.values import Cell, Frozen
 

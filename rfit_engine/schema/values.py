@@ -1,9 +1,13 @@
 """The values that a request's fields hold."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, model_validator
+
+from rfit_engine.schema.levels import label_of
+from rfit_engine.schema.wording import quote
 
 Cell = bool | int | FiniteFloat | str
 MOST_LISTED = 1000
@@ -31,7 +35,34 @@ class Range(Frozen):
     def _has_ends_of_one_kind(self) -> Self:
         if len({type(end) for end in (self.min, self.max) if end is not None}) != 1:
             raise ValueError("Give `min`, `max` or both, as numbers or as dates")
+        if self.min is not None and self.max is not None and self.min > self.max:  # type: ignore[operator]
+            raise ValueError("Its `min` is above its `max`")
         return self
+
+    def in_words(self) -> str:
+        ends = (("at least", self.min), ("at most", self.max))
+        return " and ".join(f"{side} {label_of(end)}" for side, end in ends if end is not None)
+
+    def outside_in_words(self) -> str:
+        ends = (("under", self.min), ("over", self.max))
+        return " or ".join(f"{side} {label_of(end)}" for side, end in ends if end is not None)
+
+
+Condition = Range | Cell | Sequence[Cell | None] | None  # on a column's cells
+
+
+def in_words(condition: Condition) -> str:
+    """It goes on from "the cell is"."""
+    if isinstance(condition, Range):
+        return condition.in_words()
+    return " or ".join(
+        "blank" if value in (None, "") else quote(value) for value in listed(condition) or [None]
+    )
+
+
+def named_values(condition: Condition) -> list[Any]:
+    """A range names none."""
+    return [] if isinstance(condition, Range) else listed(condition)
 
 
 class Label(Frozen):

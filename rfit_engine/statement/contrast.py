@@ -3,11 +3,11 @@
 from statistics import NormalDist
 from typing import NamedTuple
 
+from rfit_engine.schema.effect import USUAL_Z
 from rfit_engine.schema.summary import SIGNIFICANCE
 
 NORMAL = NormalDist()
 SUMMARY_LEVEL = 1 - SIGNIFICANCE
-SUMMARY_Z = NORMAL.inv_cdf(1 - SIGNIFICANCE / 2)
 
 
 class Contrast(NamedTuple):
@@ -45,4 +45,4 @@ class Contrast(NamedTuple):
         low, high = sorted(sign * end for end in self.usual_interval)
         excess = sign * self.effect - least
         reach = sign * self.effect - low if excess > 0 else high - sign * self.effect
-        return NORMAL.cdf(SUMMARY_Z * excess / reach) if reach > 0 else 0.5
+        return NORMAL.cdf(USUAL_Z * excess / reach) if reach > 0 else 0.5

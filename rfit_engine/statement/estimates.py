@@ -5,8 +5,9 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from rfit_engine.schema.summary import Effect, Summary
-from rfit_engine.statement.contrast import SUMMARY_LEVEL, SUMMARY_Z, Contrast
+from rfit_engine.schema.effect import USUAL_Z, Effect
+from rfit_engine.schema.summary import Summary
+from rfit_engine.statement.contrast import SUMMARY_LEVEL, Contrast
 from rfit_engine.statement.grounds import Basis
 
 Pair = tuple[int, int]  # the control and the treated arm, as places in `every_arm`
@@ -39,8 +40,10 @@ class Estimates:
         )
 
     def _chance_positive(self, pair: Pair) -> float | None:
-        """The summary has the average effect only against the control."""
-        return _average(self._summary, pair).chance_beyond(0, 1) if self._summary and pair[0] == 0 else None
+        """The summary has the average effect only against the control, and only of the trials that were pooled."""
+        if not self._summary or pair[0] != 0 or self._summary.trial.studies:
+            return None
+        return _average(self._summary, pair).chance_beyond(0, 1)
 
 
 def _average(summary: Summary, pair: Pair) -> Contrast:
@@ -51,9 +54,7 @@ def _average(summary: Summary, pair: Pair) -> Contrast:
         return _of_effect(control.outcome.estimate, treated.average_effect)
     estimate = treated.outcome.estimate - control.outcome.estimate
     se = math.hypot(treated.outcome.se, control.outcome.se)
-    effect = Effect(
-        estimate=estimate, se=se, ci_low=estimate - SUMMARY_Z * se, ci_high=estimate + SUMMARY_Z * se
-    )
+    effect = Effect(estimate=estimate, se=se, ci_low=estimate - USUAL_Z * se, ci_high=estimate + USUAL_Z * se)
     return _of_effect(control.outcome.estimate, effect)
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from rfit_engine.schema.levels import label_of, number_of, split_labelled, truth_of
 from rfit_engine.schema.trial import TrialSpec
-from rfit_engine.schema.values import listed
+from rfit_engine.schema.values import Range, listed
 
 LONGEST_NAME = 80
 MOST_VALUES_NAMED = 3
@@ -35,26 +35,38 @@ def arms_of(spec: TrialSpec) -> list[ArmName]:
     return arms
 
 
+def quoted(name: str) -> str:
+    return f"'{_tidy(name)}'"
+
+
 def column(spec: TrialSpec, name: str) -> str:
-    return f"'{_label(spec, name) or _tidy(name)}'"
+    return quoted(_label(spec, name) or name)
 
 
 def unit_of(spec: TrialSpec, name: str) -> str | None:
     return _tidy(spec.labels[name].unit or "") or None if spec.labels and name in spec.labels else None
 
 
-def counted_outcome(spec: TrialSpec) -> str:
+def counted_outcome(spec: TrialSpec, name: str | None) -> str:
     """Of an outcome that happens or not."""
+    if name:
+        return quoted(name)
+    if words := _by_rule(spec):
+        return f"{column(spec, spec.outcome)} {words}"
     values = _values(spec.positive)
     if all(truth_of(value) for value in values):
         return column(spec, spec.outcome)
     return f"{column(spec, spec.outcome)} = {_some(values)}"
 
 
-def event(spec: TrialSpec) -> str:
+def event(spec: TrialSpec, name: str | None) -> str:
     """A column of censoring says nothing of what the event is."""
+    if name:
+        return f"the event ({quoted(name)})"
     if spec.event is None:
         return "the event"
+    if words := _by_rule(spec):
+        return f"the event ({column(spec, spec.event)}{f' {words}' * (_label(spec, spec.event) is None)})"
     values, is_labelled = _values(spec.positive), _label(spec, spec.event) is not None
     are_words = len(values) <= MOST_VALUES_NAMED and all(number_of(value) is None for value in values)
     is_plain_yes = all(map(truth_of, values)) and (is_labelled or spec.competing is None)
@@ -103,6 +115,17 @@ def _unit_of_time(unit: str) -> str | None:
 
 def _label(spec: TrialSpec, name: str) -> str | None:
     return _tidy(spec.labels[name].label or "") or None if spec.labels and name in spec.labels else None
+
+
+def _by_rule(spec: TrialSpec) -> str | None:
+    """What counts, if that is a range or all but some values. It goes on from the column's name."""
+    if isinstance(spec.positive, Range):
+        return f"of {spec.positive.in_words()}"
+    if spec.positive is not None or spec.negative is None:
+        return None
+    if not isinstance(spec.negative, Range):
+        return f"other than {_some(_values(spec.negative))}"
+    return f"of {spec.negative.outside_in_words()}"
 
 
 def _values(cells: Any) -> list[str]:

@@ -86,13 +86,13 @@ class Risk(Scale):
 
     changes = ("fewer", "more")
 
-    def __init__(self, spec: TrialSpec) -> None:
+    def __init__(self, spec: TrialSpec, name: str | None) -> None:
         super().__init__(0.0, 1.0, is_complement=spec.horizon is not None)
-        self._what = names.counted_outcome(spec)
+        self._what = names.counted_outcome(spec, name)
         if spec.horizon is not None:
             length = names.horizon(spec)
             when = f"within {length}" if length else f"by time {spec.horizon:,.10g}"
-            self._what = f"{names.event(spec)} {when}"
+            self._what = f"{names.event(spec, name)} {when}"
         self.subject = f"the chance of {self._what}"
 
     def amount(self, size: float) -> str:
@@ -118,14 +118,14 @@ class RestrictedMean(Scale):
 
     changes = ("less", "more")
 
-    def __init__(self, spec: TrialSpec) -> None:
+    def __init__(self, spec: TrialSpec, name: str | None) -> None:
         assert spec.horizon
         super().__init__(0.0, spec.horizon, is_complement=spec.competing is not None)
         length, self.unit = names.horizon(spec), names.unit_of(spec, spec.outcome)
         self._span = f"Over {length}" if length else f"Up to time {spec.horizon:,.10g}"
-        self.subject = f"the time {'since' if self.is_complement else 'free of'} {names.event(spec)}"
+        self.subject = f"the time {'since' if self.is_complement else 'free of'} {names.event(spec, name)}"
         if self.is_complement and spec.higher_is_better:
-            self.subject = f"the time lost to {names.event(spec)}"
+            self.subject = f"the time lost to {names.event(spec, name)}"
 
     def _expected(self, figure: str, step: Step, who: str) -> str:
         return f"{self._span}, {self.subject} for {who} would average {figure}"
@@ -134,16 +134,18 @@ class RestrictedMean(Scale):
 class Measurement(Scale):
     """Any number, a score, an amount, a count or a rate."""
 
-    def __init__(self, spec: TrialSpec, family: Family) -> None:
+    def __init__(self, spec: TrialSpec, family: Family, name: str | None) -> None:
         super().__init__(family.link.low, family.link.high)
         self.unit = names.unit_of(spec, spec.outcome)
-        self.subject = names.column(spec, spec.outcome) + names.per_exposure(spec)
+        what = names.quoted(name) if name else names.column(spec, spec.outcome)
+        self.subject = what + names.per_exposure(spec)
 
     def _expected(self, figure: str, step: Step, who: str) -> str:
         return f"In {who}, {self.subject} would average {figure}"
 
 
-def scale_of(spec: TrialSpec, family: Family) -> Scale:
+def scale_of(spec: TrialSpec, family: Family, name: str | None = None) -> Scale:
+    """One of the `other_outcomes` goes by its `name`: its column, and that column's label, may be another's too."""
     if family.is_probability:
-        return Risk(spec)
-    return RestrictedMean(spec) if family.kind == "time_to_event" else Measurement(spec, family)
+        return Risk(spec, name)
+    return RestrictedMean(spec, name) if family.kind == "time_to_event" else Measurement(spec, family, name)

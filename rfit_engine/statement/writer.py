@@ -1,6 +1,5 @@
 """Put a statement together: which arm, how much better, on what grounds, and what to beware of."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +15,6 @@ from rfit_engine.statement.scales import scale_of
 
 AVERAGES = "These figures are averages: no trial can say how one patient will respond."
 NO_DIRECTION = "The model was not told which way is better, so this recommends no arm."
-NO_PREFERENCES = "Which arm is better depends on how much each outcome matters to the patient."
 COMPETING = "Only this event is counted: a patient who escapes it may have had a competing event first."
 UNUSUAL_PATIENT = "Take care: this patient has a value that is missing, or unlike any in the trial."
 OUTDATED = "Take care: an earlier release fitted this model, and its figures can be far off."
@@ -27,6 +25,13 @@ class Statement(NamedTuple):
     basis: Basis
 
 
+class Passage(NamedTuple):
+    """What is said of one outcome among several. Its grounds are told apart, since others may share them."""
+
+    sentences: list[str]
+    grounds: Grounds
+
+
 class Question(NamedTuple):
     pair: Pair
     is_of_every_arm: bool  # a model has several, and no two were asked for
@@ -34,8 +39,12 @@ class Question(NamedTuple):
     threshold: float
 
 
+def cautions(is_outdated: bool, is_unusual: bool) -> list[str]:
+    return [OUTDATED] * is_outdated + [UNUSUAL_PATIENT] * is_unusual
+
+
 class Writer:
-    """For the patients of one request."""
+    """Of one outcome, for the patients of one request."""
 
     def __init__(
         self,
@@ -46,110 +55,111 @@ class Writer:
         predict: Predict,
         arm_values: list[Any],
         is_outdated: bool,
+        name: str | None = None,
     ) -> None:
-        """`arm_values` are the arms as `contenders` holds them."""
-        self._question, self._arm_values = question, arm_values
+        """`arm_values` are the arms as `contenders` holds them. Only one of the `other_outcomes` has a `name`."""
+        self.name, self.is_outdated, self._n_studies = name, is_outdated, len(trial.studies or ())
+        self.question, self._arm_values = question, arm_values
         self._estimates = Estimates(predict, question.level, summary)
         common = self._estimates.fields(question.pair, question.level)["common_effect_ite"]
         self._grounds = grounds_of(trial, family, summary, not np.isnan(common).any())
-        self._scale, self._arms = scale_of(trial.spec, family), names.arms_of(trial.spec)
+        self._scale, self.arms = scale_of(trial.spec, family, name), names.arms_of(trial.spec)
         self._sign = None if trial.stated_direction is None else trial.spec.benefit_sign
-        self._cautions = [COMPETING] * (trial.spec.competing is not None) + [OUTDATED] * is_outdated
+        self.event_with_rivals = None if trial.spec.competing is None else names.event(trial.spec, name)
 
-    def statement(
-        self, patient: int, is_unusual: bool, others: Sequence["Writer"] = (), net_chance: float | None = None
-    ) -> Statement:
-        """`others` write of the further outcomes. `net_chance` is the probability of net benefit, if asked for."""
-        if not others:
-            sentences, basis = self._of_one_outcome(patient)
-        else:
-            sentences, basis = self._of_several_outcomes(patient, others, net_chance)
-        cautions = dict.fromkeys(caution for one in (self, *others) for caution in one._cautions)
-        return Statement(" ".join([*sentences, *cautions, *[UNUSUAL_PATIENT] * is_unusual]), basis)
+    def statement(self, patient: int, is_unusual: bool) -> Statement:
+        sentences, basis = self._of_one_outcome(patient)
+        sentences += self.on_the_setting(patient) + [COMPETING] * bool(self.event_with_rivals)
+        return Statement(" ".join(sentences + cautions(self.is_outdated, is_unusual)), basis)
 
-    def _of_several_outcomes(
-        self, patient: int, others: Sequence["Writer"], net_chance: float | None
-    ) -> tuple[list[str], Basis]:
-        """Only the patient's preferences can say which arm is better."""
-        (control, treated), threshold = (
-            (self._arms[arm].first for arm in self._question.pair),
-            self._question.threshold,
-        )
-        whom = "For patients like this and with these preferences, all outcomes taken together"
-        if net_chance is None:
-            sentences = []
-        elif threshold:
-            sentences = [
-                certainty.whether_worthwhile(
-                    net_chance, treated, control, self._scale.amount(threshold), whom
-                )
-            ]
-        else:
-            sentences = [certainty.which_is_better(net_chance, treated, control, whom)]
-        for writer in (self, *others):
-            sentences += writer._as_one_of_several(
-                patient, "For them" if sentences else "For patients like this"
-            )
-        sentences += [AVERAGES] + [NO_PREFERENCES] * (net_chance is None)
-        return sentences, self._grounds_for(patient).basis
-
-    def _as_one_of_several(self, patient: int, whom: str) -> list[str]:
-        grounds, pair = self._grounds_for(patient), self._question.pair
-        contrast, (control, treated) = (
-            self._estimates.contrast(grounds.basis, pair, patient),
-            (self._arms[arm] for arm in pair),
-        )
-        chance = contrast.chance_beyond(0, -1 if self._scale.is_complement else 1)
+    def on_the_setting(self, patient: int) -> list[str]:
+        """Of pooled trials: whose baseline the patient got."""
+        if not self._n_studies:
+            return []
+        pooled = f"{self._n_studies} pooled trials"
+        if study := self._estimates.fields(self.question.pair, self.question.level)["study"][patient]:
+            return [f"The figures are for the setting of {names.quoted(study)}, one of {pooled}."]
         return [
-            certainty.which_is_higher(chance, self._scale.subject, treated.first, control.first, whom),
-            self._scale.figures(contrast, treated.later, control.later, "such patients"),
-            *self._grounds_told(grounds, contrast, pair, patient, ""),
+            f"The figures are for an average setting of the {pooled}; the interval allows for settings to differ."
         ]
 
-    def _grounds_told(
-        self, grounds: Grounds, contrast: Contrast, pair: Pair, patient: int, with_which: str
+    def passage(self, patient: int, arms: list[int], is_opening: bool) -> Passage:
+        """Each of `arms` against the control, and the first of them in full."""
+        grounds, (leader, *others) = self._grounds_for(patient), arms
+        pair = (self.question.pair[0], leader)
+        contrast = self._estimates.contrast(grounds.basis, pair, patient)
+        chance = contrast.chance_beyond(0, -1 if self._scale.is_complement else 1)
+        control, treated = (self.arms[arm] for arm in pair)
+        whom = "For patients like this" if is_opening else "For them"
+        named = (treated.first, control.first) if is_opening else (treated.later, control.later)
+        sentences = [
+            certainty.which_is_higher(chance, self._scale.subject, *named, whom),
+            self._scale.figures(contrast, treated.later, control.later, "such patients"),
+        ]
+        if own := self._own_estimate(grounds, contrast, pair, patient):
+            sentences.append(f"Without the assumption given below, the estimate is {own}.")
+        return Passage(
+            sentences + self._against_the_control(others, grounds.basis, contrast, patient), grounds
+        )
+
+    def treated_arms(self, patient: int) -> list[int]:
+        """All but the control, in the order of this outcome."""
+        return [arm for arm in self._ranked(self._grounds_for(patient).basis, patient) if arm]
+
+    def amount(self, size: float) -> str:
+        return self._scale.amount(size)
+
+    def _own_estimate(self, grounds: Grounds, contrast: Contrast, pair: Pair, patient: int) -> str | None:
+        """In words, where it must be told beside the common effect."""
+        if grounds.basis != "common_effect":
+            return None
+        own = self._estimates.contrast("ite", pair, patient)
+        is_told = grounds.is_in_doubt or contrast.rules_out(own.effect)
+        return self._scale.difference(own, contrast) if is_told else None
+
+    def _against_the_control(
+        self, arms: list[int], basis: Basis, beside: Contrast, patient: int
     ) -> list[str]:
-        if grounds.basis == "common_effect":
-            own = self._estimates.contrast("ite", pair, patient)
-            if grounds.is_in_doubt or contrast.rules_out(own.effect):
-                figures = self._scale.difference(own, contrast)
-                return [grounds.why, f"Without that assumption, the estimate{with_which} is {figures}."]
-        return [grounds.why]
+        sentences = []
+        for arm in arms:
+            difference = self._scale.difference(self._estimates.contrast(basis, (0, arm), patient), beside)
+            sentences.append(f"With {self.arms[arm].later} against {self.arms[0].later}: {difference}.")
+        return sentences
 
     def _of_one_outcome(self, patient: int) -> tuple[list[str], Basis]:
-        grounds, pair, others = self._grounds_for(patient), self._question.pair, []
+        grounds, pair, others = self._grounds_for(patient), self.question.pair, []
         basis = grounds.basis
         whom, who = "For patients like this", "such patients"
         if basis == "average_effect":
             whom, who = "On average over all patients", "patients of the trial"
 
-        sentences, is_choosing = [], self._question.is_of_every_arm and self._sign is not None
-        if self._question.is_of_every_arm:
+        sentences, is_choosing = [], self.question.is_of_every_arm and self._sign is not None
+        if self.question.is_of_every_arm:
             ranked = self._ranked(basis, patient)
             leader, *others = (arm for arm in ranked if arm)
             pair = (0, leader)
             if is_choosing:
-                contenders = [self._arms[arm].first for arm in self._contenders(basis, ranked, patient)]
+                contenders = [self.arms[arm].first for arm in self._contenders(basis, ranked, patient)]
                 sentences.append(certainty.which_is_best(contenders, len(ranked), whom))
         contrast = self._estimates.contrast(basis, pair, patient)
-        if not is_choosing or self._question.threshold:
+        if not is_choosing or self.question.threshold:
             sentences.append(self._answer(contrast, pair, "For them" if sentences else whom))
 
-        control, treated = (self._arms[arm].later for arm in pair)
+        control, treated = (self.arms[arm].later for arm in pair)
         sentences.append(self._scale.figures(contrast, treated, control, who))
-        for arm in others:
-            difference = self._scale.difference(self._estimates.contrast(basis, (0, arm), patient), contrast)
-            sentences.append(f"With {self._arms[arm].later} against {control}: {difference}.")
-        sentences += self._grounds_told(grounds, contrast, pair, patient, f" with {treated}" * bool(others))
+        sentences += [*self._against_the_control(others, basis, contrast, patient), grounds.why]
+        if own := self._own_estimate(grounds, contrast, pair, patient):
+            with_which = f" with {treated}" * bool(others)
+            sentences.append(f"Without that assumption, the estimate{with_which} is {own}.")
         sentences.append(self._on_averages(contrast, treated, control))
         return sentences + [NO_DIRECTION] * (self._sign is None), basis
 
     def _grounds_for(self, patient: int) -> Grounds:
         if not self._grounds.may_yield:
             return self._grounds
-        question, contrast = self._question, self._estimates.contrast
+        question, contrast = self.question, self._estimates.contrast
         pairs = (
-            [(0, arm) for arm in range(1, len(self._arms))] if question.is_of_every_arm else [question.pair]
+            [(0, arm) for arm in range(1, len(self.arms))] if question.is_of_every_arm else [question.pair]
         )
         disagree = any(
             contrast("ite", pair, patient).disputes(contrast("common_effect", pair, patient))
@@ -158,7 +168,7 @@ class Writer:
         return SHOWN_TO_DIFFER if disagree else self._grounds
 
     def _answer(self, contrast: Contrast, pair: Pair, whom: str) -> str:
-        (control, treated), threshold = (self._arms[arm].first for arm in pair), self._question.threshold
+        (control, treated), threshold = (self.arms[arm].first for arm in pair), self.question.threshold
         if self._sign is None:
             chance = contrast.chance_beyond(0, -1 if self._scale.is_complement else 1)
             return certainty.which_is_higher(chance, self._scale.subject, treated, control, whom)
@@ -172,7 +182,7 @@ class Writer:
         if (chance := contrast.probability_of_benefit) is None:
             return AVERAGES
         claim = f"{treated} is better than {control}"
-        if self._question.threshold:
+        if self.question.threshold:
             claim = f"the benefit of {treated} is worth having"
         elif chance < 0.5:
             claim, chance = f"{control} is better than {treated}", 1 - chance
@@ -183,7 +193,7 @@ class Writer:
 
     def _ranked(self, basis: Basis, patient: int) -> list[int]:
         """The best first; or in their own order, if no way is known to be better."""
-        arms, sign = range(len(self._arms)), self._sign or 0
+        arms, sign = range(len(self.arms)), self._sign or 0
         effects = [self._estimates.contrast(basis, (0, arm), patient).effect if arm else 0.0 for arm in arms]
         return sorted(arms, key=lambda arm: -sign * effects[arm])
 
@@ -191,7 +201,7 @@ class Writer:
         """As in `contenders`, the best arm's one-sided tests against the others share the level."""
         assert self._sign
         if basis == "ite":
-            values = self._estimates.fields(self._question.pair, SUMMARY_LEVEL)["contenders"][patient]
+            values = self._estimates.fields(self.question.pair, SUMMARY_LEVEL)["contenders"][patient]
             return [self._arm_values.index(value) for value in values]
         best, *others = ranked
         standing = [best]

@@ -87,6 +87,8 @@ class Header(Frozen):
             ),
             "other outcomes": len(self.others or ()) == len(trial.others_by_name)
             and all(self._shares_resamples_with(other) for other in self.others or ()),
+            "studies": not trial.studies
+            or (options.method == "adjusted" and trial.spec.study is not None and self.format_version >= 3),
             "modifiers": trial.spec.modifiers is None
             or (options.method != "classic" and trial.may_modify.sum() == len(trial.spec.modifiers)),
             "options": options.mtry <= len(names)

@@ -21,7 +21,7 @@ class Scheme(NamedTuple):
 BOOTSTRAP = Scheme(0)
 
 
-def deal_groups(arm: U8, n_groups: int, seed: int) -> I32:
+def deal_groups(arm: U8 | I32, n_groups: int, seed: int) -> I32:
     """Each patient's group, (n,): dealt like cards, one shuffled arm after the other."""
     order = shuffled(len(arm), seed)
     order = order[np.argsort(arm[order], kind="stable")]

@@ -6,7 +6,8 @@ import numpy as np
 
 from rfit_engine.data.cohort.follow_up import longest_horizon
 from rfit_engine.data.trial import Trial
-from rfit_engine.methods.arm_means import Patients, arm_means
+from rfit_engine.methods.arm_means import arm_means
+from rfit_engine.methods.weighted_patients import Patients
 from rfit_engine.model.by_point import ARMS, ByPoint
 from rfit_engine.model.choice import arm_names
 from rfit_engine.model.model import Model
@@ -28,7 +29,7 @@ def times_out_of_reach(model: Model, trial: Trial) -> list[float]:
     """The model's further times, until which too few of these patients were followed."""
     if not (horizons := model.description.spec.horizons):
         return []
-    longest = longest_horizon(trial.observed, trial.treated)
+    longest = longest_horizon(trial.observed, trial.cohort().arm_of_study)
     return sorted({time for time in horizons if time > longest})
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from rfit_engine.data.trial import Trial
 from rfit_engine.evidence.inference.means import InfluenceEstimate
 from rfit_engine.runtime.arrays import F64, I32, Flags
-from rfit_engine.schema.summary import Effect
+from rfit_engine.schema.effect import Effect
 from rfit_engine.trees.resampling import shuffled
 
 N_RANKS = 128  # predictions within one of these count as tied, which moves the result by about 0.0001
@@ -34,7 +34,7 @@ def c_statistic(trial: Trial, predicted: F64, among: Flags) -> Effect | None:
 def c_for_benefit(trial: Trial, prediction: F64) -> Effect | None:
     """Each patient of the smaller arm is paired with the one of the same rank of predicted effect in the other."""
     spec = trial.description.spec
-    if spec.propensity or spec.weight or spec.cluster:
+    if spec.propensity or spec.weight or spec.cluster or trial.design.stratum is not None:
         return None  # the pairs would not be like for like, or not independent
     order = np.lexsort((shuffled(len(prediction), 0), prediction))
     arms = [order[trial.treated[order] == arm] for arm in (0, 1)]

@@ -13,8 +13,9 @@ from rfit_engine.model.choice import arm_names
 from rfit_engine.model.model import Model
 from rfit_engine.outcomes.families.links import Logit
 from rfit_engine.runtime.arrays import F64, Flags
-from rfit_engine.schema.summary import Effect
+from rfit_engine.schema.effect import Effect
 from rfit_engine.schema.validation import Calibration, OtherValidation, OutcomeCalibration, Validation
+from rfit_engine.statement.units import units_of
 from rfit_engine.trees.resampling import shuffled
 from rfit_engine.validation.chances import chance_calibration
 from rfit_engine.validation.concordance import c_for_benefit, c_statistic
@@ -57,6 +58,7 @@ def validate(model: Model, second: SecondTrial, n_jobs: int | None = None) -> Va
         average,
         calibration,
         curve,
+        units_of(model.description.spec, average, is_binary=trial.description.outcome_kind == "binary"),
     )
     return Validation(
         verdict=verdict,

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from rfit_engine.data.cells.codebook import Codebook
 from rfit_engine.data.encoding.covariates import Covariate
+from rfit_engine.data.other_outcomes import naming, warnings_of_others
 from rfit_engine.data.reading import NOTHING_KNOWN, read_trial, reread_trial
 from rfit_engine.data.table.columns import LevelIndex
 from rfit_engine.data.trial import Trial
@@ -17,15 +18,15 @@ from rfit_engine.methods.protocol import Pair
 from rfit_engine.model.model import Model
 from rfit_engine.runtime.errors import InputError
 from rfit_engine.schema.description import TrialDescription
-from rfit_engine.schema.levels import label_of
+from rfit_engine.schema.levels import label_of, number_of
 from rfit_engine.schema.parts import OutcomeSpec
 from rfit_engine.schema.validation import Shift
 from rfit_engine.schema.validation_request import ValidationSpec
-from rfit_engine.schema.values import Frozen, listed
+from rfit_engine.schema.values import Frozen, Range, listed, named_values
 from rfit_engine.schema.wording import quote, quote_some
 from rfit_engine.storage.outdated import refit_warnings
 from rfit_engine.validation.chances import times_out_of_reach
-from rfit_engine.validation.request import renamed_covariates, spec_for
+from rfit_engine.validation.request import fields_of_others, renamed_covariates, spec_for
 from rfit_engine.validation.shift import shift_warnings, shifts
 
 NEARLY_ALL = 0.95
@@ -60,18 +61,37 @@ def read_second_trial(
     own: Trial | None = None,
 ) -> SecondTrial:
     """With the model's `own` trial at hand, patients who are in both can be found."""
+    main = _read_one_outcome(model, frame, request, codebook, own, is_main=True)
+    warnings = list(main.setting.trial.warnings)
+    others = _read_others(model, frame, request, codebook, own, warnings)
+    settings = {name: other.setting for name, other in others.items()}
+    warnings += warnings_of_others(main.trial, {name: other.trial for name, other in others.items()})
+    description = main.setting.trial.model_copy(update={"warnings": warnings})
+    setting = main.setting.model_copy(update={"trial": description, "others": settings})
+    return SecondTrial(replace(main.trial, description=description), setting, tuple(others.values()))
+
+
+def _read_one_outcome(
+    model: Model,
+    frame: pl.DataFrame,
+    request: ValidationSpec,
+    codebook: Codebook,
+    own: Trial | None,
+    *,
+    is_main: bool,
+) -> SecondTrial:
     warnings = refit_warnings(model.description, model.options.method)
     spec, pair = spec_for(model, request, frame, warnings)
     direction = {"higher_is_better": spec.higher_is_better}
     try:
         trial = read_trial(
             frame,
-            spec.model_copy(update={"higher_is_better": True, "horizons": None, "other_outcomes": None}),
+            spec.model_copy(update={"higher_is_better": True, "horizons": None}),
             codebook._replace(nominal=()),
             renamed_covariates(model, request),
         )
     except InputError as error:
-        raise _explained(error, request) from None
+        raise _explained(error, request, is_main) from None
     if _is_the_models_own(model, trial):
         raise InputError(OWN_TRIAL, field="dataset_id")
     warnings += _check_the_outcome(model, trial, request)
@@ -84,33 +104,43 @@ def read_second_trial(
     warnings += (_shared_patients(own, trial) if own else [NOT_COMPARED]) + shift_warnings(
         shift, len(trial.treated)
     )
-    others = _read_others(model, frame, request, codebook, warnings)
     found = {
         "spec": trial.description.spec.model_copy(update=direction),
         "direction": model.description.direction,
         "warnings": [*warnings, *trial.description.warnings],
     }
     description = trial.description.model_copy(update=found)
-    settings = {name: other.setting for name, other in others.items()}
-    setting = Setting(trial=description, pair=pair, shift=shift, others=settings)
-    return SecondTrial(replace(trial, description=description), setting, tuple(others.values()))
+    return SecondTrial(
+        replace(trial, description=description), Setting(trial=description, pair=pair, shift=shift)
+    )
 
 
 def _read_others(
-    model: Model, frame: pl.DataFrame, request: ValidationSpec, codebook: Codebook, warnings: list[str]
+    model: Model,
+    frame: pl.DataFrame,
+    request: ValidationSpec,
+    codebook: Codebook,
+    own: Trial | None,
+    warnings: list[str],
 ) -> dict[str, SecondTrial]:
-    """Each must have the columns and the coding that it had in the model's trial."""
-    shared = {
-        name: getattr(request, name) for name in request.model_fields_set - OutcomeSpec.model_fields.keys()
-    }
+    """One that cannot be read is left out, unless the request says how to read it."""
+    of_the_table = request.model_fields_set - {*OutcomeSpec.model_fields, "other_outcomes"}
+    shared, given = {name: getattr(request, name) for name in of_the_table}, fields_of_others(model, request)
+    own_trials = dict(zip(model.others, own.others if own else (), strict=False))
     others = {}
     for name, other in model.others.items():
+        asked = ValidationSpec(**shared, **given.get(name, {}))
         try:
-            others[name] = read_second_trial(other, frame, ValidationSpec(**shared), codebook)
+            others[name] = _read_one_outcome(
+                other, frame, asked, codebook, own_trials.get(name), is_main=False
+            )
         except InputError as error:
-            cause = error.__context__ or error  # without the advice on fields that only the main outcome has
+            if name in given:
+                with naming(name):
+                    raise
             warnings.append(
-                f"Outcome {quote(name)} is not validated, since it cannot be read as before. {cause}"
+                f"Outcome {quote(name)} is not validated. {error} "
+                "If this trial names or codes it otherwise, say so in `other_outcomes`."
             )
     return others
 
@@ -122,14 +152,15 @@ def reread_second_trial(model: Model, frame: pl.DataFrame, setting: Setting) -> 
     return SecondTrial(reread_trial(frame, setting.trial, covariates), setting, tuple(others))
 
 
-def _explained(error: InputError, request: ValidationSpec) -> InputError:
+def _explained(error: InputError, request: ValidationSpec, is_main: bool) -> InputError:
     """The field at fault may be one that came from the model."""
     if error.field == "horizon":
         advice = "The horizon is the model's, so this trial cannot validate it."
     elif error.field == "where" and request.where is None:
         advice = "That is the model's own `where`; give another, or `{}` for all rows."
     elif (
-        error.field in ValidationSpec.model_fields
+        is_main
+        and error.field in ValidationSpec.model_fields
         and error.row is None
         and getattr(request, error.field) is None
     ):
@@ -142,11 +173,19 @@ def _explained(error: InputError, request: ValidationSpec) -> InputError:
 def _check_the_outcome(model: Model, trial: Trial, request: ValidationSpec) -> list[str]:
     """That the model's coding, and its scale, suit this trial's values."""
     known, spec = model.description.coded_values, trial.description.spec
-    if known and request.positive is None:
+    # A rule for numbers holds for those that the first trial happened to lack.
+    is_by_rule = isinstance(spec.positive, Range) or bool(
+        model.description.rest_is_positive
+        and None not in map(number_of, trial.description.coded_values or ())
+    )
+    if known and request.positive is None and not is_by_rule:
         index, stated = (
             LevelIndex(known, yes_no=False),
             LevelIndex(
-                [label_of(value) or "" for value in (*listed(request.negative), *listed(request.competing))]
+                [
+                    label_of(value) or ""
+                    for value in (*named_values(request.negative), *listed(request.competing))
+                ]
             ),
         )
         if new := [
@@ -163,8 +202,8 @@ def _check_the_outcome(model: Model, trial: Trial, request: ValidationSpec) -> l
     bounds, values = model.description.spec.bounds, trial.observed.value
     if bounds and (count := int(((values < bounds[0]) | (values > bounds[1])).sum())):
         return [
-            f"{count} outcomes lie outside the model's scale of {bounds[0]:g} to {bounds[1]:g}. "
-            "If they stand for missing, list them in `missing_codes`."
+            f"{count} outcomes in {quote(spec.outcome)} lie outside the model's scale of "
+            f"{bounds[0]:g} to {bounds[1]:g}. If they stand for missing, list them in `missing_codes`."
         ]
     return []
 

@@ -5,7 +5,8 @@ import polars as pl
 
 from rfit_engine.data.encoding.covariates import Covariate, Numeric
 from rfit_engine.data.encoding.profile import Profile, profiles_of
-from rfit_engine.data.table.rows import Rows, chosen_rows
+from rfit_engine.data.table.long import trial_rows
+from rfit_engine.data.table.rows import Rows
 from rfit_engine.data.table.values import Values
 from rfit_engine.data.trial import Trial
 from rfit_engine.model.model import Model
@@ -21,7 +22,7 @@ def shifts(model: Model, trial: Trial, frame: pl.DataFrame) -> list[Shift]:
     covariates = model.header.covariates
     # Without profiles, the evenly spaced quantiles that every model holds stand in for its patients.
     old = model.header.profiles or profiles_of(covariates, model.arrays["reference"])
-    rows = chosen_rows(frame, trial.description.spec)
+    rows = trial_rows(frame, trial.description.spec)
     rows = rows.subset(np.isin(rows.numbers, trial.rows))
     found = [
         _shift(covariate, profiles, trial, j, rows)

@@ -3,9 +3,11 @@
 import math
 from typing import NamedTuple
 
-from rfit_engine.schema.summary import DecisionPoint, Effect
+from rfit_engine.schema.effect import Effect
+from rfit_engine.schema.summary import DecisionPoint
 from rfit_engine.schema.validation import Calibration, Verdict
-from rfit_engine.schema.wording import quote_some, rounded
+from rfit_engine.schema.wording import quote_some
+from rfit_engine.statement.units import Ruler, Units
 
 Z = 1.96
 FLAT = 0.15  # predictions whose spread is under this share of their mean say the same of everyone
@@ -28,13 +30,13 @@ class _Finding(NamedTuple):
 
 
 def judge(
-    claim: Claim, average: Effect, calibration: Calibration, curve: list[DecisionPoint]
+    claim: Claim, average: Effect, calibration: Calibration, curve: list[DecisionPoint], units: Units
 ) -> tuple[Verdict, list[str]]:
     findings = [
-        _on_the_average(claim, average, calibration.mean_error),
+        _on_the_average(claim, average, calibration.mean_error, units),
         _on_differences(claim, calibration.slope),
     ]
-    reasons = [*(finding.words for finding in findings), _on_acting(curve[0])]
+    reasons = [*(finding.words for finding in findings), _on_acting(curve[0], units)]
     if any(finding.holds is False for finding in findings):
         return "does not hold", reasons
     return "holds" if all(
@@ -42,9 +44,12 @@ def judge(
     ) else "this trial is too small to say", reasons
 
 
-def _on_the_average(claim: Claim, average: Effect, error: Effect) -> _Finding:
+def _on_the_average(claim: Claim, average: Effect, error: Effect, units: Units) -> _Finding:
     typical = math.hypot(claim.mean, claim.spread)
-    facts = f"The model predicts an average effect of {rounded(claim.mean)}, and this trial shows {average.in_words()}"
+    facts = (
+        f"The model predicts that with the treatment {units.subject} is {units.change(claim.mean)}, and in this "
+        f"trial it was {units.change_in_words(average)}"
+    )
     beyond_chance = abs(error.estimate) > math.hypot(error.ci_high - error.estimate, Z * claim.se)
     if beyond_chance and abs(error.estimate) > TOLERATED_ERROR * typical:
         return _Finding(False, f"{facts}: they differ by more than chance in both trials explains.")
@@ -64,7 +69,7 @@ def _on_differences(claim: Claim, slope: Effect | None) -> _Finding:
         return _Finding(
             True, "The model gives everyone about the same effect, so only its average is judged."
         )
-    facts = f"The calibration slope is {slope.in_words()}, where 1 is right"
+    facts = f"The calibration slope is {Ruler().in_words(slope)}, where 1 is right"
     if slope.ci_high < 1 and slope.estimate < TOLERATED_SLOPES[0]:
         seen = "are smaller than predicted" if slope.side > 0 else "that the model predicts are not seen"
         return _Finding(False, f"{facts}: the differences between patients {seen}.")
@@ -77,9 +82,11 @@ def _on_differences(claim: Claim, slope: Effect | None) -> _Finding:
     return _Finding(None, f"{facts}: that does not tell whether the differences between patients are real.")
 
 
-def _on_acting(point: DecisionPoint) -> str:
-    if point.share_treated in (0, 1):
-        who = "Every" if point.share_treated else "No"
-        return f"{who} patient is predicted to benefit; the decision curve shows for whom that is enough."
+def _on_acting(point: DecisionPoint, units: Units) -> str:
+    if point.share_treated == 0:
+        return "No patient is predicted to do better on this outcome with the treatment."
+    if point.share_treated == 1:
+        return "Every patient is predicted to benefit; the decision curve shows for whom that is enough."
     rival = "everyone" if point.treat_all.estimate > 0 else "no one"
-    return f"Treating those who are predicted to benefit gains {point.gain.in_words()} over treating {rival}."
+    gain = units.benefit.in_words(point.gain)
+    return f"Treating those who are predicted to benefit gains {gain} over treating {rival}."

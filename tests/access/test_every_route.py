@@ -7,7 +7,7 @@ from fastapi.routing import iter_route_contexts
 
 from app.main import create_app
 from app.settings import Settings
-from tests.e2e.trials import REQUEST, ask_for_fit, body_of, patients, problem_of, the_trial
+from tests.e2e.trials import REQUEST, ask_for_fit, body_of, patients, problem_of, the_trial, upload
 from tests.support.keys import bearer
 
 PUBLIC = {
@@ -56,6 +56,7 @@ def ask(client, route, model, model_name=None, **options):
         "POST /v1/models": REQUEST | {"dataset_id": model["dataset_id"]},
         "POST /v1/models/{model_id}/predict": {"patients": patients(1).to_dicts()},
         "POST /v1/datasets/join": {"left": model["dataset_id"], "right": model["dataset_id"], "on": "id"},
+        "POST /v1/datasets/stack": {"datasets": {"ours": model["dataset_id"], "other": "0" * 32}},
         "POST /v1/models/{model_id}/validations": {"dataset_id": model["dataset_id"]},
         "PUT /v1/aliases/{alias}": {"model_id": names["model_id"]},
     }
@@ -95,6 +96,13 @@ def test_no_route_shows_or_changes_another_projects_things(ours, theirs, model, 
             else:
                 problem_of(response, 404)
     assert body_of(ours.analyst.get("/v1/models/ours/effects"))["model_id"] == model["id"]
+
+
+def test_a_stack_takes_no_dataset_of_another_project(ours, theirs, model):
+    datasets = {"own": upload(theirs.admin, the_trial(seed=1)), "other": model["dataset_id"]}
+    refusal = problem_of(theirs.admin.post("/v1/datasets/stack", json={"datasets": datasets}), 404)
+    assert model["dataset_id"] in refusal["detail"]
+    assert theirs.admin.delete(f"/v1/datasets/{datasets['own']}").status_code == 204
 
 
 def test_an_alias_works_wherever_an_id_does(ours, model, routes):

@@ -46,7 +46,7 @@ def test_every_way_to_upload_gives_the_same_dataset(service, request_):
         ({"content": b"a,b\n"}, "no rows"),
         ({"json": {"rows": []}}, "no rows"),
         ({"json": {"row": ROWS}}, "Did you mean 'rows'?"),
-        ({"json": {"rows": [{"a": 1}, 2]}}, "rows.1"),
+        ({"json": {"rows": [{"a": 1}, 2]}}, "rows, item 2"),
         ({"json": {"rows": ROWS, "name": "a\0b"}}, "name"),
         ({"json": {"rows": ROWS} | NAMED, "params": NAMED}, "twice"),
         ({"content": b'{"rows": [', "headers": {"Content-Type": "application/json"}}, "not valid JSON"),

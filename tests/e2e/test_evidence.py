@@ -1,5 +1,7 @@
 """The summary, the report, and what the evidence adds to predictions."""
 
+import html
+
 import numpy as np
 import polars as pl
 import pytest
@@ -46,7 +48,7 @@ def test_the_summary_is_the_librarys_and_travels_with_the_file(client, model):
 def test_the_report_is_a_page_with_the_verdict(client, model):
     report = get(client, model, "report")
     assert (report.status_code, report.headers["content-type"]) == (200, "text/html; charset=utf-8")
-    assert summary_of(client, model)["verdict"][0] in report.text
+    assert summary_of(client, model)["verdict"][0] in html.unescape(report.text)
 
 
 def test_a_model_imported_without_a_summary_says_so_and_predicts(client, model):

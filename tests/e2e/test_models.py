@@ -54,10 +54,10 @@ def test_a_model_shows_its_request_with_the_defaults_filled_in(service):
     ("change", "field", "words"),
     [
         ({"ntrees": 10}, "ntrees", "Did you mean 'n_trees'?"),
-        ({"n_trees": 0}, "n_trees", "greater than"),
+        ({"n_trees": 0}, "n_trees", "from 2 to 100,000"),
         ({"outcome": "yy"}, "outcome", "yy"),
         ({"covariates": ["x1", "x9"]}, "covariates", "x9"),
-        ({"covariates": None}, "covariates", "valid"),
+        ({"covariates": None}, "covariates", "a list of 1 or more"),
         ({"mtry": 6}, "mtry", "5"),
     ],
 )

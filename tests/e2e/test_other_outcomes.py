@@ -38,6 +38,7 @@ def test_net_benefit_is_the_same_by_json_by_file_and_on_the_command_line(sqlite_
         "arms",
         "curve",
         "levels",
+        "study",
     }
     (plain,) = body_of(ask_to_predict(client, model, TRIAL[:1]))["predictions"]
     assert "net_benefit" not in plain and plain["other_outcomes"] == said["other_outcomes"]
@@ -51,6 +52,8 @@ def test_net_benefit_is_the_same_by_json_by_file_and_on_the_command_line(sqlite_
         assert problem_of(client.get(f"{url}/effects", params={"preferences": wrong}))["field"].startswith(
             "preferences"
         )
+    negative = problem_of(ask_to_predict(client, model, TRIAL[:1], preferences={"harm": -2}))
+    assert "needs no minus sign" in negative["detail"]
 
     TRIAL.write_csv(tmp_path / "trial.csv")
     settings = REQUEST | {"covariates": ",".join(COVARIATES), "other_outcomes": json.dumps(HARM)}
@@ -79,3 +82,18 @@ def test_each_outcome_is_validated_and_deleting_the_dataset_forgets_each_ones_ro
     found = body_of(client.get(f"/v1/validations/{found['id']}"))
     others = [one["other_outcomes"][0]["trial"] for one in (summary_of(client, model), found)]
     assert [one["left_out"][0]["rows"] for one in (*after["other_descriptions"], *others)] == [[]] * 3
+
+
+def test_a_second_trial_can_rename_an_outcome_over_http_and_on_the_command_line(sqlite_service, tmp_path):
+    client, renamed = sqlite_service.client, {"name": "harm", "outcome": "bled"}
+    model, second = fit(client, TRIAL, **FIELDS), SECOND.rename({"harm": "bled"})
+    found = ask_to_validate(client, model, second, other_outcomes=[renamed]).json()
+    (harm,) = found["other_outcomes"]
+    assert any(warning.startswith("Outcome 'harm': ") for warning in found["warnings"])
+    assert "not at hand" not in " ".join(harm["warnings"])
+
+    (tmp_path / "model.rfit").write_bytes(client.get(f"/v1/models/{model['id']}/file").content)
+    second.write_csv(tmp_path / "second.csv")
+    command = [RFIT, "validate", "model.rfit", "second.csv", "--other-outcomes", json.dumps(renamed)]
+    said = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True).stdout
+    assert json.loads(said)["other_outcomes"][0]["average_effect"] == harm["average_effect"]

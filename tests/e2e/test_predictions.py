@@ -33,6 +33,7 @@ def fields_for_two_arms(schema):
         "arms",
         "statement",
         "statement_basis",
+        "study",
         "curve",
         "levels",
         "other_outcomes",

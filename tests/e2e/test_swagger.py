@@ -19,6 +19,7 @@ IN_PAGE_ORDER = [
     "list_validations",
     "follow_a_validation",
     "read_a_validations_report",
+    "stack_datasets",
     "download_a_model",
     "import_a_model",
     "set_an_alias",

@@ -53,6 +53,10 @@ def test_from_a_file_to_the_report_and_one_patient(sqlite_service, visitor, tmp_
     report = page.frame_locator("iframe").locator(".verdict")
     expect(report).to_contain_text("The effect differs between patients", timeout=PATIENCE)
     expect(report).to_have_css("border-left-width", "4px")
+    for link, start in (("Figure 1 as SVG", "<?xml"), ("Table 2 as CSV", "Arm,Patients")):
+        with page.expect_download() as saved:
+            page.frame_locator("iframe").get_by_role("link", name=link).click()
+        assert saved.value.path().read_text(encoding="utf-8-sig").startswith(start)
     visitor.assert_sound()
     model = body_of(client.get(f"/v1/models/{page.url.rpartition('/')[2]}"))
     with page.expect_download() as saved:

@@ -101,5 +101,5 @@ def test_the_worked_validation_finds_what_the_text_says(sqlite_service, real_dat
     printed = run(
         [sys.executable, "-c", block("validation.md", "python", sqlite_service.url)], real_data, NO_PROXY
     )
-    for finding in ("this trial is too small to say", "shows -0.014", "c-statistic under SK: 0.81"):
+    for finding in ("this trial is too small to say", "trial it was 1.4", "c-statistic under SK: 0.81"):
         assert finding in printed

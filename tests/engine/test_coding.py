@@ -151,7 +151,7 @@ def test_a_saved_model_reads_missing_codes_in_new_patients_and_reports_its_codin
     answer = model.predict([{"x2": x2, "smoker": smoker} for x2, smoker in cells])
     assert len(set(answer.ite)) == 1 and not any(answer.warnings)
     page = render_report(summarise(model, model.own_trial(frame))).replace("&#39;", "'")
-    for words in ("'dose' is 'low' or 'high'", "'-99' stands for missing", "<td>&lt;Renin&gt; (ng/l)</td>"):
+    for words in ("'dose' is 'low' or 'high'", "'-99' stands for missing", "&lt;Renin&gt; (ng/l), mean"):
         assert words in page
 
 

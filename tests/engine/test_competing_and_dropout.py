@@ -129,6 +129,13 @@ def test_the_tipping_point_moves_the_interval_onto_zero(effect):
     assert f"would {'include' if effect else 'exclude'} zero" in found.verdict[-1]
 
 
+def test_the_verdict_says_when_the_missing_change_it():
+    summary = summary_of(with_dropout(3000, 0.0))
+    assert summary.average_effect.side and not summary.dropout.average_effect.side
+    assert "changes the verdict" in summary.verdict[-1]
+    assert f"{abs(summary.dropout.average_effect.ci_high):.2f}"[:3] in summary.verdict[-1]
+
+
 def test_a_risk_cannot_tip_beyond_its_bounds():
     frame = with_dropout(600, 3).with_columns(y=pl.when(pl.int_range(600) > 9).then(pl.col("full") > 1))
     assert "No possible outcomes" in summary_of(frame).dropout.verdict[-1]
@@ -143,4 +150,4 @@ def test_nothing_in_a_dropouts_row_stops_the_fit_and_those_who_cannot_be_used_ar
         c=pl.int_range(400) // 4,
     )
     found = summary_of(frame, weight="w", cluster="c").dropout
-    assert found.n_randomized == 399 and found.verdict[-1].startswith("1 patients")
+    assert found.n_randomized == 399 and ": 1 of the patients" in found.verdict[-1]

@@ -22,7 +22,7 @@ from rfit_engine import (
     summarise,
     validate,
 )
-from tests.engine.trials import model_of, trial_of
+from tests.engine.trials import model_of, step_trial, trial_of
 
 SETTING = {setting.name: setting for setting in OF_TIMES}
 CROSSING, COMPETING = "early harm to the old, and late benefit", "competing events"
@@ -114,6 +114,33 @@ def test_the_three_states_add_up_and_each_lies_near_the_truth():
     assert np.abs(competing[:, : -len(extreme)] - trial.competing).mean() < 0.04
 
 
+def test_the_three_states_keep_the_trials_shares_where_nearly_everyone_has_a_competing_event():
+    rng = np.random.default_rng(0)
+    x, arm = rng.normal(size=1500), rng.permutation(1500) % 2
+    times = rng.exponential([20 * np.exp(0.3 * arm), 5 * np.exp(-0.7 * x)])
+    table = pl.DataFrame({"x": x, "arm": arm, "y": times.min(axis=0), "status": 1 + times.argmin(axis=0)})
+    spec = {"covariates": ["x"], "event": "status", "competing": 2, "horizon": 10, "horizons": [5, 20]}
+    curve = model_of(table, n_trees=30, **spec).predict(table).curve
+    seen = [(times.min(axis=0)[arm == k, None] > curve.points).mean(axis=0) for k in (0, 1)]
+    np.testing.assert_allclose(outcomes(curve, "neither").mean(axis=1), seen, atol=0.015)
+
+
+def test_one_early_event_in_hundreds_leaves_survival_then_in_little_doubt():
+    trial = SETTING["one hazard ratio"].draw(0)
+    first = trial.table.filter(status=1)["y"].min()
+    model = model_of(trial.table, n_trees=30, **SPEC | {"horizons": [1.01 * first]})
+    curve = model.predict(trial.new).curve
+    assert min(curve[f"outcome_{arm}_low"][:, 0].mean() for arm in ARMS) > 0.85
+
+
+def test_a_share_of_none_in_a_second_trial_has_an_interval():
+    _, model = fitted(COMPETING)
+    second = SETTING[COMPETING].draw(1).table.filter((pl.col("status") < 2) | (pl.col("y") > 0.6))[:200]
+    rows = validate(model, read_second_trial(model, second, ValidationSpec())).chance_calibration
+    unseen = [row.observed for row in rows if (row.of, row.time) == ("competing event", 0.5)]
+    assert [(one.estimate, one.ci_high) for one in unseen] == [(0, pytest.approx(0.037, abs=0.006))] * 2
+
+
 @pytest.mark.parametrize("measure", ["survival_probability", "restricted_mean"])
 @pytest.mark.parametrize("first_competing_event", [0, 3.2])
 def test_competing_events_alone_bring_the_three_states(measure, first_competing_event):
@@ -156,6 +183,15 @@ def test_times_that_cannot_be_honoured_are_refused(fields, words):
     assert refusal.value.field == "horizons"
 
 
+@pytest.mark.parametrize(("first", "advised"), [(23, 30), (0.3, 0.4), (900, 1000)])
+def test_a_time_before_the_first_event_is_refused_with_a_round_one_that_is_late_enough(first, advised):
+    table = step_trial().with_columns(y=first * np.linspace(1, 9, 400), status=1)
+    fields = {"covariates": ["x1"], "event": "status", "horizon": 5 * first}
+    with pytest.raises(InputError, match=f"raise it: {advised} is late enough"):
+        trial_of(table, horizons=[first / 2], **fields)
+    trial_of(table, horizons=[advised], **fields)
+
+
 @pytest.mark.filterwarnings("ignore::rfit_engine.RFITWarning")
 def test_the_class_gives_them_by_patient_by_field_and_in_a_table():
     table = SETTING["one hazard ratio"].draw(0).table
@@ -188,7 +224,7 @@ def test_the_summarys_curves_are_aalen_johansens_with_the_numbers_at_risk():
         (4, 20),
         (5, 10),
     ]
-    plot = re.search(r'base64,([^"]*)" alt="Each arm\'s curve', render_report(summary))[1]
+    plot = re.search(r'base64,([^"]*)" alt="The cumulative incidence', render_report(summary))[1]
     assert all(
         words in base64.b64decode(plot).decode() for words in ("number at risk", "a competing event", ">40<")
     )

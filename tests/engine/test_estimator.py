@@ -172,12 +172,12 @@ def test_warnings_of_the_fit_reach_the_python_user():
     [
         (lambda: quick(n_trees=0).fit(TRIAL, "arm", "y"), "n_trees"),
         (lambda: quick(covariates="x1").fit(TRIAL, "arm", "y"), "`covariates`: .* list"),
-        (lambda: quick(where=["x1"]).fit(TRIAL, "arm", "y"), "`where`: .* dictionary"),
+        (lambda: quick(where=["x1"]).fit(TRIAL, "arm", "y"), "`where`: Give an object"),
         (lambda: quick(mtry=6).fit(TRIAL, "arm", "y"), "only 5 covariates"),
         (lambda: quick().fit(X, TRIAL["arm"][:10], TRIAL["y"]), "10 values, but X has 400"),
-        (lambda: quick().fit(TRIAL, TRIAL["arm"], TRIAL["y"]), "like the treatment"),
+        (lambda: quick(covariates=["y"]).fit(TRIAL, TRIAL["arm"], TRIAL["y"]), "named twice"),
         (lambda: quick().fit(TRIAL, "arm", "y").predict(np.zeros((3, 4))), "5 columns"),
-        (lambda: quick().fit(TRIAL, "arm", "y").predict(X, level=95), "between 0 and 1"),
+        (lambda: quick().fit(TRIAL, "arm", "y").predict(X, level=95), "above 0 and below 1"),
     ],
 )
 def test_misuse_is_refused_with_its_cause(misuse, message):

@@ -12,7 +12,8 @@ from rfit_engine.evidence.heterogeneity.scan import Targets, scan
 from rfit_engine.evidence.inference.crossfit import CrossFit, Fold
 from rfit_engine.evidence.inference.means import mean_of
 from rfit_engine.evidence.inference.regression import cox_terms, glm_terms, least_squares_terms
-from rfit_engine.methods.arm_means import Patients, arm_means, difference
+from rfit_engine.methods.arm_means import arm_means, difference
+from rfit_engine.methods.weighted_patients import Patients
 from rfit_engine.outcomes.families.links import Identity, Logit
 from rfit_engine.outcomes.pseudo_outcomes.censoring import FollowUp
 
@@ -83,7 +84,9 @@ def test_with_no_censoring_fine_and_grays_ratio_is_coxs_with_the_competing_at_ri
 
 def test_patients_are_ranked_within_their_folds():
     folds = CrossFit([Fold(ALONE[:200], None), Fold(ALONE[200:], None)], None)
-    np.testing.assert_allclose(ranks_within_folds(1.0 * ALONE, ONES, folds), (ALONE % 200 + 0.5) / 200)
+    np.testing.assert_allclose(
+        ranks_within_folds(1.0 * ALONE, Design.simple(ARM), folds), (ALONE % 200 + 0.5) / 200
+    )
 
 
 def scanned(x, score, cluster=ALONE):

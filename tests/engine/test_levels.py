@@ -90,7 +90,7 @@ def test_several_arms_and_weights_keep_each_arms_shares():
 def test_a_validation_sets_each_levels_chance_against_its_share():
     model, second = model_of(TRIAL.table, n_trees=20), OF_GRADES[0].draw(1).table
     found = validate(model, read_second_trial(model, second, ValidationSpec()))
-    assert len(found.chance_calibration) == 14 and "with level <bdi>7" in render_validation(found)
+    assert len(found.chance_calibration) == 14 and "with level 7" in render_validation(found)
     for row in found.chance_calibration:
         assert row.observed.estimate == pytest.approx((second.filter(arm=row.arm)["y"] == row.level).mean())
         assert row.predicted == pytest.approx(row.observed.estimate, abs=0.08)

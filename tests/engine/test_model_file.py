@@ -22,6 +22,7 @@ OUTCOMES = {
     "time_to_event": ((pl.col("y") / 2).exp(), {"event": "event", "horizon": 2}),
     "grades": (pl.col("y").round().clip(0, 2) + 1, {}),
     "other outcomes": (pl.col("y"), {"other_outcomes": [{"name": "harm", "outcome": "event"}]}),
+    "pooled": (pl.col("y") > 1, {"study": "years", "strata": ["event"], "subgroups_by": ["site"]}),
     "curves": (
         (pl.col("y") / 2).exp(),
         {"event": "status", "competing": 2, "horizon": 2, "horizons": [1], "measure": "survival_probability"},

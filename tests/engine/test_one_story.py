@@ -11,6 +11,7 @@ from benchmarks.speed.resamples import analyse, n_wordings
 from rfit_engine import Options, Summary, fit, summarise
 from rfit_engine.report.summary import render
 from rfit_engine.schema.wording import p_in_words
+from tests.engine.reports import rows
 from tests.engine.trials import analysed, step_trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::rfit_engine.RFITWarning")
@@ -43,7 +44,12 @@ def test_a_subgroups_row_can_be_checked_by_hand(seed):
         )
         assert group.unadjusted_effect.estimate == pytest.approx(treated.mean() - control.mean())
         assert group.effect.estimate == pytest.approx(group.unadjusted_effect.estimate, abs=0.03)
-    assert "0.107 (28)" in render(summary)
+    shown = rows(render(summary), "subgroups that were found")
+    assert ("28", 10.7) in [
+        (row[f"{arm}: patients"], round(float(row[f"{arm}: chance (%)"]), 1))
+        for row in shown
+        for arm in ("the control", "the treatment")
+    ]
 
 
 def test_a_chosen_subgroups_interval_is_wider_than_its_own_patients_would_give():

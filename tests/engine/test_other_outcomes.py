@@ -208,7 +208,10 @@ def test_the_statement_tells_both_and_names_an_arm_only_given_preferences():
 
     assert "'y' is very likely higher" in said() and "would have 'harm'" in said()
     assert "better than" not in said() and "how much each outcome matters" in said()
-    assert "together, the treatment (arm 1) is very likely better" in said(preferences={"harm": 0})
+    assert "together, the treatment (arm 1) is very likely better" in said(preferences={"harm": 0.001})
+    for preferences in ({}, {"harm": 0}):
+        assert "which count 'harm' for nothing, the treatment (arm 1) is" in said(preferences=preferences)
+        assert "together" not in said(preferences=preferences)
     assert "together, the control (arm 0) " in said(preferences={"harm": 100})
 
 

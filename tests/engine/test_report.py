@@ -1,8 +1,13 @@
+"""The report in a browser: safe with any name, whole on any screen, and with downloads that work."""
+
+from xml.etree import ElementTree
+
 import numpy as np
 import polars as pl
 import pytest
 
-from rfit_engine import RFIT
+from rfit_engine import RFIT, render_report
+from tests.engine import reports
 from tests.engine.trials import step_trial
 
 HOSTILE = [
@@ -38,10 +43,57 @@ def test_the_report_needs_no_network_and_shows_hostile_names_as_text(page, tmp_p
     assert "seed: 1" in text
 
 
+def test_hostile_names_stay_text_in_every_download(page):
+    arms = ["=cmd|' /C calc'!A0", "<b>" + "long" * 15]
+    frame = step_trial(200).with_columns(arm=pl.col("arm").replace_strict(dict(enumerate(arms))))
+    summary = reports.summary_of(frame, control=arms[0], labels={"y": {"unit": "</text>"}})
+    groups = [reports.named("@site", ["+1+1", *HOSTILE])]
+    report = render_report(summary.model_copy(update={"named_subgroups": groups}))
+    for name in reports.captions(report):
+        if name.startswith("figure"):
+            tags = {
+                part.tag for part in ElementTree.fromstring(reports.download(report, f"{name}.svg")).iter()
+            }
+            assert not any(tag.endswith(("script", "img", "}b")) for tag in tags)
+    first = reports.rows(report, "named subgroups")[0]
+    assert (first["Column"], first["Group"], first[f"'{arms[0]}: patients"]) == ("'@site", "'+1+1", "100")
+    page.set_content(report)
+    assert page.locator("script, td b, th b").count() == 0
+    assert_no_table_is_cut_off(page)
+
+
+def assert_no_table_is_cut_off(page):
+    page.evaluate("document.querySelectorAll('details').forEach(folded => folded.open = true)")
+    for media, width in (("screen", 1200), ("screen", 810), ("screen", 340), ("print", 670)):
+        page.emulate_media(media=media)
+        page.set_viewport_size({"width": width, "height": 800})
+        beyond = (
+            "tables => tables.filter(table => table.scrollWidth > table.parentNode.clientWidth + 1).length"
+        )
+        assert page.locator("table").evaluate_all(beyond) == 0, (media, width)
+
+
+def test_a_saved_report_gives_its_files_and_prints_without_their_links(page, tmp_path):
+    report, path = render_report(reports.of_three_arms()), tmp_path / "report.html"
+    path.write_text(report, encoding="utf-8")
+    page.goto(path.as_uri())
+    for link, file in (("Figure 1 as SVG", "figure-1.svg"), ("Table 2 as CSV", "table-2.csv")):
+        with page.expect_download() as saved:
+            page.get_by_role("link", name=link).click()
+        assert saved.value.suggested_filename == file
+        assert saved.value.path().read_bytes() == reports.download(report, file)
+    assert_no_table_is_cut_off(page)
+
+    page.emulate_media(media="print")
+    assert page.locator("a:visible").count() == 0
+    breaks = page.locator("figure").evaluate_all("all => all.map(one => getComputedStyle(one).breakInside)")
+    assert set(breaks) == {"avoid"}
+
+
 def test_the_report_stays_short_with_200_covariates(page, tmp_path):
     noise = np.random.default_rng(0).random((150, 195))
     show(page, tmp_path, step_trial(150).hstack(pl.DataFrame(noise, schema=[f"z{j}" for j in range(195)])))
-    assert page.evaluate("document.body.scrollHeight") < 5000
+    assert page.evaluate("document.body.scrollHeight") < 7000
     assert "The 20 least balanced of 200" in page.inner_text("body")
 
 

@@ -81,7 +81,13 @@ def test_value_labels_show_censoring_and_an_event_given_as_censored_is_doubted()
 )
 def test_a_time_fitted_as_a_number_is_warned_of(outcome, others, warned):
     frame = TRIAL.with_columns(TIME.alias(outcome), *(FLAG.alias(name) for name in others))
-    assert ("fitted as a plain number" in warnings_of(frame, outcome=outcome)) == warned
+    assert ("fitted with no censoring" in warnings_of(frame, outcome=outcome)) == warned
+
+
+@pytest.mark.parametrize(("least", "warned"), [(0, False), (1, True)])
+def test_a_count_that_is_often_zero_is_taken_for_no_time_though_it_goes_with_death(least, warned):
+    frame = TRIAL.with_columns(z=least + (TIME / TIME.mean()).floor() + 3 * FLAG, death=FLAG)
+    assert ("suggests a time" in warnings_of(frame, outcome="z")) == warned
 
 
 @pytest.mark.parametrize(
@@ -130,7 +136,7 @@ def test_a_drug_that_prevents_deaths_is_favoured_only_once_the_direction_is_give
     spec = {"outcome": "death", "covariates": COVARIATES}
     model = model_of(frame, **spec)
     assert set(model.predict(frame).favours) == {"unclear"}
-    assert "outcome was lower in the treated arm" in summarise(model, model.own_trial(frame)).verdict[0]
+    assert "percentage points lower" in summarise(model, model.own_trial(frame)).verdict[0]
     assert model_of(frame, **spec, higher_is_better=False).predict(frame).favours.count("treated") > N / 2
 
 

@@ -306,7 +306,7 @@ def test_a_constant_odds_ratio_is_found_in_each_quarter_of_risk_while_the_benefi
         )
     assert summary.risk_groups[3].effect.estimate < 2 * summary.risk_groups[0].effect.estimate < 0
     assert summary.decision_curve[0].treat_all.estimate == pytest.approx(-summary.average_effect.estimate)
-    assert "odds ratio, adjusted" in render_report(summary)
+    assert "Adjusted odds ratio" in render_report(summary)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -7,7 +7,9 @@ import pytest
 from rfit_engine import ValidationSpec, read_second_trial, validate
 from rfit_engine.evidence.inference.means import effect_of
 from rfit_engine.schema.summary import DecisionPoint
+from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.validation import Calibration
+from rfit_engine.statement.units import units_of
 from rfit_engine.validation.concordance import c_for_benefit, c_statistic
 from rfit_engine.validation.verdict import Claim, judge
 from tests.engine.trials import model_of, trial_of
@@ -91,4 +93,6 @@ def test_the_verdict_on_a_predicted_average_of_one(own_se, spread, observed, slo
     point = DecisionPoint(
         threshold=0, share_treated=1, model=nothing, treat_all=nothing, treat_none=nothing, gain=nothing
     )
-    assert judge(Claim(1.0, own_se, spread, []), effect_of(observed, 0.1), calibration, [point])[0] == verdict
+    average = effect_of(observed, 0.1)
+    units = units_of(TrialSpec(outcome="y", treatment="arm", covariates=["x"]), average)
+    assert judge(Claim(1.0, own_se, spread, []), average, calibration, [point], units)[0] == verdict

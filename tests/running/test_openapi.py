@@ -51,9 +51,11 @@ def write_real_ids(client, folder):
         json=VALIDATION | {"dataset_id": kept["dataset_id"]},
     )
     spare["validation_id"] = again.json()["id"]
+    second = body_of(client.post("/v1/datasets", content=uploads()["text/csv"]), 201)["id"]
     bodies = {
         "fit_a_model": SMALL_FIT | {"dataset_id": kept["dataset_id"]},
         "join_two_datasets": {"left": kept["dataset_id"], "right": kept["dataset_id"], "on": "id"},
+        "stack_datasets": {"datasets": {"first": kept["dataset_id"], "second": second}},
         "validate_a_model": VALIDATION | {"dataset_id": kept["dataset_id"]},
         "predict_for_new_patients": new_patients()["application/json"],
         "set_an_alias": {"model_id": kept["model_id"]},

@@ -46,7 +46,7 @@ def check(stack, *words, **env):
 
 
 def test_a_fit_says_that_it_waits_for_a_worker_until_a_spawning_one_comes(stack, theirs, tmp_path):
-    model = body_of(ask_for_fit(stack.client, the_trial()), 202)
+    model = body_of(ask_for_fit(stack.client, the_trial(), higher_is_better=True), 202)
     assert "No worker answered" in check(stack, "--wait", "0.5")["worker"]
     waiting = wait_until(
         lambda: stack.client.get(f"/v1/models/{model['id']}").json()["warnings"], "a warning"

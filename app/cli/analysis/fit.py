@@ -10,12 +10,13 @@ import rfit_engine
 from app.cli.analysis.files import STANDARD_STREAM, check_output, is_stream, write_output
 from app.cli.analysis.flags import with_flags
 from app.cli.analysis.messages import for_the_terminal, short_errors, warn
+from app.cli.analysis.stacked_files import Stack, StackColumn, StackRename, stacking_of
 from app.cli.analysis.trial_file import Join, JoinColumns, On, read_trial_file, with_lists_split
 from app.cli.console import fail, say
 from app.cli.startup.environment import read_settings
 from app.cli.startup.kernels import prepare_kernels
 from app.limits import Limits
-from app.tables import ReadOptions
+from app.tables import ReadOptions, codebook_for
 from rfit_engine import Model, Options, Trial, TrialDescription, TrialSpec
 
 MOST_ROWS_NAMED = 5
@@ -41,21 +42,26 @@ def fit(
     join: Join = None,
     on: On = None,
     join_columns: JoinColumns = None,
+    stack: Stack = None,
+    stack_column: StackColumn = None,
+    stack_rename: StackRename = None,
     spec: TrialSpec,
     options: Options,
     reading: ReadOptions,
 ) -> None:
-    limits = read_settings(Limits)
+    limits, stacking = read_settings(Limits), stacking_of(stack, stack_column, stack_rename)
     with short_errors():
         limits.check_trees(options.n_trees)
-        check_output(out, file, join or file)
+        check_output(out, file, join or file, *stacking.files.values())
         if out == STANDARD_STREAM and sys.stdout.isatty():
             fail("a model is not text. Give --out the name of a file.")
-        table = read_trial_file(file, join, on, join_columns, reading, limits)
-        trial = rfit_engine.read_trial(table.frame, with_lists_split(spec, table.frame, spec), table.codebook)
+        table = read_trial_file(file, join, on, join_columns, reading, limits, stacking)
+        spec = with_lists_split(spec, table.frame, spec)
+        trial = rfit_engine.read_trial(table.frame, spec, codebook_for(spec, table))
         limits.check_levels(trial)
         options = options.resolve(trial)
         _describe(trial.description)
+        warn(warning for warning in trial.description.warnings if warning not in table.warnings)
         prepare_kernels(options.method)
         model = _fit_with_progress(trial, options, jobs)
         warn(warning for warning in model.warnings if warning not in trial.description.warnings)
@@ -95,7 +101,6 @@ def _describe(trial: TrialDescription) -> None:
                 f"Also {name}: {other.n_patients:,} patients; {other.scale}. Direction: {other.direction}"
             )
         )
-    warn(trial.warnings)
 
 
 def _fit_with_progress(trial: Trial, options: Options, jobs: int | None) -> Model:

@@ -11,7 +11,8 @@ import typer
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
-from app.cli.analysis.flag_values import items_of, mapping_of, objects_of
+from app.cli.analysis.flag_values import items_of, mapping_of, objects_of, subgroups_of
+from rfit_engine.schema.faults import faults_in, refuse_broken_text
 
 Command = Callable[..., None]
 
@@ -65,6 +66,8 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
         flag = f"{flag}/--no-{flag[2:]}"
     elif _takes_objects(field):
         annotation, metavar = list[str] | None, "JSON"
+    elif name == "subgroups_by":
+        annotation, metavar = list[str] | None, "A,B,... or NAME=CUT,CUT"
     elif get_origin(kind) is list:
         annotation, metavar = list[str] | None, "A,B,..."
         if default is None and not any(getattr(rule, "min_length", 0) for rule in field.metadata):
@@ -113,11 +116,14 @@ def _validated(schema: type[BaseModel], flags: dict[str, Any]) -> BaseModel:
         if value is not None
     }
     try:
+        refuse_broken_text(given)
         return schema.model_validate(given)
     except ValidationError as error:
-        fault = error.errors()[0]
-        hint = flag_of(str(fault["loc"][0])) if fault["loc"] else None
-        message = naming_flags(fault["msg"].removeprefix("Value error, "), schema)
+        fault = faults_in(error, schema)[0]
+        hint = ", ".join([flag_of(fault.field), *fault.within]) if fault.field else None
+        # The names in advice on JSON are that object's own, and no flags.
+        takes_json = fault.field and _takes_objects(schema.model_fields[fault.field])
+        message = fault.advice if takes_json else naming_flags(fault.advice, schema)
         raise typer.BadParameter(message, param_hint=hint) from None
 
 
@@ -128,6 +134,8 @@ def _value(name: str, field: FieldInfo, given: Any) -> Any:
         return mapping_of(name, given, flag_of(name))
     if _takes_objects(field):
         return objects_of(given, flag_of(name))
+    if name == "subgroups_by":
+        return subgroups_of(given, flag_of(name))
     if takes_one_or_several(field):  # whether a comma belongs to the value, only the data can say
         return given[0] if len(given) == 1 else given
     return items_of(given)

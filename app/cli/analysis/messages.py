@@ -32,4 +32,5 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 def for_the_terminal(message: str) -> str:
+    message = message.replace("`column`", "--stack-column").replace("`rename`", "--stack-rename")
     return naming_flags(message, TrialSpec, Options, ReadOptions)

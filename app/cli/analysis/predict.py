@@ -11,6 +11,7 @@ from app.cli.analysis.files import STANDARD_STREAM, check_output, read_input, wr
 from app.cli.analysis.flag_values import mapping_of
 from app.cli.analysis.flags import with_flags
 from app.cli.analysis.messages import for_the_terminal, short_errors, warn
+from app.cli.analysis.stacked_files import Stack, StackColumn, StackRename, stacking_of
 from app.cli.analysis.trial_file import Join, JoinColumns, On, read_trial_file
 from app.cli.console import say
 from app.cli.startup.environment import read_settings
@@ -19,6 +20,7 @@ from app.limits import Limits
 from app.predictions.output import Details, Heading, csv_chunks, json_chunks
 from app.tables import ReadOptions, read_patients
 from rfit_engine import Model, Predictions
+from rfit_engine.schema.wording import quote, rounded
 
 
 class Format(StrEnum):
@@ -63,6 +65,12 @@ Explain = Annotated[
 Statement = Annotated[
     bool, typer.Option("--statement", help="Add each patient's answer in a few plain sentences.")
 ]
+Study = Annotated[
+    str | None, typer.Option(help="Of a model of pooled trials: the one whose baseline everyone gets.")
+]
+Average = Annotated[
+    bool, typer.Option("--average", help="Also give the mean effect of these patients, with its interval.")
+]
 Preferences = Annotated[
     list[str] | None,
     typer.Option(
@@ -101,23 +109,36 @@ def predict(
     preferences: Preferences = None,
     treated: Treated = None,
     control: Control = None,
+    study: Study = None,
+    average: Average = False,
     join: Join = None,
     on: On = None,
     join_columns: JoinColumns = None,
+    stack: Stack = None,
+    stack_column: StackColumn = None,
+    stack_rename: StackRename = None,
     reading: ReadOptions,
 ) -> None:
     named = {".json": Format.JSON, ".csv": Format.CSV}.get(out.suffix.lower())
     output_format = output_format or named or (Format.JSON if explain else Format.CSV)
     if explain and (out_of_bag or output_format is Format.CSV):
         raise typer.BadParameter("It goes with neither CSV nor --out-of-bag.", param_hint="--explain")
+    if out_of_bag and (average or study is not None):
+        raise typer.BadParameter(
+            "It is for new patients. The summary has the trial's own averages.",
+            param_hint="--average" if average else "--study",
+        )
     if not out_of_bag and (join or on or join_columns):
         raise typer.BadParameter("It is for the trial's own file, with --out-of-bag.", param_hint="--join")
+    stacking = stacking_of(stack, stack_column, stack_rename)
+    if stack and not out_of_bag:
+        raise typer.BadParameter("It is for the trial's own file, with --out-of-bag.", param_hint="--stack")
     limits, worth = read_settings(Limits), _as_numbers(preferences)
     with short_errors():
-        check_output(out, model, file, join or file)
-        forest = Model.from_bytes(read_input(model, limits)).between(treated, control)
+        check_output(out, model, file, join or file, *stacking.files.values())
+        forest = Model.from_bytes(read_input(model, limits)).between(treated, control).in_study(study)
         if out_of_bag:
-            table = read_trial_file(file, join, on, join_columns, reading, limits)
+            table = read_trial_file(file, join, on, join_columns, reading, limits, stacking)
         else:
             table = read_patients(read_input(file, limits), forest, reading, limits)
             warn(table.warnings)
@@ -133,7 +154,7 @@ def predict(
             )
         else:
             predictions = forest.predict(
-                table.frame, level, threshold, statement=statement, preferences=worth
+                table.frame, level, threshold, statement=statement, preferences=worth, average=average
             )
         details: Details = {"explanation": forest.explain(table.frame)} if explain else {}
         p_value = forest.summary.heterogeneity_p_value if forest.summary else None
@@ -152,6 +173,17 @@ def _describe(heading: Heading, predictions: Predictions) -> None:
     say(f"Estimates: {heading.estimate_kind}")
     if heading.direction:
         say(for_the_terminal(f"Direction: {heading.direction}"))
+    if heading.baseline:
+        say(for_the_terminal(heading.baseline))
+    averages = [
+        ("", heading.average),
+        *((f" on {quote(one.name)}", one) for one in heading.other_averages or ()),
+    ]
+    for name, one in averages:
+        if one:
+            ends = f"{100 * heading.level:.10g}% interval {rounded(one.ci_low)} to {rounded(one.ci_high)}"
+            say(for_the_terminal(f"Average effect{name}: {rounded(one.estimate)} ({ends})"))
+    warn(predictions.reading_warnings)
     if flagged := [warnings for warnings in predictions.warnings if warnings]:
         count = f"{len(flagged):,} of {len(predictions):,}"
         warn([f"The `warnings` column has a note on {count} patients. The first: {flagged[0][0]}"])

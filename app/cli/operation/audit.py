@@ -29,7 +29,7 @@ def export(
     import polars as pl
 
     from app.audit.archive import FIELDS, exported
-    from app.tables.writing import write_csv
+    from rfit_engine.data.table.writing import write_csv
 
     with database_of(data_dir) as database:
         if format == "csv":

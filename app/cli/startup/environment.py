@@ -20,11 +20,13 @@ def read_settings(kind: type[SomeSettings]) -> SomeSettings:
     try:
         return kind()
     except ValidationError as error:
+        from rfit_engine.schema.faults import faults_in
+
         lines = ["these settings need attention."]
-        for fault in error.errors():
-            name = str(fault["loc"][0])
-            missing = fault["type"] == "missing"
-            advice = f"not set. {kind.model_fields[name].description}" if missing else fault["msg"]
+        unset = {str(one["loc"][0]) for one in error.errors() if one["type"] == "missing"}
+        for fault in faults_in(error, kind):
+            name = fault.field or ""
+            advice = f"not set. {kind.model_fields[name].description}" if name in unset else fault.advice
             lines.append(f"  RFIT_{name.upper()}: {advice}")
         fail("\n".join(lines))
 

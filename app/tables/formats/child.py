@@ -12,6 +12,7 @@ import polars as pl
 
 from app.limits import Limits
 from app.tables.formats.parquet import read_parquet
+from app.tables.formats.r_data import read_r_data
 from app.tables.formats.sniffing import Format
 from app.tables.formats.statistics import read_statistics
 from app.tables.formats.workbooks import read_workbook
@@ -46,8 +47,6 @@ def _parse(content: bytes, kind: Format, options: ReadOptions, limits: Limits) -
         case Format.PARQUET:
             return read_parquet(content, limits)
         case Format.R:
-            from app.tables.formats.r_data import read_r_data  # rdata brings pandas, which is slow to load
-
             return read_r_data(content, options, limits)
         case Format.XLSX:
             return read_workbook(XlsxWorkbook(content, limits), options)

@@ -12,9 +12,9 @@ def plain_column(column: pl.Series) -> pl.Series:
     elif cells.dtype.is_integer():
         integers = cells.cast(pl.Int64, strict=False)
         cells = integers if integers.null_count() == cells.null_count() else cells.cast(pl.String)
-    elif cells.dtype == pl.Duration:
-        cells = cells.dt.to_string("iso")
-    elif cells.dtype not in (pl.Boolean, pl.Date, pl.Datetime):
+    elif cells.dtype == pl.Datetime:
+        cells = cells.dt.replace_time_zone(None)  # as the clocks of its zone showed it
+    elif cells.dtype not in (pl.Boolean, pl.Date, pl.Duration, pl.Time):
         cells = cells.cast(pl.String)
     return cells.alias(column.name)
 

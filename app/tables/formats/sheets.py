@@ -52,7 +52,15 @@ def _as_text(cell: object) -> str | None:
         return str(cell).lower()
     if isinstance(cell, datetime.datetime):
         return str(cell).removesuffix(" 00:00:00")
+    if isinstance(cell, datetime.timedelta):
+        return f"-{_clock(-cell)}" if cell.days < 0 else _clock(cell)
     return str(cell) or None
+
+
+def _clock(duration: datetime.timedelta) -> str:
+    """As Excel shows it, with hours that may pass 24."""
+    hours, rest = divmod(duration, datetime.timedelta(hours=1))
+    return f"{hours}:{str(rest).removeprefix('0:')}"
 
 
 def merge_warnings(first_and_last_rows: Iterable[tuple[int, int]]) -> list[str]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import polars as pl
 
 from app.tables.formats.sniffing import Format
+from rfit_engine.data.cells.durations import read_as_seconds
 from rfit_engine.schema.wording import quote
 
 DAY = 86_400
@@ -54,7 +55,7 @@ def as_time(column: pl.Series, clock: Clock, warnings: list[str]) -> pl.Series:
     """A duration stays a number, since it may be the outcome and may pass 24 hours."""
     seconds = column.alias("").cast(pl.Float64).fill_nan(None) * clock.seconds
     if clock.epoch is None:
-        warnings.append(f"Column {quote(column.name)} holds times, which were read as numbers of seconds.")
+        warnings.append(read_as_seconds(column.name))
         return seconds.alias(column.name)
     since_1970 = seconds + (clock.epoch - UNIX).total_seconds()
     first, last = ((moment - UNIX) / timedelta(seconds=1) for moment in (EARLIEST, LATEST))

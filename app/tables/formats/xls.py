@@ -1,10 +1,15 @@
 """Excel 97-2003 workbooks, read by xlrd, which unlike calamine tells an error cell from a blank."""
 
+import datetime
+import re
+
 import xlrd
 
 from app.limits import Limits
 from app.tables.formats.sheets import Sheet, merge_warnings, text_grid
 from rfit_engine import InputError
+
+ELAPSED = re.compile(r"\[(h+|m+|s+)\]", re.IGNORECASE)  # as in the format [h]:mm:ss
 
 
 class XlsWorkbook:
@@ -36,7 +41,12 @@ class XlsWorkbook:
                 return xlrd.error_text_from_code.get(cell.value, "#VALUE!")
             case xlrd.XL_CELL_BOOLEAN:
                 return bool(cell.value)
+            case xlrd.XL_CELL_DATE if ELAPSED.search(self._format(cell)) and abs(cell.value) < 2_957_000:
+                return datetime.timedelta(milliseconds=round(cell.value * 86_400_000))
             case xlrd.XL_CELL_DATE if 0 <= cell.value < 2_957_000:  # beyond is past the year 9999
                 moment = xlrd.xldate_as_datetime(cell.value, self._book.datemode)
                 return moment.time() if cell.value < 1 else moment
         return cell.value
+
+    def _format(self, cell: xlrd.sheet.Cell) -> str:
+        return self._book.format_map[self._book.xf_list[cell.xf_index].format_key].format_str or ""

@@ -113,7 +113,7 @@ export function answerView(fitted, answer, questions) {
       "p",
       { class: "hint" },
       h("strong", {}, "This is not a validated medical device. "),
-      `These are estimates from one trial of ${count(model.n_patients)} patients. ${direction(model)} Model ${model.id}.`,
+      `These are estimates from ${model.studies ? `${model.studies.length} trials` : "one trial"} of ${count(model.n_patients)} patients. ${direction(model)} Model ${model.id}.`,
     ),
     h("button", { class: "quiet", onclick: () => print() }, "Print"),
   ];

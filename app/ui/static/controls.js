@@ -22,7 +22,15 @@ export function columnPicker(dataset, name, label, hint, { required = false, sui
 export function plainControl(dataset, name, { title, hint, type, choices }) {
   if (type === "column") return columnPicker(dataset, name, title, hint);
   const input = choices ? select(choices) : h("input", { type: "text" });
-  const read = { array: (text) => text.split(/[;,]/).map((item) => item.trim()), object: JSON.parse }[type] ?? String;
+  const object = (text) => {
+    try {
+      return JSON.parse(text);
+    } catch {
+      throw new Refusal({ detail: `Write "${title}" as JSON, like the example beside it.`, field: name });
+    }
+  };
+  const array = (text) => (text.startsWith("[") ? object(text) : text.split(/[;,]/).map((item) => item.trim()));
+  const read = { array, object }[type] ?? String;
   return { element: field(name, title, input, hint), value: () => (input.value.trim() ? read(input.value.trim()) : undefined) };
 }
 

@@ -39,7 +39,7 @@ async function showReport(model, place) {
   do answer = await call(`${path}?wait=30`);
   while (answer.status === 202);
   // No script can run in the frame. It shares our origin only so that its height can be read.
-  const frame = h("iframe", { title: "The model's report", sandbox: "allow-same-origin", srcdoc: await answer.text() });
+  const frame = h("iframe", { title: "The model's report", sandbox: "allow-same-origin allow-downloads", srcdoc: await answer.text() });
   frame.addEventListener("load", () => {
     const content = frame.contentDocument.documentElement;
     new ResizeObserver(() => (frame.style.height = `${content.offsetHeight + 20}px`)).observe(content);

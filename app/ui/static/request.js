@@ -4,6 +4,7 @@ import { read, Refusal } from "./api.js";
 import { columnPicker, covariatePicker, meanings, modifierPicker, plainControl, radios, rowFilter } from "./controls.js";
 import { field, folded, form, h, show, table } from "./dom.js";
 import { TRIAL_FIELDS } from "./fields.js";
+import { layoutQuestions } from "./layout.js";
 import { outcomeQuestions } from "./outcome.js";
 import { valuesOf } from "./words.js";
 
@@ -68,6 +69,7 @@ function columnNotes() {
 export function requestForm(dataset) {
   const [outcome, arms, covariates] = [outcomeQuestions(dataset), armQuestions(dataset), covariatePicker(dataset)];
   const [rows, notes, modifiers] = [rowFilter(dataset), columnNotes(), modifierPicker()];
+  const layout = layoutQuestions(dataset);
   // Every field that has no question of its own gets a plain control.
   const asked = [...outcome.answers, ...arms.answers, ...notes.answers, "covariates", "modifiers", "where", "about"];
   const others = Object.entries(TRIAL_FIELDS)
@@ -77,6 +79,7 @@ export function requestForm(dataset) {
   const [seed, trees] = [0, 1].map(() => h("input", { type: "number", min: 0 }));
 
   function refresh() {
+    layout?.refresh();
     outcome.refresh();
     arms.refresh();
     covariates.withhold([...outcome.taken(), ...arms.taken(), ...others.map(([, control]) => control.column?.()?.name)]);
@@ -103,12 +106,13 @@ export function requestForm(dataset) {
       seed: seed.value ? Number(seed.value) : undefined,
       n_trees: trees.value ? Number(trees.value) : undefined,
     };
-    location.hash = `#/models/${(await read("models", { json })).id}`;
+    location.hash = `#/models/${(await read("models", { json: { ...json, ...layout?.added(json) } })).id}`;
   }
 
   const card = (title, ...content) => h("section", { class: "card" }, h("h2", {}, title), content);
   const element = form(
     fit,
+    layout && card("Several rows for each patient", layout.elements),
     card("2. The outcome", outcome.elements),
     card("3. The arms", arms.elements),
     card("4. What may change the effect", covariates.element, modifiers.element),

@@ -7,9 +7,18 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from rfit_engine.data.cells.durations import (
+    HINT_OF_ONE,
+    TIME_TYPES,
+    TWO_PARTS,
+    is_like_a_duration,
+    read_as_seconds,
+    seconds_in,
+)
 from rfit_engine.data.cells.identifiers import names_an_identifier
 from rfit_engine.data.cells.missing import blank_codes, blank_placeholders, blank_spellings
 from rfit_engine.data.cells.numerals import EITHER_WAY, Numerals
+from rfit_engine.data.cells.objects import LONGEST_EXACT_FLOAT
 from rfit_engine.data.cells.words import are_plain_words, as_ids, as_text, tidied
 from rfit_engine.schema.wording import quote
 
@@ -52,15 +61,19 @@ def type_columns(
 ) -> dict[str, pl.Series]:
     """The cells must be unnamed, since polars takes names such as "*" for patterns."""
     decimal, codes, delimiter = conventions
-    typed, undecided, marks = {}, [], set()
+    typed, undecided, marks, timed = {}, [], set(), set()
     for name, cells in columns.items():
         use = Use.ID if _is_id(name, uses) else uses.get(name)
         said = [] if use is Use.IGNORED else warnings
-        if cells.dtype != pl.String:
+        if cells.dtype in TIME_TYPES:
+            said.append(read_as_seconds(name))
+            typed[name] = _whole_if_possible(seconds_in(cells))
+            timed.add(name)
+        elif cells.dtype != pl.String:
             typed[name] = cells.fill_nan(None) if cells.dtype.is_float() else cells
         elif use is Use.ID:
             typed[name] = as_ids(cells)
-        elif use is not Use.NUMBER and are_plain_words(cells):
+        elif use is not Use.NUMBER and are_plain_words(cells) and not _may_be_iso_durations(cells):
             typed[name] = cells
         elif use is Use.TEXT:
             typed[name] = as_text(name, tidied(cells), said)
@@ -68,6 +81,9 @@ def type_columns(
             typed[name] = numbers
             if delimiter and numbers.dtype.is_float() and "." not in marks and _shows_a_point(cells):
                 marks.add(".")
+        elif (seconds := _durations(name, cells, codes, said, use)) is not None:
+            typed[name] = seconds
+            timed.add(name)
         elif isinstance(column := _examine(name, cells, conventions, said, use), Numerals):
             marks |= column.marks
             undecided += [] if use is Use.IGNORED else [column]
@@ -79,7 +95,7 @@ def type_columns(
     for name, cells in columns.items():
         if uses.get(name) is Use.IGNORED:
             typed[name] = cells  # kept, so that a misspelt covariate can be pointed to
-        elif not _is_id(name, uses):  # patient 999 is a patient
+        elif not _is_id(name, uses) and name not in timed:  # patient 999 is a patient, and 0:16:39 a time
             typed[name] = blank_codes(name, typed[name], codes, warnings)
     return {name: typed[name] for name in columns}
 
@@ -128,6 +144,38 @@ def _whole_numbers(name: str, text: pl.Series, warnings: list[str], use: Use | N
             warnings.append(f"Column {quote(name)} was read as text: {why}.")
         return text
     return integers
+
+
+def _may_be_iso_durations(words: pl.Series) -> bool:
+    return is_like_a_duration(words.drop_nulls()[0])
+
+
+def _durations(
+    name: str, cells: pl.Series, codes: Sequence[str], warnings: list[str], use: Use | None
+) -> pl.Series | None:
+    """As seconds. None unless most cells are durations, and no other cell leaves its unit in doubt."""
+    if not cells.str.contains(HINT_OF_ONE).any():
+        return None
+    said: list[str] = []
+    text = blank_spellings(blank_codes(name, tidied(cells), codes, said))
+    if use is not Use.NUMBER and text.str.contains("^[0-9]{4}-").any():  # moments, which are dates
+        return None
+    seconds = seconds_in(text)
+    found = seconds.is_not_null()
+    if not found.any():
+        return None
+    if use is not Use.NUMBER:  # a model's numbers are seconds already
+        in_doubt = text.str.contains(f"{TWO_PARTS}|{NUMBER_LIKE}").any()
+        if in_doubt or 2 * found.sum() < blank_placeholders(text).count():
+            return None
+    warnings += [*said, read_as_seconds(name)]
+    numerals = _whole_if_possible(seconds).cast(pl.String)
+    return _numbers_or_text(name, numerals.zip_with(found, text), warnings, use)
+
+
+def _whole_if_possible(seconds: pl.Series) -> pl.Series:
+    is_whole = (seconds == seconds.floor()) & (seconds.abs() < LONGEST_EXACT_FLOAT)
+    return seconds.cast(pl.Int64) if is_whole.all() else seconds
 
 
 def _examine(

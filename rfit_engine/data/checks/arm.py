@@ -3,13 +3,14 @@
 import math
 
 import numpy as np
-from scipy.special import bdtr
+from scipy.special import bdtr, chdtrc
 
 from rfit_engine.data.checks.association import BY_CHANCE, checked_patients, determines, imbalance
 from rfit_engine.data.cohort.design import in_one_arm
 from rfit_engine.data.table.columns import Column
 from rfit_engine.data.trial import Trial
-from rfit_engine.runtime.arrays import F64, I64, Flags
+from rfit_engine.runtime.arrays import F64, I32, I64, Flags
+from rfit_engine.schema.summary import SIGNIFICANCE
 from rfit_engine.schema.wording import quote
 
 IMBALANCE_P = 0.001  # over all covariates
@@ -37,8 +38,10 @@ class ArmCheck:
         self._has_groups = len(first) < len(unit)
         self._treated = treated[self._first]
         # Arms are only expected to be balanced if everyone had the same chance of each.
-        self._balanced = trial.description.spec.propensity is None
-        chance = self._treated.mean() if self._balanced else trial.design.propensity[self._first]
+        design, has_propensity = trial.design, trial.description.spec.propensity is not None
+        self._balanced = not (has_propensity or _allocation_differs(design.stratum, treated))
+        chances = design.propensity if has_propensity else design.share_of(treated)
+        chance = self._treated.mean() if self._balanced else chances[self._first]
         self._blind_error = float(np.mean(np.minimum(chance, 1 - chance)))
         self._level = IMBALANCE_P / len(trial.covariates) / int(trial.treated.max())
 
@@ -75,6 +78,14 @@ class ArmCheck:
             ):
                 return 1 - errors / n
         return None
+
+
+def _allocation_differs(stratum: I32 | None, treated: Flags) -> bool:
+    if stratum is None or not stratum.max():
+        return False
+    sizes, share = np.bincount(stratum), treated.mean()
+    chi_square = ((np.bincount(stratum, treated) - share * sizes) ** 2 / (sizes * share * (1 - share))).sum()
+    return bool(chdtrc(len(sizes) - 1, chi_square) < SIGNIFICANCE)
 
 
 def _best_rules(values: F64, treated: Flags, nominal: bool) -> list[tuple[int, float]]:

@@ -17,6 +17,7 @@ CONFLICTS = {
     ): "Name the column in `event`, its event in `positive` and its censoring in `negative`.",
     ("positive", "scores"): "An outcome is either 0 and 1 or a score.",
     ("negative", "scores"): "An outcome is either 0 and 1 or a score.",
+    ("start", "scores"): "A time has no levels to score.",
     ("event", "scores"): "A time has no levels to score.",
     ("censored", "scores"): "A time has no levels to score.",
 }
@@ -30,6 +31,9 @@ def check_fields(spec: OutcomeSpec) -> None:
             raise InputError(f"`{first}` does not go with `{second}`. {why}", field=second)
     if spec.event_column is not None:
         return
+    if spec.start and spec.positive_in_words:
+        problem = "With `start` the outcome is a time, so `positive` and `negative` can only code an `event`."
+        raise InputError(f"{problem} Name that column.", field="event")
     advice = "Name it in `event`, or name the column of censoring in `censored`."
     for field, role in roles_in(OutcomeSpec, Role).items():
         if role.family == "time_to_event" and field in given:

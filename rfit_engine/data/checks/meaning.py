@@ -15,10 +15,11 @@ from rfit_engine.runtime.arrays import Flags
 from rfit_engine.schema.description import AS_REQUESTED
 from rfit_engine.schema.levels import label_of, split_labelled, truth_of
 from rfit_engine.schema.trial import TrialSpec
-from rfit_engine.schema.values import listed
-from rfit_engine.schema.wording import quote, quote_any, quote_some
+from rfit_engine.schema.values import listed, named_values
+from rfit_engine.schema.wording import quote, quote_some
 
 MOST_STATUSES = 5
+MOST_ZERO_TIMES = 0.1  # of the patients
 ADAM_VALUES = ("AVAL", "AVALC", "CHG", "PCHG")  # whose meaning is in the column PARAM
 SHORT_FOR_MISSING = re.compile(r"u|unk|ne|nd|dk|\?|-9+|99+|9", re.IGNORECASE)
 
@@ -31,7 +32,7 @@ class Direction(NamedTuple):
 
 def check_event_is_no_censoring(rows: Rows, spec: TrialSpec) -> None:
     """Value labels say most, then the variable label, then the name."""
-    if spec.event is None or spec.positive is not None:
+    if spec.event is None or spec.positive_in_words:
         return
     column = rows.column(spec.event, "event")
     hints = [
@@ -53,8 +54,8 @@ def check_event_is_no_censoring(rows: Rows, spec: TrialSpec) -> None:
 
 def judge_direction(participants: Participants, spec: TrialSpec) -> Direction:
     subject = "time free of the event" if spec.event_column else quote(spec.outcome)
-    if spec.positive is not None and not spec.event_column:
-        subject = f"chance that {subject} is {quote_any(listed(spec.positive))}"
+    if spec.positive_in_words and not spec.event_column:
+        subject = f"chance that {subject} is {spec.positive_in_words}"
     higher, lower = ("longer", "shorter") if spec.event_column else ("higher", "lower")
     if spec.higher_is_better is not None:
         words = f"A {higher if spec.higher_is_better else lower} {subject} is better, {AS_REQUESTED}"
@@ -83,7 +84,7 @@ def judge_direction(participants: Participants, spec: TrialSpec) -> Direction:
 
 def _counts_a_no(spec: TrialSpec) -> bool:
     """As "survived = no" does."""
-    counted = [label_of(value) or "" for value in listed(spec.positive)]
+    counted = [label_of(value) or "" for value in named_values(spec.positive)]
     return bool(counted) and all(
         truth_of(value) is False or re.match(r"(?i)no[nt]?\b|non", value) for value in counted
     )
@@ -120,13 +121,13 @@ def check_outcome(trial: Trial, rows: Rows) -> list[str]:
             )
     if status := _overlooked_status(trial, rows):
         warnings.append(
-            f"{quote(spec.outcome)} was fitted as a plain number, but column {quote(status)} suggests a time to an "
+            f"{quote(spec.outcome)} was fitted with no censoring, but column {quote(status)} suggests a time to an "
             "event. If some times are censored, the effects are wrong: name that column in `event` or `censored`."
         )
     if spec.positive is not None and spec.negative is None and spec.event is None:
         zeros = Values(rows.column(spec.outcome, "outcome")).names(trial.observed.value == 0)
-        gaps = [name for name in zeros if SOUNDS_MISSING.search(name) or SHORT_FOR_MISSING.fullmatch(name)]
-        if gaps and len(zeros) > 1 and "8" not in zeros:  # on a scale, 9 is a value like the others
+        gaps = [name for name in zeros if sounds_like_a_gap(name, zeros)]
+        if gaps and len(zeros) > 1:
             warnings.append(
                 f"In {quote(spec.outcome)}, {quote_some(gaps)} counted as 0, like all that is not `positive`. "
                 "If that stands for missing, list the true zeros in `negative`."
@@ -137,6 +138,21 @@ def check_outcome(trial: Trial, rows: Rows) -> list[str]:
             "and biases the effects."
         )
     return warnings
+
+
+def sounds_like_a_gap(name: str, beside: list[str]) -> bool:
+    is_on_a_scale = "8" in beside  # where 9 is a value like the others
+    # "dead - unknown cause" is a kind of "dead".
+    first, *more = vocabulary.words_of(name).split() or [""]
+    is_a_kind = more and any(
+        other != name
+        and vocabulary.words_of(other).startswith(f"{first} ")
+        and not SOUNDS_MISSING.search(other)
+        for other in beside
+    )
+    return not (is_on_a_scale or is_a_kind) and bool(
+        SOUNDS_MISSING.search(name) or SHORT_FOR_MISSING.fullmatch(name)
+    )
 
 
 def _overlooked_status(trial: Trial, rows: Rows) -> str | None:
@@ -150,6 +166,8 @@ def _overlooked_status(trial: Trial, rows: Rows) -> str | None:
     is_named_so = any(map(vocabulary.sounds_like_a_time, _texts(spec, spec.outcome)))
     if not is_named_so and any(map(vocabulary.sounds_like_a_time, others)):
         return None  # the status belongs to that other time
+    if not is_named_so and (y == 0).mean() > MOST_ZERO_TIMES:
+        return None  # follow-up seldom ends as it begins, but a count or a cost is often 0
     for name in filter(vocabulary.names_a_status, others):
         cells = rows.frame[name]
         if cells.dtype.is_nested() or not 1 < cells.drop_nulls().n_unique() <= MOST_STATUSES:

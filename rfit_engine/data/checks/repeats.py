@@ -9,11 +9,14 @@ import polars as pl
 
 from rfit_engine.data.cells.identifiers import names_a_patient, names_a_site
 from rfit_engine.data.checks.association import BY_CHANCE
+from rfit_engine.data.checks.layouts import one_row_each
 from rfit_engine.data.cohort.design import in_one_arm
+from rfit_engine.data.cohort.strata import crossed
 from rfit_engine.data.table.rows import Rows
 from rfit_engine.data.trial import Trial
 from rfit_engine.runtime.arrays import I64, Flags
 from rfit_engine.runtime.errors import InputError
+from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.wording import quote
 
 IMPUTATION = re.compile(r"[._]*(imp|imputation|mi_m|mj)([_ ]?(no|nr|num|number))?_*", re.IGNORECASE)
@@ -31,7 +34,9 @@ def check_independence(trial: Trial, rows: Rows) -> tuple[I64, list[str]]:
     identifiers = [spec.id_column] if spec.id_column else list(filter(names_a_patient, rows.frame.columns))
     for name in identifiers:
         patient = _groups_of(rows.frame[name])
-        if patient is not None and (error := _repeated(rows, name, patient, cluster)):
+        if patient is not None and trial.design.study is not None:  # each trial numbers its own
+            patient = crossed(patient, trial.design.study).astype(np.int64)
+        if patient is not None and (error := _repeated(rows, name, patient, cluster, spec)):
             if spec.id_column:
                 raise error
             return patient if spec.cluster is None else cluster, [str(error)]
@@ -85,14 +90,15 @@ def _groups_of(cells: pl.Series) -> I64 | None:
     return group
 
 
-def _repeated(rows: Rows, name: str, patient: I64, cluster: I64) -> InputError | None:
+def _repeated(rows: Rows, name: str, patient: I64, cluster: I64, spec: TrialSpec) -> InputError | None:
     """Rows of one patient do no harm within one cluster."""
     first = np.unique(patient, return_index=True)[1]
     if not (astray := cluster != cluster[first[patient]]).any():
         return None
     problem = (
-        f"repeats the value of an earlier row; {len(patient)} rows hold {len(first)} values. {TOO_SMALL}: keep one "
-        "row each with `where`, such as the final visit, or give this column as `cluster`."
+        f"repeats the value of an earlier row; {len(patient)} rows hold {len(first)} values. {TOO_SMALL}: "
+        f"{one_row_each(rows, name, spec)}. If each row is a unit of its own, as an eye is, give this column as "
+        "`cluster`."
     )
     return rows.column(name, "id_column").error(problem, int(astray.argmax()))
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rfit_engine.data.table.columns import Column
-from rfit_engine.data.table.values import Values, as_cell
+from rfit_engine.data.table.values import Values, as_cell, as_one_cell
 from rfit_engine.runtime.arrays import I64
 from rfit_engine.runtime.errors import InputError
 from rfit_engine.schema.levels import truth_of
@@ -24,11 +24,15 @@ class Arms(NamedTuple):
 
     def as_requested(self, spec: ArmsSpec) -> dict[str, Any]:
         """The request's fields, with the arms as they stand in the data. A list stays a list."""
-        control, *others = ([as_cell(name) for name in names] for names in self.names)
-        fields = {"control": control if isinstance(spec.control, list) else control[0]}
+        control, *others = self.names
+        fields = {"control": _as_given(control, spec.control)}
         if spec.arms:
-            return fields | {"arms": [cells[0] for cells in others]}
-        return fields | {"treated": others[0] if isinstance(spec.treated, list) else others[0][0]}
+            return fields | {"arms": list(map(as_one_cell, others))}
+        return fields | {"treated": _as_given(others[0], spec.treated)}
+
+
+def _as_given(levels: list[str], given: Cells | None) -> Cells:
+    return list(map(as_cell, levels)) if isinstance(given, list) else as_one_cell(levels)
 
 
 def read_arms(column: Column, spec: ArmsSpec) -> Arms:
@@ -38,8 +42,8 @@ def read_arms(column: Column, spec: ArmsSpec) -> Arms:
         found = f"only the arm {quote(levels.names[0])}" if levels.names else "no arms"
         raise column.error(f"has {found}. An effect needs a control arm and a treated arm.")
     control, treated = (_named(values, getattr(spec, field), field) for field in ("control", "treated"))
-    several = [name for arm in spec.arms or [] for name in _named(values, arm, "arms")]
-    treated = treated or several
+    several = [_named(values, arm, "arms") for arm in spec.arms or []]
+    treated = treated or [name for arm in several for name in arm]
     if not control and not treated and list(map(truth_of, levels.names)) in ([False, True], [True, False]):
         control = [name for name in levels.names if not truth_of(name)]
     if len(others := [name for name in levels.names if name not in control + treated]) == 1:
@@ -59,7 +63,7 @@ def read_arms(column: Column, spec: ArmsSpec) -> Arms:
         )
         advice = "List each arm once, and leave the control out." if several else "Name two different arms."
         raise InputError(f"{problem}. {advice}", field="arms" if several else "treated", column=column.name)
-    names = [control, *([[name] for name in several] or [treated])]
+    names = [control, *(several or [treated])]
     place = [next((k for k, arm in enumerate(names) if name in arm), NOT_COMPARED) for name in levels.names]
     of_row = np.array([*place, MISSING])[levels.code]
     return Arms(names, of_row, not several and place.index(0) > place.index(1), levels.warnings)

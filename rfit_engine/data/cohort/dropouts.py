@@ -6,10 +6,12 @@ import numpy as np
 import polars as pl
 
 from rfit_engine.data.cells.kinds import SETTLED, Use, type_column
-from rfit_engine.data.cohort.design import LEAST_PROPENSITY, Design
+from rfit_engine.data.cohort.design import Design
+from rfit_engine.data.cohort.design_columns import LEAST_PROPENSITY
 from rfit_engine.data.cohort.participants import Participants
+from rfit_engine.data.cohort.strata import crossed, read_strata, read_studies
 from rfit_engine.data.encoding.covariates import Covariate, encode
-from rfit_engine.data.table.columns import Column, read_labels, read_levels, read_numbers
+from rfit_engine.data.table.columns import LevelIndex, read_labels, read_levels, read_numbers
 from rfit_engine.data.table.rows import Rows
 from rfit_engine.runtime.arrays import F32, F64, U8
 from rfit_engine.schema.levels import number_of, truth_of
@@ -20,7 +22,7 @@ class Dropouts(NamedTuple):
     x: F32
     arm: U8
     design: Design  # of all who were randomized: the trial's patients, and then these
-    n_unusable: int  # further ones, who lack a cluster, a weight or a propensity
+    n_unusable: int  # further ones, who lack a cluster, a weight, a propensity or a trial with outcomes
 
 
 def read_dropouts(participants: Participants, spec: DesignSpec, covariates: list[Covariate]) -> Dropouts:
@@ -33,16 +35,22 @@ def read_dropouts(participants: Participants, spec: DesignSpec, covariates: list
         usable &= _numbers_or_gaps(left, spec.weight) > 0
     if spec.propensity:
         usable &= np.abs(_numbers_or_gaps(left, spec.propensity) - 0.5) <= 0.5 - LEAST_PROPENSITY
+    if spec.study:  # a trial in which nobody has an outcome says nothing of it
+        known = LevelIndex(read_levels(stayed.column(spec.study, "study")).names, yes_no=False)
+        names, code, _ = read_levels(left.column(spec.study, "study"))
+        usable &= np.array([*(known.find(name) is not None for name in names), False])[code]
     left, arm = left.subset(usable), participants.arm_of_dropouts[usable]
 
     def of_everyone(name: str) -> F64:
         return np.concatenate([read_numbers(stayed.column(name, "")), _numbers_or_gaps(left, name)])
 
-    design = Design.simple(np.concatenate([participants.arm, arm]))
+    everyone = Rows(pl.concat([stayed.frame, left.frame]), np.concatenate([stayed.numbers, left.numbers]))
+    arms, studies = np.concatenate([participants.arm, arm]), read_studies(everyone, spec)
+    design, study = Design.simple(arms), studies.code if studies else None
     if spec.cluster:
-        cells = pl.concat([stayed.frame[spec.cluster], left.frame[spec.cluster]])
-        code = read_levels(Column(spec.cluster, cells, np.arange(len(cells)), "cluster")).code
-        design = design._replace(cluster=code.astype(np.int32))
+        design = design._replace(cluster=crossed(read_levels(everyone.column(spec.cluster, "")).code, study))
+    if (stratum := read_strata(everyone, spec, study, [])) is not None:
+        design = design.stratified(stratum, study, arms)
     if spec.propensity:
         design = design._replace(propensity=of_everyone(spec.propensity))
     if spec.weight:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from rfit_engine.data.cohort.outcome import zeros_and_ones
+from rfit_engine.data.cohort.outcome import coded_as, zeros_and_ones
 from rfit_engine.data.table.columns import Column, read_numbers
+from rfit_engine.data.table.rows import Rows
 from rfit_engine.data.table.values import Values
 from rfit_engine.outcomes.families.count import EXPOSURE_RANGE
 from rfit_engine.outcomes.families.family import Observed
-from rfit_engine.runtime.arrays import F64, U8, Flags
+from rfit_engine.runtime.arrays import F64, I32, U8, Flags
 from rfit_engine.runtime.errors import InputError
 from rfit_engine.schema.parts import OutcomeSpec
 from rfit_engine.schema.values import listed
@@ -15,6 +16,16 @@ from rfit_engine.schema.wording import quote, quote_some
 
 COMPETING = 2
 FEWEST_AT_RISK, LEAST_UNCENSORED = 5, 0.1  # in each arm, at the horizon
+
+
+def events_of(rows: Rows, spec: OutcomeSpec, warnings: list[str] | None = None) -> F64:
+    """See `read_events`."""
+    if spec.censored:
+        return read_censoring(
+            rows.measurements(spec.censored, "censored", [] if warnings is None else warnings)
+        )
+    assert spec.event
+    return read_events(rows.column(spec.event, "event"), spec)
 
 
 def read_events(column: Column, spec: OutcomeSpec) -> F64:
@@ -47,7 +58,7 @@ def read_events(column: Column, spec: OutcomeSpec) -> F64:
 def _with_competing_events(values: Values, spec: OutcomeSpec) -> F64:
     competing = values.among(listed(spec.competing))
     for field in ("positive", "negative"):
-        if both := values.names(competing & values.among(listed(getattr(spec, field)))):
+        if both := values.names(competing & coded_as(values, spec, field)):
             problem = f"{quote_some(both)} is in both `{field}` and `competing`. Keep it in one."
             raise InputError(problem, field="competing", column=values.column.name)
     events = np.full(len(competing), float(COMPETING))
@@ -101,13 +112,21 @@ def check_horizon(column: Column, observed: Observed, arm: U8, spec: OutcomeSpec
             )
             raise InputError(problem, field=field, column=column.name)
         if not (event & (time < horizon)).any():
-            problem = (
-                f"No patient has an event before {named}. Check `event`, or raise it, up to {longest:.15g}."
-            )
-            raise InputError(problem, field=field, column=column.name)
+            problem = f"No patient has an event before {named}. Check `event`"
+            if len(early := time[event & (time < longest)]):
+                problem += (
+                    f", or raise it: {min(_round_number_above(early.min()), longest):.15g} is late enough"
+                )
+            raise InputError(f"{problem}.", field=field, column=column.name)
 
 
-def longest_horizon(observed: Observed, arm: U8) -> float:
+def _round_number_above(time: float) -> float:
+    """Of one significant digit, so that it does not give away the first patient's time."""
+    step = 10 ** np.floor(np.log10(time))
+    return float(step * (np.floor(round(time / step, 9)) + 1))
+
+
+def longest_horizon(observed: Observed, arm: U8 | I32) -> float:
     assert observed.event is not None
     ended = observed.event if observed.competing is None else observed.event | observed.competing
     return min(_longest_horizon(observed.value[arm == k], ended[arm == k]) for k in np.unique(arm))

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from rfit_engine.data.cohort.follow_up import COMPETING, read_censoring, read_events, read_exposure
+from rfit_engine.data.cohort.follow_up import COMPETING, events_of, read_exposure
 from rfit_engine.data.cohort.outcome import read_outcome
 from rfit_engine.data.table.columns import read_levels
+from rfit_engine.data.table.dates import days_since
 from rfit_engine.data.table.rows import Rows
 from rfit_engine.data.table.values import Values
 from rfit_engine.outcomes.families.family import Observed
@@ -18,16 +19,16 @@ def read_observed(rows: Rows, spec: OutcomeSpec, warnings: list[str]) -> tuple[O
     has_levels = not spec.event_column and (spec.scores, spec.positive, spec.negative) != (None, None, None)
     outcome = (
         rows.column(spec.outcome, "outcome")
-        if has_levels
+        if has_levels or spec.start
         else rows.measurements(spec.outcome, "outcome", warnings)
     )
-    observed = Observed(read_outcome(outcome, spec))
+    start = rows.column(spec.start, "start") if spec.start else None
+    observed = Observed(days_since(start, outcome) if start else read_outcome(outcome, spec))
     no_outcome = np.isnan(observed.value)
+    if rows.lacks_later_row is not None:
+        no_outcome |= rows.lacks_later_row
     if spec.event_column:
-        if spec.censored:
-            events = read_censoring(rows.measurements(spec.censored, "censored", warnings))
-        else:
-            events = read_events(rows.column(spec.event_column, "event"), spec)
+        events = events_of(rows, spec, warnings)
         observed = observed._replace(event=events == 1)
         if spec.competing is not None:
             observed = observed._replace(competing=events == COMPETING)

@@ -4,15 +4,17 @@ import numpy as np
 import polars as pl
 
 from rfit_engine.data.table.columns import Column, read_numbers
+from rfit_engine.data.table.dates import holds_dates
+from rfit_engine.data.table.rows import within
 from rfit_engine.data.table.values import Values
 from rfit_engine.outcomes.families import FAMILIES
 from rfit_engine.outcomes.families.family import Family
-from rfit_engine.runtime.arrays import F64
+from rfit_engine.runtime.arrays import F64, Flags
 from rfit_engine.runtime.errors import InputError
-from rfit_engine.schema.levels import number_of, truth_of
+from rfit_engine.schema.levels import number_of
 from rfit_engine.schema.parts import OutcomeSpec
 from rfit_engine.schema.roles import Role, roles_in
-from rfit_engine.schema.values import listed
+from rfit_engine.schema.values import Range, listed
 from rfit_engine.schema.wording import quote, quote_some
 
 SPREAD_RANGE = (1e-100, 1e100)  # beyond it, a variance is no longer a float64
@@ -21,6 +23,10 @@ FEW_LEVELS = 12
 
 def read_outcome(column: Column, spec: OutcomeSpec) -> F64:
     """NaN where it is missing."""
+    is_coded = not spec.event_column and (spec.scores, spec.positive, spec.negative) != (None, None, None)
+    if not is_coded and holds_dates(column):
+        problem = "holds dates. Give the column of the date of randomization as `start`, to count the days."
+        raise column._replace(field="start").error(problem)
     if spec.event_column:
         return read_numbers(column)
     if spec.scores:
@@ -33,16 +39,19 @@ def read_outcome(column: Column, spec: OutcomeSpec) -> F64:
 def zeros_and_ones(values: Values, spec: OutcomeSpec) -> F64:
     """By `positive` and `negative`. NaN for a cell that is neither."""
     known = values.levels.code >= 0
-    positive = listed(spec.positive) or [name for name in values.levels.names if truth_of(name)]
-    if not positive:
-        problem = f"`negative` needs `positive` beside it. The values are {quote_some(values.levels.names)}."
-        raise InputError(problem, field="positive", column=values.column.name)
-    ones = values.among(positive)
-    zeros = known & ~ones if spec.negative is None else values.among(listed(spec.negative))
+    ones, zeros = (coded_as(values, spec, field) for field in ("positive", "negative"))
+    ones = known & ~zeros if spec.positive is None else ones
+    zeros = known & ~ones if spec.negative is None else zeros
     if (ones & zeros).any():
         problem = f"{quote_some(values.names(ones & zeros) or [''])} is in both `positive` and `negative`."
         raise InputError(f"{problem} Keep it in one.", field="negative", column=values.column.name)
     return np.where(ones | zeros, ones, np.nan)
+
+
+def coded_as(values: Values, spec: OutcomeSpec, field: str) -> Flags:
+    """The cells that `positive` or `negative` means."""
+    given = getattr(spec, field)
+    return within(values.column, given, field) if isinstance(given, Range) else values.among(listed(given))
 
 
 def _scored(values: Values, scores: dict[str, float]) -> F64:
@@ -94,13 +103,13 @@ def requested_family(spec: OutcomeSpec) -> type[Family] | None:
     return requested
 
 
-def family_of(column: Column, values: F64, spec: OutcomeSpec) -> Family:
+def family_of(column: Column, values: F64, spec: OutcomeSpec, has_blanks: bool = False) -> Family:
     """The family that was requested, or else the first that suits the values of the patients used."""
     lowest, highest = values.min(), values.max()
     if lowest == highest:
         raise column.error(
-            "is constant: every patient has the same outcome, so there is no effect to estimate. "
-            'If blank cells mean no, give "" as `negative`.'
+            "is constant: every patient has the same outcome, so there is no effect to estimate."
+            + ' If blank cells mean no, give "" as `negative`.' * has_blanks
         )
     if not SPREAD_RANGE[0] < highest / 2 - lowest / 2 < SPREAD_RANGE[1]:
         raise column.error("is too large or too small to compute with. Change its units.")

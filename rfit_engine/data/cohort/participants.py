@@ -3,15 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from rfit_engine.data.cohort.arms import MISSING, NOT_COMPARED, Arms, read_arms
 from rfit_engine.data.cohort.observed import read_observed
 from rfit_engine.data.table.columns import read_levels
-from rfit_engine.data.table.rows import Rows, chosen_rows
+from rfit_engine.data.table.rows import Rows
 from rfit_engine.outcomes.families.family import Observed
 from rfit_engine.runtime.arrays import U8
 from rfit_engine.schema.trial import TrialSpec, arm_in_words
+from rfit_engine.schema.wording import quote_any
 
 FEWEST_PER_ARM = 5
 
@@ -26,8 +26,7 @@ class Participants(NamedTuple):
     arm_of_dropouts: U8
 
 
-def read_participants(frame: pl.DataFrame, spec: TrialSpec) -> Participants:
-    rows = chosen_rows(frame, spec)
+def read_participants(rows: Rows, spec: TrialSpec) -> Participants:
     treatment = rows.column(spec.treatment, "treatment")
     arms = read_arms(treatment, spec)
     rows = rows.without(
@@ -40,10 +39,11 @@ def read_participants(frame: pl.DataFrame, spec: TrialSpec) -> Participants:
     observed, gaps = read_observed(rows, spec, warnings)
     no_outcome = np.any(list(gaps.values()), axis=0)
     if no_outcome.any():
+        columns = quote_any(filter(None, (spec.outcome, spec.start, spec.event_column, spec.exposure)))
         warnings.insert(
             0,
-            f"{no_outcome.sum()} of {len(arm)} patients have no outcome and were left out. If dropping out depends on "
-            "how patients fared, the effects are biased: see `dropout` in the summary.",
+            f"{no_outcome.sum()} of {len(arm)} patients have no outcome in {columns} and were left out. "
+            "If dropping out depends on how patients fared, the effects are biased: see `dropout` in the summary.",
         )
     if spec.cluster:
         gaps["the cluster is missing"] = read_levels(rows.column(spec.cluster, "cluster")).code < 0

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from rfit_engine.data.cells.durations import TIME_TYPES
 from rfit_engine.data.cells.kinds import Conventions, type_columns
 from rfit_engine.data.cells.objects import LONGEST_EXACT_FLOAT, series_of
 from rfit_engine.data.encoding.covariates import Covariate, Nominal, PatientWarnings, encode
-from rfit_engine.data.table.columns import Column, find_column, match_name, read_labels
+from rfit_engine.data.table.columns import Column, Labels, find_column, match_name, read_labels
 from rfit_engine.data.table.values import without_codes
-from rfit_engine.runtime.arrays import F32
+from rfit_engine.runtime.arrays import F32, I32
 from rfit_engine.schema.parts import TableSpec
 from rfit_engine.schema.values import listed
 
@@ -25,6 +26,7 @@ class EncodedPatients(NamedTuple):
     ids: list[Any]
     warnings: PatientWarnings
     reading_warnings: list[str]  # about whole columns, as a file's reader gives them
+    study: I32 | None = None  # of a model of pooled trials
 
 
 def encode_patients(patients: Patients, covariates: list[Covariate], spec: TableSpec) -> EncodedPatients:
@@ -40,7 +42,7 @@ def encode_patients(patients: Patients, covariates: list[Covariate], spec: Table
     else:
         field = "patients"
         cells = [_values_of(name, patients, names) for name in names]
-        ids = _ids_of(id_name, patients)
+        ids = _values_if_given(id_name, patients)
     rows = np.arange(1, len(ids) + 1)
     columns = [Column(*pair, rows, field) for pair in zip(names, cells, strict=True)]
     said: list[str] = []
@@ -53,12 +55,23 @@ def encode_patients(patients: Patients, covariates: list[Covariate], spec: Table
     return EncodedPatients(x, plain_ids(ids), warnings, said)
 
 
+def studies_named(patients: Patients, column: str) -> Labels:
+    """Nobody needs to name one."""
+    if isinstance(patients, pl.DataFrame):
+        found = match_name(column, patients.columns)
+        cells = patients[found[0]] if len(found) == 1 else pl.repeat(None, patients.height, eager=True)
+        return read_labels(Column(column, cells, np.arange(1, len(cells) + 1), "file"))
+    return read_labels(
+        Column(column, _values_if_given(column, patients), np.arange(1, len(patients) + 1), "patients")
+    )
+
+
 def _typed(columns: list[Column], covariates: list[Covariate], warnings: list[str]) -> list[Column]:
     """Text is read as a file's is. Numbers and the model's own levels need no reading, which keeps JSON quick."""
     series = {}
     for column, covariate in zip(columns, covariates, strict=True):
         if isinstance(column.cells, pl.Series):
-            if column.cells.dtype == pl.String:
+            if column.cells.dtype in (pl.String, *TIME_TYPES):
                 series[column.name] = column.cells.alias("")
         elif not _are_plain(column.cells, covariate):
             read_labels(column)  # refuses a list or an object, with its row
@@ -90,7 +103,7 @@ def _values_of(name: str, patients: Sequence[Mapping[str, Any]], taken: Collecti
         return values
 
 
-def _ids_of(name: str, patients: Sequence[Mapping[str, Any]]) -> list[Any]:
+def _values_if_given(name: str, patients: Sequence[Mapping[str, Any]]) -> list[Any]:
     other_spellings = sorted(match_name(name, set().union(*(one for one in patients if name not in one))))
     if not other_spellings:
         return [patient.get(name) for patient in patients]

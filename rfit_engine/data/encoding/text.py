@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from rfit_engine.data.cells.durations import CLOCK_ADVICE, is_like_a_duration
 from rfit_engine.data.table.columns import Column, read_labels, stray_cells
 from rfit_engine.schema.levels import means_missing, number_of, split_labelled
 from rfit_engine.schema.wording import quote, quote_some
@@ -45,6 +46,9 @@ def check_text(column: Column) -> list[str]:
         ]
     if sum(count for label, count in cells.items() if _DATE.fullmatch(label)) > MOSTLY * n:
         raise column.error(DATE_ADVICE)
+    clocks = [label for label in cells if is_like_a_duration(label)]
+    if len(clocks) > MOST_NUMBERS_AS_LEVELS and sum(cells[label] for label in clocks) > MOSTLY * n:
+        raise column.error(f"holds times such as {quote(clocks[0])}. {CLOCK_ADVICE}")
     if n >= 20 and len(cells) > MOSTLY * n:
         raise column.error(
             f"has {len(cells)} different values in {n} rows, as an identifier or free text has. Give an identifier "

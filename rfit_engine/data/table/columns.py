@@ -3,11 +3,13 @@
 import difflib
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from rfit_engine.data.cells.durations import CLOCK_ADVICE, is_like_a_duration, seconds_of
 from rfit_engine.runtime.arrays import F64, I64, Flags
 from rfit_engine.runtime.errors import InputError
 from rfit_engine.schema.levels import key_of, label_of, means_missing, number_of, split_labelled, truth_of
@@ -87,6 +89,10 @@ class LevelIndex:
         parts = [(code, found) for code, name in enumerate(names) if (found := split_labelled(name))]
         self._by_code = _unambiguous((key_of(found[0]), code) for code, found in parts)
         self._by_text = _unambiguous((key_of(found[1]), code) for code, found in parts)
+        self._sharing_text: dict[str, list[int]] = {}
+        for code, (_, text) in parts:
+            self._sharing_text.setdefault(key_of(text), []).append(code)
+        self._names, self._takes_stand_ins = names, yes_no
         truths = list(map(truth_of, names)) if yes_no else [None]
         self._by_truth = {} if None in truths else _unambiguous(zip(truths, range(len(names)), strict=True))
 
@@ -104,7 +110,26 @@ class LevelIndex:
             ]
         if parts is None or truth_of(parts[1]) is not None:
             found.append(self._by_truth.get(truth_of(label)))  # true, yes and 1 stand in for each other
-        return next((code for code in found if code is not None), None)
+        code = next((code for code in found if code is not None), None)
+        return self._same_time(label) if code is None and self._takes_stand_ins else code
+
+    def find_all(self, label: str) -> list[int]:
+        """Also where several codes share the label."""
+        if (code := self.find(label)) is not None:
+            return [code]
+        parts = split_labelled(label)
+        return self._sharing_text.get(key_of(parts[1] if parts else label), [])
+
+    def _same_time(self, label: str) -> int | None:
+        """8:00:00 is the level 28800, and the reverse."""
+        if (seconds := label_of(seconds_of(label))) is not None and seconds in self._exact:
+            return self._exact[seconds]
+        return self._by_seconds.get(seconds or label)
+
+    @cached_property
+    def _by_seconds(self) -> dict[str, int]:
+        seconds = ((label_of(seconds_of(name)), code) for code, name in enumerate(self._names))
+        return _unambiguous(pair for pair in seconds if pair[0] is not None)
 
 
 def _unambiguous(pairs: Iterable[tuple[Any, int]]) -> dict[Any, int]:
@@ -147,6 +172,9 @@ def stray_cells(column: Column, labels: Labels, stray: Flags, advice: str) -> In
     likewise = f" Likewise {likewise} ({len(positions)} cells in all)." if others else ""
     problem = f"holds {first[0]}, which is not a number.{likewise}"
     remedy = "Write a number, leave the cell blank, or list it in `missing_codes` when fitting."
+    strays = [label or "" for label, is_stray in zip(labels.distinct, stray, strict=True) if is_stray]
+    if 2 * sum(map(is_like_a_duration, strays)) > len(strays):
+        advice = CLOCK_ADVICE
     return column.error(f"{problem} {advice or remedy}", int(positions[0]))
 
 
@@ -173,6 +201,7 @@ def find_column(
         folded = {other.casefold(): other for other in free}
         close = difflib.get_close_matches(name.casefold()[:200], folded, n=1, cutoff=0.5)
         hint = f"Did you mean {quote(folded[close[0]])}?" if close else f"There are: {quote_some(names, 20)}."
+        hint = hint if names else "There is none at all."
         problem = f"There is no column {quote(name)}. {hint}"
         if row is not None:
             problem = f"Patient {row} has no field {quote(name)}. {hint} Send null for an unknown value."

@@ -12,10 +12,10 @@ from rfit_engine.data.table.columns import Column, find_column
 from rfit_engine.data.table.values import Values
 from rfit_engine.runtime.errors import InputError
 from rfit_engine.schema.levels import label_of, means_missing
-from rfit_engine.schema.parts import CODED_FIELDS
+from rfit_engine.schema.parts import CODED_FIELDS, OutcomeSpec
 from rfit_engine.schema.roles import KeyedByColumn, roles_in
 from rfit_engine.schema.trial import COLUMN_FIELDS, TrialSpec
-from rfit_engine.schema.values import Label, Range, listed
+from rfit_engine.schema.values import Label, listed, named_values
 from rfit_engine.schema.wording import quote
 
 LONGEST_LABEL = 256
@@ -50,8 +50,28 @@ def with_names_resolved(spec: TrialSpec, names: list[str]) -> TrialSpec:
         "covariates": covariates,
         "categorical": categorical,
         "modifiers": None if spec.modifiers is None else _modifiers(spec.modifiers, covariates, known),
+        "strata": _of_baseline(spec.strata or [], known, roles, "strata") or None,
     }
-    return spec.model_copy(update=roles | by_column | lists)
+    columns = _of_baseline([one.column for one in spec.subgroupings], known, roles, "subgroups_by")
+    subgroups = [
+        one.model_copy(update={"column": name}) if one.cuts else name
+        for one, name in zip(spec.subgroupings, columns, strict=True)
+    ]
+    return spec.model_copy(update=roles | by_column | lists | {"subgroups_by": subgroups or None})
+
+
+def _of_baseline(given: list[str], known: Mapping[str, None], roles: dict[str, str], field: str) -> list[str]:
+    """Columns that divide the patients, and so must have been known before they were randomized."""
+    names = [find_column(name, known, field) for name in given]
+    for role, name in roles.items():
+        if name in names and (role == "treatment" or role in OutcomeSpec.model_fields):
+            problem = (
+                f"Column {quote(name)} is the `{role}`. `{field}` takes what was known before randomization."
+            )
+            raise InputError(problem, field=field, column=name)
+    for name in (name for name, count in Counter(names).items() if count > 1):
+        raise InputError(f"`{field}` names column {quote(name)} twice.", field=field, column=name)
+    return names
 
 
 def _modifiers(given: list[str], covariates: list[str], known: Mapping[str, None]) -> list[str]:
@@ -83,17 +103,17 @@ def with_values_resolved(spec: TrialSpec, frame: pl.DataFrame) -> TrialSpec:
 
     def found(name: str, wanted: list[Any], field: str) -> list[Any]:
         values = Values(Column(name, frame[name], np.arange(1, frame.height + 1), field))
-        return [values.as_in_the_data(value, field) for value in wanted]
+        return [cell for value in wanted for cell in values.each_in_the_data(value, field)]
 
-    for name, condition in (spec.where or {}).items():
-        if not isinstance(condition, Range):
-            found(name, listed(condition) or [None], "where")
+    for field in ("where", "baseline"):
+        for name, condition in (getattr(spec, field) or {}).items():
+            found(name, [None] if condition is None else named_values(condition), field)
     for field in CODED_FIELDS:
-        found(spec.coded_column, listed(getattr(spec, field)), field)
+        found(spec.coded_column, named_values(getattr(spec, field)), field)
     found(spec.outcome, list(spec.scores or {}), "scores")
     coded = spec.coded_column
     if coded in (spec.missing_codes or {}) and any(
-        means_missing(label_of(value)) for value in listed(spec.negative)
+        means_missing(label_of(value)) for value in named_values(spec.negative)
     ):
         raise InputError(
             f"A blank cell of {quote(coded)} counts as 0, so its `missing_codes` would too. Leave them out: a value "
@@ -114,9 +134,26 @@ def with_labels(spec: TrialSpec, codebook: Codebook) -> TrialSpec:
     for name in (
         *filter(None, (getattr(spec, role) for role in COLUMN_FIELDS)),
         *spec.covariates,
+        *(spec.strata or ()),
+        *(one.column for one in spec.subgroupings),
         *(spec.where or {}),
+        *(spec.baseline or {}),
     ):
         given = labels.get(name, Label())
         if not given.label and (text := codebook.labels.get(name)):
             labels[name] = Label(label=text[:LONGEST_LABEL], unit=given.unit)
+    if spec.start:
+        labels[spec.outcome] = Label(label=labels.get(spec.outcome, Label()).label, unit="days")
     return spec.model_copy(update={"labels": labels or None})
+
+
+def like_their_originals(spec: TrialSpec, copies: Mapping[str, str]) -> TrialSpec:
+    """An outcome at baseline has that outcome's codes for missing, its unit and its label."""
+    labels, codes = dict(spec.labels or {}), dict(spec.missing_codes or {})
+    for copy in copies.keys() & set(spec.covariates):
+        if copies[copy] in codes:
+            codes.setdefault(copy, codes[copies[copy]])
+        if own := labels.get(copies[copy]):
+            text = own.label and f"{own.label} at baseline"[:LONGEST_LABEL]
+            labels.setdefault(copy, Label(label=text, unit=own.unit))
+    return spec.model_copy(update={"labels": labels or None, "missing_codes": codes or None})

@@ -54,7 +54,11 @@ class Values:
                 if means_missing(label)
                 else numbers == as_stored(self.column, number_of(label or ""))
             )
-        return np.asarray(self.levels.code == (-1 if means_missing(label) else self._index.find(label or "")))
+        return np.isin(self.levels.code, [-1] if means_missing(label) else self._index.find_all(label or ""))
+
+    def levels_named(self, label: str) -> list[str]:
+        """Several, where codes share the label."""
+        return [self.levels.names[code] for code in self._index.find_all(label_of(label) or "")]
 
     def among(self, values: Iterable[Cell | None]) -> Flags:
         found = np.zeros(len(self.column.rows), np.bool_)
@@ -76,7 +80,14 @@ class Values:
                 f"Column {quote(self.column.name)} has no {missed}, which `{field}` names. It has {there}."
             )
             raise InputError(problem, field=field, column=self.column.name)
-        return value if self._is_measurement else next(map(as_cell, self.names(found)), value)
+        names = [] if self._is_measurement else self.names(found)
+        return as_one_cell(names) if names else value
+
+    def each_in_the_data(self, value: Cell | None, field: str) -> list[Cell | None]:
+        """As `as_in_the_data`, but a label that codes share gives each of them."""
+        cell = self.as_in_the_data(value, field)
+        shared = self.levels_named(cell) if isinstance(cell, str) and not self._is_measurement else []
+        return [*shared] if len(shared) > 1 else [cell]
 
 
 def as_stored(column: Column, number: Any) -> Any:
@@ -93,6 +104,12 @@ def as_cell(level: str) -> Cell:
     return {"true": True, "false": False}.get(level, level)
 
 
+def as_one_cell(levels: list[str]) -> Cell:
+    """What names these levels and no others: the one itself, or the label that several share."""
+    parts = split_labelled(levels[0])
+    return parts[1] if parts and len(levels) > 1 else as_cell(levels[0])
+
+
 def without_codes(column: Column, codes: list[Cell]) -> Column:
     """With the cells blanked that stand for missing. "9 = Unknown" also blanks 9 and "Unknown"."""
     names = [label for code in codes if (label := label_of(code))]
@@ -102,7 +119,7 @@ def without_codes(column: Column, codes: list[Cell]) -> Column:
         found = np.isin(cells.cast(pl.Float64).to_numpy(), [as_stored(column, number) for number in numbers])
     else:
         index, labels = LevelIndex(names, yes_no=False), read_labels(column)
-        is_listed = [label is not None and index.find(label) is not None for label in labels.distinct]
+        is_listed = [label is not None and bool(index.find_all(label)) for label in labels.distinct]
         found = np.array(is_listed, np.bool_)[labels.of_cell]
     if isinstance(cells, list):
         return column._replace(cells=[None if gap else cell for cell, gap in zip(cells, found, strict=True)])

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rfit_engine.data.cohort.design import centred_within
 from rfit_engine.data.encoding.covariates import level_counts
 from rfit_engine.data.trial import Trial
 from rfit_engine.evidence.heterogeneity.patterns import patterns_of
 from rfit_engine.evidence.heterogeneity.scan import Finding, Targets, scan
 from rfit_engine.evidence.inference.crossfit import CrossFit
 from rfit_engine.evidence.inference.means import SHARED_FOLDS, covariance_of
-from rfit_engine.evidence.inference.scores import Scores
+from rfit_engine.evidence.inference.scores import Scores, within_studies
 from rfit_engine.methods.adjusted.glm.linearisation import Linearisation
 from rfit_engine.methods.adjusted.terms.index import weight_of_prognosis
 from rfit_engine.methods.protocol import Training
@@ -49,22 +50,22 @@ class Scanner:
         variances = scores.family.variance(scores.predictors)
         variance = variances[0] / (1 - propensity) + variances[1] / propensity
         self.differences = Targets(
-            scores.effect,
+            within_studies(trial, scores.effect),
             weight / np.maximum(variance / variance.mean(), LEAST_VARIANCE),
             _outlier_limits(trial, scores.family.link),
             trial.arm,
+            trial.design.study,
         )
 
     def ratios(self) -> Targets:
         problem = _with_a_constant_effect(self._trial, self._scores).effect_problem()
         weight = self._trial.design.weight
-        return Targets(problem.target, problem.precision * weight, self.differences.limit, self._trial.arm)
+        return self.differences._replace(values=problem.target, weight=problem.precision * weight)
 
     def scan(self, targets: Targets, rows: I64, only_single_covariates: bool = False) -> Finding:
         trial = self._trial
         rows = rows[np.sort(shuffled(len(rows), self._seed)[:MOST_PATIENTS])]
-        y, arm = trial.y[rows], trial.arm[rows]
-        centred_outcome = y - (np.bincount(arm, y) / np.bincount(arm))[arm]
+        centred_outcome = centred_within(trial.cohort().arm_of_study[rows], trial.y[rows], np.ones(len(rows)))
         held_out = self._scores.predictors[:, rows].mean(axis=0)
         products = centred_outcome / (centred_outcome.std() or 1.0) * (held_out - held_out.mean())
         cluster = np.unique(trial.design.cluster[rows], return_inverse=True)[1].astype(np.int32)
@@ -98,7 +99,7 @@ def _outlier_limits(trial: Trial, link: Link) -> F64:
 def p_values(trial: Trial, scores: Scores, fit: CrossFit, seed: int) -> PValues:
     scanner, everyone = Scanner(trial, scores, seed), np.arange(len(trial.y))
     scanned = scanner.scan(scanner.differences, everyone)
-    of_forest = forest_p_value(trial, fit, scores.effect)
+    of_forest = forest_p_value(trial, fit, within_studies(trial, scores.effect))
     return PValues(
         absolute=min(scanned.p_value / (1 - FOREST_SHARE), of_forest / FOREST_SHARE, 1.0),
         relative=scanner.scan(scanner.ratios(), everyone).p_value if scores.family.has_ratio else None,
@@ -112,7 +113,7 @@ def forest_p_value(trial: Trial, fit: CrossFit, score: F64) -> float:
     It is judged within folds, since a fold's mean prediction moves against its own mean outcome.
     """
     weight, prediction, centred = trial.design.weight, fit.prediction, np.zeros(len(score))
-    for rows, _ in fit.folds:
+    for rows in fit.parts(trial.design.study):
         if np.ptp(prediction[rows]) > 0:
             centred[rows] = prediction[rows] - np.average(prediction[rows], weights=weight[rows])
     return covariance_of(score, centred, weight).p_value(trial.design.cluster, SHARED_FOLDS)

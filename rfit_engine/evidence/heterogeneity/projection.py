@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rfit_engine.data.cohort.design import centred_within
 from rfit_engine.data.encoding.covariates import Covariate, Numeric
 from rfit_engine.data.trial import Trial
 from rfit_engine.evidence.inference.regression import least_squares_terms
@@ -31,7 +32,7 @@ class _Term(NamedTuple):
 
 
 def linear_projection(trial: Trial, score: F64, leading: list[str]) -> LinearProjection:
-    cluster, weight = trial.design.cluster, trial.design.weight
+    cluster, weight, study = trial.design.cluster, trial.design.weight, trial.design.study
     places = [trial.description.spec.covariates.index(name) for name in leading[:MOST_COVARIATES]]
     offered = [
         term for j in places for term in _terms_of(trial.covariates[j], trial.x[:, j].astype(np.float64))
@@ -39,7 +40,12 @@ def linear_projection(trial: Trial, score: F64, leading: list[str]) -> LinearPro
     columns, kept = [np.ones(len(score))], []
     for term in offered[: trial.design.n_clusters // UNITS_PER_TERM]:
         known = ~np.isnan(term.values)
-        centred = np.nan_to_num(term.values - np.average(term.values[known], weights=weight[known]))
+        centred = np.zeros(len(score))
+        centred[known] = centred_within(
+            None if study is None else study[known], term.values[known], weight[known]
+        )
+        if centred.var() <= LEAST_NEW * term.values[known].var():  # it only tells the trials apart
+            continue
         standardised = centred / centred.std()
         gram = np.einsum("ij,kj->ik", *[np.array([*columns, standardised])] * 2) / len(score)
         if np.linalg.eigvalsh(gram)[0] > LEAST_NEW:

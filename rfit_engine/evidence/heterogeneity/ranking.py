@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rfit_engine.data.cohort.design import Design
 from rfit_engine.data.trial import Trial
 from rfit_engine.evidence.heterogeneity.constancy import PValues
 from rfit_engine.evidence.inference.crossfit import CrossFit
 from rfit_engine.evidence.inference.means import SHARED_FOLDS, covariance_of, mean_of
 from rfit_engine.runtime.arrays import F64, I32
-from rfit_engine.schema.summary import SIGNIFICANCE, CurvePoint, Effect, Heterogeneity, QuantileGroup
+from rfit_engine.schema.effect import Effect
+from rfit_engine.schema.summary import SIGNIFICANCE, CurvePoint, Heterogeneity, QuantileGroup
 from rfit_engine.trees.resampling import shuffled
 
 N_GROUPS = 5
@@ -25,7 +27,7 @@ class Ranking(NamedTuple):
 
 
 def heterogeneity(trial: Trial, fit: CrossFit, score: F64, p_values: PValues) -> Heterogeneity:
-    rank = ranks_within_folds(fit.prediction, trial.design.weight, fit)
+    rank = ranks_within_folds(fit.prediction, trial.design, fit)
     groups, targeting, rate = judge_ranking(trial, fit.prediction, score, rank, SHARED_FOLDS)
     return Heterogeneity(
         p_value=p_values.absolute,
@@ -70,11 +72,11 @@ def quantile_groups(
     ]
 
 
-def ranks_within_folds(values: F64, weight: F64, fit: CrossFit) -> F64:
+def ranks_within_folds(values: F64, design: Design, fit: CrossFit) -> F64:
     """Not across them: a fold's mean prediction moves against its own mean outcome."""
-    rank = np.full(len(weight), 0.5)
-    for rows, _ in fit.folds:
-        rank[rows] = share_below(values[rows], weight[rows])
+    rank = np.full(len(values), 0.5)
+    for rows in fit.parts(design.study):
+        rank[rows] = share_below(values[rows], design.weight[rows])
     return rank
 
 

@@ -16,6 +16,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
+from rfit_engine.data.cohort.design import centred_within
 from rfit_engine.evidence.heterogeneity.patterns import Patterns
 from rfit_engine.runtime.arrays import F64, I32, I64, U8
 from rfit_engine.trees.resampling import deal_groups, random_signs
@@ -38,17 +39,26 @@ class Targets(NamedTuple):
     weight: F64  # precision times sampling weight
     limit: F64  # the standard deviations at which a value is winsorised
     arm: U8
+    study: I32 | None = None  # patients are compared only within it
 
     def subset(self, rows: I64) -> "Targets":
-        return Targets._make(part[rows] for part in self)
+        return Targets._make(None if part is None else part[rows] for part in self)
 
     def weighted_residuals(self) -> F64:
         """Centred, winsorised, and of about unit size."""
         weight = self.weight / self.weight.mean()
-        standardised = (self.values - np.average(self.values, weights=weight)) * np.sqrt(weight)
+        standardised = centred_within(self.study, self.values, weight) * np.sqrt(weight)
         standardised /= standardised.std() or 1.0
         residuals = standardised.clip(-self.limit, self.limit) * np.sqrt(weight)
         return np.asarray(residuals - weight * residuals.mean())
+
+    def centred(self, patterns: F64) -> F64:
+        """(patients, patterns)."""
+        if self.study is None:
+            return np.asarray(patterns - np.average(patterns, axis=0, weights=self.weight))
+        shares = self.weight / np.bincount(self.study, self.weight)[self.study]
+        means = sparse.csr_array((shares, (self.study, np.arange(len(shares))))) @ patterns
+        return np.asarray(patterns - means[self.study])
 
     def beside_other_clusters(self, residuals: F64, cluster: I32) -> F64:
         """As if each arm's mean had come from its other clusters: a large one pulls that mean to itself."""
@@ -89,7 +99,7 @@ class _Statistic(NamedTuple):
         parts, shares = [], dict(PRIOR)
         for kind, values, prior, covariate, kind_weight in patterns:
             shares[kind] = kind_weight * PRIOR[kind]
-            centred = values - np.average(values, axis=0, weights=targets.weight)
+            centred = targets.centred(values)
             of_clusters = into_clusters @ centred
             of_units = into_units @ of_clusters
             as_they_are = as_they_are_in_clusters @ centred

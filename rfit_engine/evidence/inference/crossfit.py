@@ -8,7 +8,7 @@ import numpy as np
 from rfit_engine.data.trial import Trial
 from rfit_engine.fitting.stages import fit_for_outcomes
 from rfit_engine.model.model import Model
-from rfit_engine.runtime.arrays import F64, I32, I64
+from rfit_engine.runtime.arrays import F64, I32, I64, Flags
 from rfit_engine.runtime.cores import in_threads, threads_for
 from rfit_engine.schema.options import Options, ResolvedOptions
 from rfit_engine.schema.summary import is_large_enough_to_test
@@ -29,6 +29,12 @@ class CrossFit(NamedTuple):
     @property
     def prediction(self) -> F64:
         return np.asarray(self.outcomes[1] - self.outcomes[0])
+
+    def parts(self, study: I32 | None) -> list[I64]:
+        """The patients whose predictions can be compared: those of one fold, and of one trial."""
+        if study is None:
+            return [fold.rows for fold in self.folds]
+        return [rows[study[rows] == one] for rows, _ in self.folds for one in np.unique(study[rows])]
 
     def against_control(self, trial: Trial, arm: int) -> "CrossFit":
         """Its part for the two-arm trial of this arm and the control."""
@@ -52,6 +58,12 @@ def n_folds(trial: Trial, options: ResolvedOptions) -> int:
 
 def fit_without(fold: int, trial: Trial, options: ResolvedOptions) -> Model:
     return fit_for_outcomes(trial.subset(_fold_of(trial, options) != fold), _smaller(options))
+
+
+def fit_on_others(left_out: Flags, trial: Trial, options: ResolvedOptions) -> Model | None:
+    others = trial.subset(~left_out)
+    has_units = others.design.n_clusters >= FOLDS
+    return fit_for_outcomes(others, _smaller(options)) if has_units and _can_be_fitted(others) else None
 
 
 def cross_fit(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from rfit_engine.runtime.arrays import F64, I32, Flags
-from rfit_engine.schema.summary import Effect
+from rfit_engine.schema.effect import Effect
 
 # Each pair of folds meets twice, once in each role. With no real heterogeneity, that can double the variance.
 SHARED_FOLDS = float(np.sqrt(2))

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rfit_engine.data.cohort.design import centred_within
 from rfit_engine.data.trial import Trial
 from rfit_engine.fitting.stages import fit
 from rfit_engine.methods.adjusted.fit.adjustment import Adjustment
-from rfit_engine.methods.adjusted.glm.targeting import shifts_to_arms
+from rfit_engine.methods.adjusted.glm.targeting import by_patient, shifts_in_studies
 from rfit_engine.model.model import Model
 from rfit_engine.outcomes.families.family import Family
 from rfit_engine.runtime.arrays import F64
@@ -24,6 +25,7 @@ class Scores(NamedTuple):
     by_arm: F64  # the score for the outcome, were the patient in that arm
     prognosis: F64  # (n,) in sample, and so the same for patients with the same covariates
     expected_of_dropouts: F64 | None = None
+    model: Model | None = None  # that they come from, which is of the default method
 
     @property
     def effect(self) -> F64:
@@ -39,9 +41,8 @@ class Scores(NamedTuple):
             return trial, self
         pair, kept = trial.against_control(arm), np.isin(trial.treated, (0, arm))
         predictors, expected = (values[[0, arm]][:, kept] for values in (self.predictors, self.expected))
-        return pair, Scores(
-            self.family, predictors, expected, scores_by_arm(pair, expected), self.prognosis[kept]
-        )
+        by_arm, model = scores_by_arm(pair, expected), self.model and self.model.for_pair((0, arm))
+        return pair, Scores(self.family, predictors, expected, by_arm, self.prognosis[kept], None, model)
 
 
 def scores_of(trial: Trial, seed: int, n_jobs: int | None, own_model: Model | None = None) -> Scores:
@@ -52,14 +53,16 @@ def scores_of(trial: Trial, seed: int, n_jobs: int | None, own_model: Model | No
     else:
         trial = trial.alone()
         model = fit(trial, Options(seed=seed), n_jobs)
-    link, weight = model.family.link, trial.design.weight_in_arm(trial.treated)
-    predictors = model.held_out_predictors(trial, n_threads)
-    predictors = predictors + shifts_to_arms(link, predictors, trial.y, trial.treated, weight)[:, None]
+    link, predictors = model.family.link, model.held_out_predictors(trial, n_threads)
+    shifts = shifts_in_studies(link, predictors, trial.y, trial.treated, trial.design)
+    predictors = predictors + by_patient(shifts, trial.design.study)
     held_out = link.mean(predictors)
     adjustment = Adjustment.of(link, held_out, trial.y, trial.treated, trial.design)
     expected, of_dropouts = adjustment.outcomes(held_out), None
     if trial.dropouts and len(trial.dropouts.arm):
-        of_dropouts = adjustment.outcomes(model.outcomes_by_arm(trial.dropouts.x))
+        study = trial.dropouts.design.study
+        outcomes = model.outcomes_by_arm(trial.dropouts.x, None if study is None else study[len(trial.y) :])
+        of_dropouts = adjustment.outcomes(outcomes)
     return Scores(
         model.family,
         predictors,
@@ -67,6 +70,15 @@ def scores_of(trial: Trial, seed: int, n_jobs: int | None, own_model: Model | No
         scores_by_arm(trial, expected),
         model.prognosis(trial.x),
         of_dropouts,
+        model,
+    )
+
+
+def within_studies(trial: Trial, score: F64) -> F64:
+    """As if every trial had the pooled average effect, so that a difference between trials is none between patients."""
+    study, weight = trial.design.study, trial.design.weight
+    return (
+        score if study is None else centred_within(study, score, weight) + np.average(score, weights=weight)
     )
 
 

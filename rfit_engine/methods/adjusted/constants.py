@@ -101,3 +101,4 @@ LARGEST_MULTIPLIER = 10.0  # of the effect on the link's scale
 PROGNOSIS_SAMPLING = 1.5  # the prognosis's sampling variance, over the variance between its resamples
 UNSEEN = 0.4  # the variance of differences that the trial cannot show, over the average effect's: see distribution.py
 TAIL = 0.5  # of a patient's distribution, where it is not skewed: see spread.py
+MISSED_SLOPE = 2.0  # the mean squared error of a slope at its worst, over a regression's: see average.py

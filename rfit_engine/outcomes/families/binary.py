@@ -32,9 +32,8 @@ class Binary(Family):
         rarer = self.n_informative(observed)
         if rarer >= FEW_EVENTS:
             return []
-        return [
-            f"Only {rarer} patients have the rarer outcome: too few to tell patients apart by their effect."
-        ]
+        who = "1 patient has" if rarer == 1 else f"{rarer} patients have"
+        return [f"Only {who} the rarer outcome: too few to tell patients apart by their effect."]
 
     def variance(self, predictor: F64) -> F64:
         return self.link.slope(predictor)  # which for the logit is risk (1 - risk)

@@ -48,7 +48,8 @@ class Count(Family):
         n_events = int(observed.value.sum())
         if n_events >= FEW_EVENTS:
             return []
-        return [f"There are only {n_events} events: too few to tell patients apart by their effect."]
+        events = "is only 1 event" if n_events == 1 else f"are only {n_events} events"
+        return [f"There {events}: too few to tell patients apart by their effect."]
 
     def variance(self, predictor: F64) -> F64:
         overdispersion, mean_exposure = self.parameters
@@ -67,7 +68,7 @@ class Count(Family):
         if exposure is None:
             return counts
         features = features_of(cohort.x, cohort.n_levels)
-        return pseudo_rates(counts, exposure, cohort.arm, features, cohort.weight)
+        return pseudo_rates(counts, exposure, cohort.arm_of_study, features, cohort.weight)
 
     def refit(self, cohort: Cohort, predictor: F64) -> Self:
         """By moments: (count - expected)^2 - count has mean overdispersion expected^2."""

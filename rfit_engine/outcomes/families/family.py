@@ -51,6 +51,13 @@ class Cohort(NamedTuple):
     x: F32  # see `Sample`
     n_levels: I32
     weight: F64  # sampling weights
+    study: I32 | None = None
+
+    @property
+    def arm_of_study(self) -> I32:
+        """Pooled trials differ in how long they followed their patients, so each one's arms are kept apart."""
+        arm = self.arm.astype(np.int32)
+        return arm if self.study is None else arm + (arm.max() + 1) * self.study
 
 
 class Working(NamedTuple):

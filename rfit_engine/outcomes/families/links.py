@@ -15,6 +15,11 @@ class Link(ABC):
     high: float = np.inf
     is_linear: bool = False
 
+    @property
+    def width(self) -> float:
+        """Of the range of the mean, and so the largest effect there can be."""
+        return self.high - self.low
+
     @abstractmethod
     def mean(self, predictor: F64) -> F64: ...
 
@@ -60,14 +65,14 @@ class Logit(Link):
         self.low, self.high = low, high
 
     def mean(self, predictor: F64) -> F64:
-        return self.low + (self.high - self.low) * self._share(predictor)
+        return self.low + self.width * self._share(predictor)
 
     def slope(self, predictor: F64) -> F64:
         share = self._share(predictor)
-        return (self.high - self.low) * share * (1 - share)
+        return self.width * share * (1 - share)
 
     def predictor(self, mean: F64) -> F64:
-        return np.asarray(logit((mean - self.low) / (self.high - self.low)))
+        return np.asarray(logit((mean - self.low) / self.width))
 
     def _share(self, predictor: F64) -> F64:
         return np.asarray(expit(predictor.clip(-self.LIMIT, self.LIMIT)))

@@ -67,9 +67,8 @@ class TimeToEvent(Family):
         n_events = int((event & (time < horizon)).sum())
         if n_events >= FEW_EVENTS:
             return []
-        return [
-            f"Only {n_events} events come before the horizon: too few to tell patients apart by their effect."
-        ]
+        events = "1 event comes" if n_events == 1 else f"{n_events} events come"
+        return [f"Only {events} before the horizon: too few to tell patients apart by their effect."]
 
     @property
     def is_probability(self) -> bool:
@@ -117,7 +116,7 @@ class TimeToEvent(Family):
 
     def response(self, cohort: Cohort) -> F64:
         features = features_of(cohort.x, cohort.n_levels)
-        return pseudo_outcomes(self.follow_up(cohort.observed), cohort.arm, features, cohort.weight)
+        return pseudo_outcomes(self.follow_up(cohort.observed), cohort.arm_of_study, features, cohort.weight)
 
     def refit(self, cohort: Cohort, predictor: F64) -> Self:
         time, event, horizon, _, competing = self.follow_up(cohort.observed)

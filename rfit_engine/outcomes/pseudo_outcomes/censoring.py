@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rfit_engine.outcomes.pseudo_outcomes.hazards import fit_hazard
-from rfit_engine.runtime.arrays import F32, F64, U8, Flags
+from rfit_engine.runtime.arrays import F32, F64, I32, U8, Flags
 
 MOST_INTERVALS = 250
 MOST_CENSORING = 3.0  # a patient's cumulative hazard of it, so that nobody stands for more than about 20
@@ -32,7 +32,7 @@ class FollowUp(NamedTuple):
         return self._replace(time=self.time[keep], event=self.event[keep], competing=competing)
 
 
-def pseudo_outcomes(follow_up: FollowUp, treated: U8, features: F32, weight: F64) -> F64:
+def pseudo_outcomes(follow_up: FollowUp, treated: U8 | I32, features: F32, weight: F64) -> F64:
     """Each arm has models of its own."""
     values = np.empty(len(treated))
     for arm in (treated == k for k in np.unique(treated)):

@@ -12,10 +12,10 @@ patient who was followed for a day.
 import numpy as np
 
 from rfit_engine.outcomes.pseudo_outcomes.hazards import fit_hazard
-from rfit_engine.runtime.arrays import F32, F64, U8
+from rfit_engine.runtime.arrays import F32, F64, I32, U8
 
 
-def pseudo_rates(counts: F64, exposure: F64, treated: U8, features: F32, weight: F64) -> F64:
+def pseudo_rates(counts: F64, exposure: F64, treated: U8 | I32, features: F32, weight: F64) -> F64:
     """Each arm has models of its own."""
     values = np.empty(len(treated))
     for arm in (treated == k for k in np.unique(treated)):

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from rfit_engine.data.cohort.design import Design
+from rfit_engine.data.cohort.design import Design, centred_within
 from rfit_engine.methods.adjusted import constants
 from rfit_engine.outcomes.families.links import Link
 from rfit_engine.runtime.arrays import F64, U8
@@ -39,9 +39,14 @@ class Adjustment(NamedTuple):
             """Of each cluster, on each arm's difference from the first."""
             return np.array([np.bincount(design.cluster, own - influence[0]) for own in influence[1:]])
 
-        departures = has_spread * (held_out - modelled)
+        departures, residuals = has_spread * (held_out - modelled), response - plain
+        if design.stratum is not None:  # what lies between the strata is taken out in any case
+            departures, residuals = (
+                np.array([centred_within(design.stratum, row, design.weight) for row in rows])
+                for rows in (departures, residuals)
+            )
         centred = departures - (of_everyone * departures).sum(axis=1, keepdims=True)
-        unadjusted = on_differences(of_arm * (response - plain))
+        unadjusted = on_differences(of_arm * residuals)
         removable = on_differences(of_arm * departures - of_everyone * centred)
         share = 0.0
         if removable.any() and _n_holding_the_spread(response) >= constants.FEWEST_HOLDING:

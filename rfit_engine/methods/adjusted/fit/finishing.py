@@ -8,14 +8,22 @@ import numpy as np
 from rfit_engine.data.cohort.design import Design
 from rfit_engine.methods.adjusted import constants
 from rfit_engine.methods.adjusted.fit.adjustment import Adjustment
-from rfit_engine.methods.adjusted.glm.targeting import off_the_bounds, shifts_to_arms, shifts_to_means
+from rfit_engine.methods.adjusted.fit.pooling import pooled_from
+from rfit_engine.methods.adjusted.glm.targeting import (
+    by_patient,
+    off_the_bounds,
+    shifts_in_studies,
+    shifts_to_arms,
+    shifts_to_means,
+)
 from rfit_engine.methods.adjusted.learner.ensemble import PATIENTS_LEVELLED
 from rfit_engine.methods.adjusted.prediction.averages import Averages
-from rfit_engine.methods.adjusted.prediction.distribution import USUAL_Z
 from rfit_engine.methods.adjusted.prediction.fitted import Effect, Fitted, OutOfBag
-from rfit_engine.methods.arm_means import ArmMean, Patients, arm_means, difference, means_at_the_ends
+from rfit_engine.methods.arm_means import ArmMean, arm_means, difference, means_at_the_ends
+from rfit_engine.methods.weighted_patients import Patients
 from rfit_engine.outcomes.families.links import Link
 from rfit_engine.runtime.arrays import F64, U8
+from rfit_engine.schema.effect import USUAL_Z
 from rfit_engine.trees.jackknife import Jackknife
 from rfit_engine.trees.resampling import shuffled, trees_for
 from rfit_engine.trees.splitting.node import Sample
@@ -46,7 +54,12 @@ def targeted(
     in_sample, held_out = (
         fitted.predictors_in_blocks(sample.x, group, n_threads) for group in (None, sample.group)
     )
-    means = adjusted_arm_means(link, held_out, response, sample.arm, design)
+    expected = adjusting_outcomes(link, held_out, response, sample.arm, design)
+    means = arm_means(Patients.of(response, sample.arm, design), link, expected)
+    if design.study is not None:
+        pooled = pooled_from(link, in_sample, expected, response, sample.arm, design)
+        fitted, offsets = fitted._replace(pooled=pooled), by_patient(pooled.offsets, design.study)
+        in_sample, held_out = in_sample + offsets, held_out + offsets
     wanted = off_the_bounds(link, np.array([mean.estimate for mean in means]), response)
     weights = np.tile(design.weight, (n_arms, 1))
     shifts, held_out_shifts = (shifts_to_means(link, one, weights, wanted) for one in (in_sample, held_out))
@@ -59,10 +72,14 @@ def targeted(
 
 
 def adjusted_arm_means(link: Link, held_out: F64, response: F64, arm: U8, design: Design) -> list[ArmMean]:
-    to_arms = shifts_to_arms(link, held_out, response, arm, design.weight_in_arm(arm))
-    outcomes = link.mean(held_out + to_arms[:, None])
-    expected = Adjustment.of(link, outcomes, response, arm, design).outcomes(outcomes)
+    expected = adjusting_outcomes(link, held_out, response, arm, design)
     return arm_means(Patients.of(response, arm, design), link, expected)
+
+
+def adjusting_outcomes(link: Link, held_out: F64, response: F64, arm: U8, design: Design) -> F64:
+    to_arms = shifts_in_studies(link, held_out, response, arm, design)
+    outcomes = link.mean(held_out + by_patient(to_arms, design.study))
+    return Adjustment.of(link, outcomes, response, arm, design).outcomes(outcomes)
 
 
 def upward_errors(means: list[ArmMean]) -> F64:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rfit_engine.methods.adjusted import constants
-from rfit_engine.methods.adjusted.fit.ancova import with_ancova
+from rfit_engine.methods.adjusted.fit.ancova import telling_studies_apart, with_ancova
 from rfit_engine.methods.adjusted.fit.pilots import Pilot, Pilots
 from rfit_engine.methods.adjusted.glm.effect_scale import EffectScale
 from rfit_engine.methods.adjusted.glm.joint import JointFit
@@ -37,8 +37,10 @@ def prepare(
 
     # 1. A rough prognosis, under constant effects.
     fit = JointFit.constant(training)
-    if len(sample.arm) < constants.FEWEST_PATIENTS and pilots.covariates.functions:
-        fit = with_ancova(fit, pilots.covariates)
+    if len(sample.arm) < constants.FEWEST_PATIENTS:
+        fit = with_ancova(fit, pilots.covariates.functions, sample.x)
+    elif (study := training.design.study) is not None:
+        fit = with_ancova(fit, telling_studies_apart(pilots.covariates, study), sample.x)
     fit, rough_prognosis = _rough_prognosis(fit, pilots)
 
     # 2. Rough effects.
@@ -54,7 +56,7 @@ def prepare(
     prognosis_problem, prognosis_index = fit.in_halves.prognosis_problem(), pilots.index_of(rough_prognosis)
     dictionary = pilots.prognosis_dictionary(prognosis_index, prognosis_problem.precision)
     prognosis = pilots.fit(prognosis_problem, dictionary, constants.PROGNOSIS)
-    fit = replace(fit, prognosis=prognosis.values)
+    fit = replace(fit, prognosis=prognosis.values).with_studies_matched()
 
     plans = []
     for number, rough in enumerate(rough_effects):
@@ -124,7 +126,7 @@ def _rough_effects(fit: JointFit, prognosis: Pilot, pilots: Pilots) -> tuple[Joi
     for number in [*range(1, len(fit.contrasts)), 0]:
         rough[number], effect = learn(fit.of_contrast(number))
         fit = fit.with_effect(number, effect)
-    return fit.refitted(), [rough[number] for number in sorted(rough)]
+    return fit.with_studies_matched().refitted(), [rough[number] for number in sorted(rough)]
 
 
 def average_se(problem: Problem, fitted: F64, fit: Linearisation) -> float:

@@ -25,7 +25,7 @@ class AdjustedStages:
     def prepare(sample: Sample, training: Training, header: Header, effort: Effort) -> Arrays:
         fitted, contrasts = preparation.prepare(sample, training, header, effort)
         arrays = {"response": training.response, "influences": np.array([one.influence for one in contrasts])}
-        arrays |= prefixed("design", training.design._asdict())
+        arrays |= prefixed("design", training.design.to_arrays())
         if len(training.family.points):
             parts = training.cohort.observed._asdict().items()
             arrays |= prefixed("observed", {name: part for name, part in parts if part is not None})
@@ -62,7 +62,12 @@ class AdjustedStages:
         if not len(fitted.family.points):
             return fitted.to_arrays()
         cohort = Cohort(
-            Observed(**section("observed", plan)), sample.arm, sample.x, sample.n_levels, design.weight
+            Observed(**section("observed", plan)),
+            sample.arm,
+            sample.x,
+            sample.n_levels,
+            design.weight,
+            design.study,
         )
         training = Training(cohort, design, fitted.family, plan["response"])
         pilots = Pilots(sample, training, header, effort._replace(is_brief=True))

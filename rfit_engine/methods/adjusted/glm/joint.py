@@ -8,7 +8,7 @@ import numpy as np
 
 from rfit_engine.methods.adjusted.glm.contrasts import Contrasts
 from rfit_engine.methods.adjusted.glm.linearisation import Linearisation, step_towards
-from rfit_engine.methods.adjusted.glm.targeting import mean_responses
+from rfit_engine.methods.adjusted.glm.targeting import by_patient, mean_responses, shifts_in_studies
 from rfit_engine.methods.protocol import Training
 from rfit_engine.outcomes.families.family import Family
 from rfit_engine.runtime.arrays import F64, Flags
@@ -26,6 +26,7 @@ class JointFit:
     prognosis: F64
     effects: list[F64]  # one for each contrast
     noise: F64  # see `Linearisation`
+    of_study: F64 | float = 0.0  # what each patient's trial adds to their own arm's predictor
 
     @classmethod
     def constant(cls, training: Training) -> Self:
@@ -41,12 +42,14 @@ class JointFit:
             contrasts = Contrasts(np.bincount(arm) / len(arm))
             prognosis = (contrasts.shares * predictors).sum()
             effects = list(predictors - prognosis)
-        return cls(
-            training, contrasts, family, ones * prognosis, [ones * effect for effect in effects], ones
-        ).refitted()
+        return (
+            cls(training, contrasts, family, ones * prognosis, [ones * effect for effect in effects], ones)
+            .with_studies_matched()
+            .refitted()
+        )
 
     def of_contrast(self, number: int) -> Linearisation:
-        return self._seen_as_two_arms(self.contrasts.sides[number], self.effects[number])
+        return self._seen_as_two_arms(self.contrasts.sides[number], self.effects[number]).within_strata()
 
     def of_contrast_among_all(self, number: int) -> Linearisation:
         """For when all contrasts move at once: a whole step of each would count every arm's mean more than once."""
@@ -55,10 +58,11 @@ class JointFit:
 
     def against_control(self, arm: int) -> Linearisation:
         """That arm's contrast, in which the patients of other arms but the control weigh next to nothing."""
-        view, shares = self.of_contrast(arm), self.contrasts.shares
+        view = self.of_contrast(arm)
+        of_control, of_arm = (self.training.design.share_of(self.training.cohort.arm == k) for k in (0, arm))
         counted = np.where(np.isin(self.training.cohort.arm, (0, arm)), 1.0, NEXT_TO_NOTHING)
         design = view.training.design._replace(
-            propensity=np.full(len(counted), shares[arm] / (shares[arm] + shares[0])),
+            propensity=of_arm / (of_arm + of_control),
             weight=view.training.design.weight * counted,
         )
         return replace(view, training=view.training._replace(design=design))
@@ -69,10 +73,22 @@ class JointFit:
         if len(self.contrasts) == 1:
             return self.of_contrast(0)
         by_size = np.argsort(np.argsort(self.contrasts.shares, kind="stable"))
-        return self._seen_as_two_arms(by_size % 2 == 1, np.zeros(len(self.prognosis)))
+        return self._seen_as_two_arms(by_size % 2 == 1, np.zeros(len(self.prognosis))).within_strata()
 
     def refitted(self) -> Self:
         return replace(self, family=self.family.refit(self.training.cohort, self.in_halves.own_predictor))
+
+    def with_studies_matched(self) -> Self:
+        """Each trial's arms get what they lack beyond the others', so the functions learn only within trials."""
+        cohort, design, _, response = self.training
+        if design.study is None:
+            return self
+        predictors = self.contrasts.predictors(self.prognosis, self.effects)
+        shifts = by_patient(
+            shifts_in_studies(self.family.link, predictors, response, cohort.arm, design), design.study
+        )
+        shifts -= np.average(shifts, axis=1, weights=design.weight, keepdims=True)
+        return replace(self, of_study=shifts[cohort.arm, np.arange(len(response))])
 
     def with_prognosis(self, proposed: F64) -> Self:
         return replace(self, prognosis=step_towards(self.family, self.prognosis, proposed))
@@ -83,22 +99,24 @@ class JointFit:
         )
 
     def with_constant_effects(self) -> Self:
-        fit = self
+        fit = self.with_studies_matched()
         for number in range(len(self.effects)):
             fit = fit.with_effect(number, fit.of_contrast(number).with_constant_effect().effect)
         return fit
 
     def _seen_as_two_arms(self, side: Flags, effect: F64) -> Linearisation:
         if len(self.contrasts) == 1:
-            return Linearisation(self.training, self.family, self.prognosis, effect, self.noise)
+            return Linearisation(
+                self.training, self.family, self.prognosis, effect, self.noise, self.of_study
+            )
         cohort, design, family, response = self.training
         is_chosen = side[cohort.arm]
         training = Training(
             cohort._replace(arm=is_chosen.astype(np.uint8)),
-            design._replace(propensity=np.full(len(is_chosen), is_chosen.mean())),
+            design._replace(propensity=design.share_of(is_chosen)),
             family,
             response,
         )
         own = self.contrasts.predictors(self.prognosis, self.effects)[cohort.arm, np.arange(len(is_chosen))]
-        offset = own - self.prognosis - (is_chosen - training.share) * effect
+        offset = own + self.of_study - self.prognosis - (is_chosen - training.share) * effect
         return Linearisation(training, self.family, self.prognosis, effect, self.noise, offset)

@@ -12,6 +12,7 @@ from typing import Self
 
 import numpy as np
 
+from rfit_engine.data.cohort.design import centred_within, intracluster_correlation
 from rfit_engine.methods.adjusted import constants
 from rfit_engine.methods.adjusted.learner.learner import Anchor, Problem
 from rfit_engine.methods.protocol import Training
@@ -50,8 +51,25 @@ class Linearisation:
     prognosis: F64
     effect: F64
     noise: F64  # the standard deviation, relative to what the family expects
-    offset: F64 | float = 0.0  # with several arms, what the other contrasts add to the patient's predictor
+    offset: F64 | float = 0.0  # what the other contrasts, and the patient's own trial, add to their predictor
     anchor_step: float = 1.0  # how much of the arms' remaining difference the anchor takes up
+    of_stratum: F64 | float = 0.0  # the part of the working residual that the patient's stratum shares
+
+    def within_strata(self) -> Self:
+        """A stratum's mean residual is no news about the effect. It is taken out as far as strata differ."""
+        design = self.training.design
+        if (stratum := design.stratum) is None:
+            return self
+        residual, precision = self._for_effect
+        weight, size = precision * design.weight, np.bincount(stratum)[stratum]
+        centred = centred_within(None, residual, weight)
+        correlation = intracluster_correlation(centred * np.sqrt(precision), stratum)
+        reliability = size * correlation / (1 + (size - 1) * correlation)
+        # The prognosis knows no strata, so it has taken some of their differences for the covariates'.
+        within, prognosis = (centred_within(stratum, one, weight) for one in (centred, self.prognosis))
+        spread = (weight * prognosis**2).sum()
+        mistaken = prognosis * (weight * prognosis * within).sum() / spread if spread else 0.0
+        return replace(self, of_stratum=reliability * (centred - within + mistaken))
 
     def with_effect(self, proposed: F64) -> Self:
         return replace(self, effect=step_towards(self.family, self.effect, proposed))
@@ -111,7 +129,7 @@ class Linearisation:
         arm, slope = training.cohort.arm, link.slope(self.own_predictor)
         sum_of_slopes = np.bincount(arm, training.weight_in_arm * slope)
         signed_share = (2.0 * arm - 1) * training.weight_in_arm / sum_of_slopes[arm]
-        residual = training.response - link.mean(self.own_predictor)
+        residual = training.response - link.mean(self.own_predictor) - slope * self.of_stratum
         weight_of_effect = signed_share * slope * self._treatment_residual
         return Anchor(
             weight_of_effect * multiplier,
@@ -130,7 +148,10 @@ class Linearisation:
 
     @cached_property
     def _for_effect(self) -> Working:
-        return self._stabilised(self.family.working(self.training.response, self.own_predictor))
+        residual, precision = self._stabilised(
+            self.family.working(self.training.response, self.own_predictor)
+        )
+        return Working(residual - self.of_stratum, precision)
 
     @cached_property
     def _treatment_residual(self) -> F64:

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.optimize import brentq
 
+from rfit_engine.data.cohort.design import Design
 from rfit_engine.outcomes.families.links import Link
-from rfit_engine.runtime.arrays import F64, U8
+from rfit_engine.runtime.arrays import F64, I32, U8
 
 LONGEST_SHIFT = 30.0  # of a predictor that is not linear
 
@@ -23,6 +24,23 @@ def shifts_to_arms(link: Link, predictors: F64, response: F64, arm: U8, weight: 
     """Those that match each arm's own patients. Under `weight`, each arm stands for the whole population."""
     weights = (arm == np.arange(len(predictors))[:, None]) * weight
     return shifts_to_means(link, predictors, weights, mean_responses(link, response, arm, weight))
+
+
+def shifts_in_studies(link: Link, predictors: F64, response: F64, arm: U8, design: Design) -> F64:
+    """(studies, arms): those that match each arm's own patients in each trial. One that is not all here has none."""
+    weight = design.weight_in_arm(arm)
+    if design.study is None:
+        return shifts_to_arms(link, predictors, response, arm, weight)[None]
+    shifts = np.zeros((design.study.max() + 1, len(predictors)))
+    for study, own in enumerate(design.study == np.arange(len(shifts))[:, None]):
+        if len(np.unique(arm[own])) == len(predictors):
+            shifts[study] = shifts_to_arms(link, predictors[:, own], response[own], arm[own], weight[own])
+    return shifts
+
+
+def by_patient(shifts: F64, study: I32 | None) -> F64:
+    """From (studies, arms) to what is added to predictors."""
+    return np.asarray(shifts[[0] if study is None else study].T)
 
 
 def shifts_to_means(link: Link, predictors: F64, weights: F64, means: F64) -> F64:

@@ -1,18 +1,20 @@
 """The default method's answers, with their errors."""
 
+import copy
 from collections.abc import Callable
 from functools import partial
 from itertools import combinations
+from typing import Self
 
 import numpy as np
 
 from rfit_engine.methods.adjusted import constants
 from rfit_engine.methods.adjusted.prediction.delta_method import DeltaMethod, Functions, Prognosis, Resampled
-from rfit_engine.methods.adjusted.prediction.distribution import Error, error_of
+from rfit_engine.methods.adjusted.prediction.distribution import Error, ends_of, error_of
 from rfit_engine.methods.adjusted.prediction.fitted import Fitted
 from rfit_engine.methods.adjusted.prediction.thresholds import Thresholds
 from rfit_engine.methods.protocol import Beyond, Comparison, Estimate, Pair
-from rfit_engine.methods.spread import ABOVE, BELOW, Spread
+from rfit_engine.methods.spread import Spread
 from rfit_engine.runtime.arrays import F32, F64, I32, Arrays, prefixed, section
 from rfit_engine.runtime.errors import require
 from rfit_engine.storage.header import Header
@@ -42,6 +44,14 @@ class Adjusted:
         self._thresholds = Thresholds.from_arrays(own, header, self.fitted)
         return {*self.fitted.to_arrays(), *prefixed("thresholds", self._thresholds.to_arrays())}
 
+    def in_studies(self, study: I32 | None) -> Self:
+        """For just so many patients, who are of these of the pooled trials."""
+        if study is None:
+            return self
+        estimator = copy.copy(self)
+        estimator.fitted = self.fitted._replace(study=study)
+        return estimator
+
     def outcomes(self, x: F32) -> F64:
         return self.fitted.family.link.mean(self.fitted.predictors_for(x))
 
@@ -62,6 +72,7 @@ class Adjusted:
 
         (control, treated), both = pair, list(pair)
         margins = np.array([error_of(only[arm], pair).spread.margins(z) for arm in pair])
+        lows, highs = self._ends(predictors[both], margins).swapaxes(0, 1)
         of_log_ratio = np.full((2, len(x)), np.nan)
         if family.has_ratio:
             of_log_ratio = error_of((only[treated] - only[control]) * slopes / outcomes, pair).spread.margins(
@@ -69,8 +80,8 @@ class Adjusted:
             )
         estimate = Estimate(
             outcomes=outcomes[both],
-            lows=family.link.mean(predictors[both] - margins[:, BELOW]),
-            highs=family.link.mean(predictors[both] + margins[:, ABOVE]),
+            lows=lows,
+            highs=highs,
             se=se[pair],
             allowance=allowance[pair],
             spread=spread.at(pair),
@@ -78,6 +89,9 @@ class Adjusted:
             beyond=self._beyond(delta, x, group, z, pair),
         )
         return estimate, Comparison(outcomes, se, spread)
+
+    def _ends(self, predictors: F64, margins: F64) -> F64:
+        return ends_of(self.fitted.family.link, predictors, margins)
 
     def chances_beyond(self, x: F32, group: I32 | None) -> F64:
         """Each of the family's points, (points, arms, patients). That is quicker than an estimate."""
@@ -100,7 +114,7 @@ class Adjusted:
                 error_of(delta, one, pair, averages, moves).spread.margins(z) for one in gradients
             )
             margins.append(of_difference)
-            ends.append(link.mean(predictors[both, None] + np.array(of_arms) * [[-1], [1]]))
+            ends.append(ends_of(link, predictors[both], np.array(of_arms)))
         return Beyond(link.mean(at.predictors[:, both]), np.array(ends), np.array(margins))
 
     def mean_effects(self, x: F32, weight: F64, pair: Pair) -> F64:

@@ -10,6 +10,7 @@ from rfit_engine.methods.adjusted.glm.effect_scale import EffectScale
 from rfit_engine.methods.adjusted.glm.support import Support
 from rfit_engine.methods.adjusted.learner.ensemble import Ensemble, Resamples, Units
 from rfit_engine.methods.adjusted.prediction.averages import Averages
+from rfit_engine.methods.adjusted.prediction.pooled import Pooled
 from rfit_engine.methods.adjusted.terms.index import INDEX, PROGNOSIS, Index
 from rfit_engine.methods.adjusted.terms.terms import Terms
 from rfit_engine.outcomes.families.family import Family
@@ -128,6 +129,14 @@ class Fitted(NamedTuple):
     support: Support
     averages: Averages
     out_of_bag: OutOfBag | None = None  # not of format 2, or of a fit that gives only expected outcomes
+    # A slope is learnt from the covariates' spread within the strata, which in pairs is half of all.
+    spread_within_strata: float = 1.0
+    pooled: Pooled | None = None
+    study: I32 | None = None  # of the patients who are about to be predicted; None if nobody's is known
+
+    @property
+    def own_studies(self) -> Pooled | None:
+        return self.pooled.of_patients(self.study) if self.pooled else None
 
     def multiplier(self, prognosis: F64) -> F64:
         """The contrasts' mean."""
@@ -138,7 +147,8 @@ class Fitted(NamedTuple):
     def predictors(self, prognosis: F64, fs: list[F64]) -> F64:
         """(arms, patients), whether or not the trial supports them."""
         effects = [effect.scale.multiplier(prognosis) * f for effect, f in zip(self.effects, fs, strict=True)]
-        return np.asarray(self.contrasts.predictors(prognosis, effects) + self.shifts[:, None])
+        predictors = self.contrasts.predictors(prognosis, effects) + self.shifts[:, None]
+        return np.asarray(predictors + studies.offsets if (studies := self.own_studies) else predictors)
 
     def values(self, x: F32, group: I32 | None = None) -> tuple[F64, list[F64]]:
         """The prognosis and each f; given the patients' groups, out of bag."""
@@ -181,6 +191,7 @@ class Fitted(NamedTuple):
             "support": np.array(self.support).clip(-LARGEST_PREDICTOR, LARGEST_PREDICTOR),
             **prefixed("averages", self.averages._asdict()),
             **prefixed("out_of_bag", self.out_of_bag._asdict() if self.out_of_bag else {}),
+            **prefixed("pooled", self.pooled._asdict() if self.pooled else {}),
         }
 
     @classmethod
@@ -209,6 +220,10 @@ class Fitted(NamedTuple):
             support=Support(-np.inf, np.inf) if is_format_2 else _support(arrays["support"]),
             averages=Averages.unknown(n_arms) if is_format_2 else Averages(**section("averages", arrays)),
             out_of_bag=OutOfBag(**out_of_bag) if out_of_bag else None,
+            spread_within_strata=max(
+                1 - (header.description.n_strata or 0) / header.description.n_patients, 0.5
+            ),
+            pooled=Pooled(**pooled) if (pooled := section("pooled", arrays)) else None,
         )
 
     def check(self, header: Header) -> None:
@@ -217,6 +232,10 @@ class Fitted(NamedTuple):
             effect.check(header)
         if self.out_of_bag:
             self.out_of_bag.check(header, len(self.effects))
+        if self.pooled:
+            self.pooled.check(
+                len(header.description.studies or ()), len(self.shifts), largest_predictor(header)
+            )
         self.averages.check(len(self.shifts), largest_predictor(header))
         require(0 <= self.prognosis_se <= largest_predictor(header))
 

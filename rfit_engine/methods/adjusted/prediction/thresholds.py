@@ -131,7 +131,7 @@ def shared_predictor(family: Family, main: F64, offsets: F64) -> F64:
     """What all points have in common, (arms, patients). For grades, it is what gives the expected score."""
     if not family.is_sum_of_thresholds:
         return main
-    steps = np.diff(family.points, prepend=family.link.low) / (family.link.high - family.link.low)
+    steps = np.diff(family.points, prepend=family.link.low) / family.link.width
     return _matching(family.threshold_link, steps, offsets, main)
 
 

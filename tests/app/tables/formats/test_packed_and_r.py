@@ -56,6 +56,18 @@ def test_a_zip_archive_must_hold_one_table(read):
 
 
 @pytest.mark.parametrize(
+    "other", ["~$t.xlsx", "a/.Rhistory", "a\\README.txt", "a\\", ".git/config", "a\\.~lock.t.csv#", "t.csv~"]
+)
+def test_what_lies_beside_a_table_in_its_folder_is_no_table(read, other):
+    assert read(zipped({other: "x", "a\\t.csv": CSV})).frame.equals(SMALL)
+
+
+def test_a_hidden_file_is_read_if_it_is_the_only_table(read):
+    workspace = r_data({"trial": FRAME}, rdata.write_rda)
+    assert read(zipped({".RData": workspace})).frame.rows() == ROWS
+
+
+@pytest.mark.parametrize(
     "settings", [{}, {"compression": "xz", "format_version": 2}, {"file_format": "ascii"}]
 )
 def test_r_data_keeps_factors_labels_and_gaps(read, settings):

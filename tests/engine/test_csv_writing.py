@@ -5,7 +5,7 @@ import random
 import polars as pl
 import pytest
 
-from app.tables import write_csv
+from rfit_engine.data.table.writing import write_csv
 
 
 def test_text_cannot_run_as_a_formula_and_negative_numbers_stay_numbers():
