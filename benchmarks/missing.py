@@ -17,7 +17,7 @@ from rfit_engine.evidence.arms import arm_summaries
 from rfit_engine.evidence.dropout import dropout
 from rfit_engine.evidence.inference.scores import scores_of
 from rfit_engine.runtime.arrays import F64, I64
-from rfit_engine.schema.summary import Effect
+from rfit_engine.schema.effect import Effect
 
 N, HORIZON, POPULATION = 600, 1.0, 2_000_000
 COVARIATES = ["x1", "x2", "x3", "x4"]
