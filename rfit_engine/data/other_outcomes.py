@@ -14,11 +14,14 @@ from rfit_engine.schema.wording import quote
 
 
 def spec_of(other: OtherOutcome, spec: TrialSpec) -> TrialSpec:
+    return spec.with_outcome(other).model_copy(update={"labels": labels_of(other, spec.labels or {})})
+
+
+def labels_of(other: OtherOutcome, labels: dict[str, Label]) -> dict[str, Label]:
     """Its name labels its column, unless the request has a label for that."""
-    labels = spec.labels or {}
-    if not match_name(other.coded_column, labels):
-        labels = labels | {other.coded_column: Label(label=other.name)}
-    return spec.with_outcome(other).model_copy(update={"labels": labels})
+    (column, *_) = *match_name(other.coded_column, labels), other.coded_column
+    given = labels.get(column, Label())
+    return labels | {column: given.model_copy(update={"label": given.label or other.name})}
 
 
 def with_other_outcomes(trial: Trial, read: Callable[[OtherOutcome], Trial]) -> Trial:

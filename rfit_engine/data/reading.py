@@ -25,6 +25,8 @@ from rfit_engine.data.cohort.strata import read_studies
 from rfit_engine.data.cohort.subgroups import read_subgroups
 from rfit_engine.data.encoding.covariates import Covariate, encode, learn_covariate
 from rfit_engine.data.other_outcomes import joined, spec_of, with_other_outcomes
+from rfit_engine.data.table.adam import with_its_parameter
+from rfit_engine.data.table.eligibility import columns_choosing_patients
 from rfit_engine.data.table.long import baseline_copies, trial_rows, with_baseline_copies
 from rfit_engine.data.table.request import (
     like_their_originals,
@@ -59,7 +61,8 @@ def read_trial(
     spec = with_values_resolved(spec, frame)
     rows = trial_rows(frame, spec)
     check_event_is_no_censoring(rows, spec)
-    of_the_table = check_layout(all_rows(frame, spec), rows, spec)
+    table = all_rows(frame, spec)
+    of_the_table = check_layout(table, rows, spec)
     spec = with_the_rest_named(rows, spec, of_the_table)
     check_the_censored_have_times(rows, spec)
     participants = read_participants(rows, spec)
@@ -79,8 +82,10 @@ def read_trial(
     ]
     if (more := len(warnings) - WARNINGS_LISTED) > 0:
         warnings[WARNINGS_LISTED:] = [f"There are {more} more warnings about the covariates."]
+    labelled = with_its_parameter(trial.description.spec, participants.rows, codebook)
     found = {
-        "spec": trial.description.spec.model_copy(update={"higher_is_better": direction.higher_is_better}),
+        "spec": labelled.model_copy(update={"higher_is_better": direction.higher_is_better}),
+        "patients_chosen_by": columns_choosing_patients(table, spec),
         "direction": direction.words,
         "coded_values": coded_values(rows, spec),
         "warnings": warnings,
@@ -113,6 +118,7 @@ def reread_trial(
     kept = {
         "spec": trial.description.spec.model_copy(update={"labels": description.spec.labels}),
         "direction": description.direction,
+        "patients_chosen_by": description.patients_chosen_by,
         "coded_values": description.coded_values,
         "warnings": description.warnings,
         "other_descriptions": description.other_descriptions,

@@ -8,6 +8,7 @@ import numpy as np
 
 from rfit_engine.data.encoding.covariates import level_counts
 from rfit_engine.data.encoding.profile import profiles_of
+from rfit_engine.data.encoding.relations import combinations_of
 from rfit_engine.data.trial import Trial
 from rfit_engine.fitting.compiling import compile_in_parallel
 from rfit_engine.methods.adjusted.fit.stages import AdjustedStages
@@ -84,10 +85,12 @@ def prepare(trial: Trial, options: Options, effort: Effort = ONE_THREAD) -> Plan
     if options.method == "adjusted":
         compile_in_parallel()
     plan, *others = (_plan(one, options, effort) for one in (trial, *trial.others))
-    if not others:
-        return plan
-    header = plan.header.model_copy(update={"others": [other.header for other in others]})
-    return Plan(header, plan.arrays | _as_others(other.arrays for other in others))
+    of_the_whole = {
+        "others": [other.header for other in others] or None,
+        "combinations": None if effort.is_brief else combinations_of(trial.covariates, trial.x),
+    }
+    arrays = plan.arrays | _as_others(other.arrays for other in others)
+    return Plan(plan.header.model_copy(update=of_the_whole), arrays)
 
 
 def _as_others(each: Iterable[Arrays]) -> Arrays:

@@ -33,17 +33,19 @@ from rfit_engine.model.competing import Competing, incidence_beside
 from rfit_engine.model.estimators import estimator_of
 from rfit_engine.model.explanation import Explanation, check_reference, explain
 from rfit_engine.model.fit_warnings import fit_warnings, standing_warnings
+from rfit_engine.model.naming import renamed_header
 from rfit_engine.model.net_benefit import NetBenefit, Preferences, weights_of
 from rfit_engine.model.population import distance_from_the_trial, with_average
 from rfit_engine.model.predictions import OtherOutcomes, Predictions, numbers_from
-from rfit_engine.model.stating import Asked, with_statements
+from rfit_engine.model.stating import Asked, figures_for, with_statements
 from rfit_engine.model.studies import find_study, for_another_outcome, names_of, with_studies
 from rfit_engine.runtime.arrays import F32, F64, I32, Arrays, section
 from rfit_engine.runtime.cores import available_cores, in_blocks
 from rfit_engine.runtime.errors import INVALID_ARRAYS, InputError, ModelFileError, require_array
 from rfit_engine.schema.effect import Effect
+from rfit_engine.schema.figures import Figures
 from rfit_engine.schema.summary import Summary, heterogeneity_warning
-from rfit_engine.schema.values import Cell, Cells
+from rfit_engine.schema.values import Cell, Cells, Label
 from rfit_engine.storage import model_file
 from rfit_engine.storage.header import Header
 from rfit_engine.trees.resampling import rarely_left_out
@@ -108,6 +110,10 @@ class Model:
     def with_summary(self, summary: Summary) -> "Model":
         """The same model, carrying its evidence into its file and its warnings."""
         return Model(self.header.model_copy(update={"summary": summary}), self.arrays)
+
+    def renamed(self, labels: dict[str, Label] | None, about: str | None) -> "Model":
+        """The same model in other words, and without its summary."""
+        return Model(renamed_header(self.header, labels, about), self.arrays)
 
     def between(self, treated: Cells | None = None, control: Cells | None = None) -> Self:
         """The same model, answering for another two of its arms."""
@@ -178,16 +184,35 @@ class Model:
         average: bool = False,
     ) -> Predictions:
         """A `statement` follows the model's `summary`, which must be given if it is kept apart from the model."""
-        encoded = self.encode(patients)
-        answer = self.predict_each([encoded], level, threshold)[0]
-        asked = Asked(Cases(encoded.x, None, encoded.study), level, threshold, preferences)
-        answer = self.weighed(answer, asked)
+        answer, asked = self._answer(patients, level, threshold, preferences)
         if average:
             answer = with_average(self, answer, asked.cases, level)
         return with_statements(self, answer, asked, summary) if statement else answer
 
+    def figures(
+        self,
+        patients: Patients,
+        level: float = 0.95,
+        threshold: float = 0.0,
+        *,
+        summary: Summary | None = None,
+        preferences: Preferences | None = None,
+    ) -> list[Figures]:
+        """Each patient's statement, with its numbers as a page would draw them."""
+        return figures_for(self, *self._answer(patients, level, threshold, preferences), summary)
+
+    def _answer(
+        self, patients: Patients, level: float, threshold: float, preferences: Preferences | None
+    ) -> tuple[Predictions, Asked]:
+        encoded = self.encode(patients)
+        asked = Asked(Cases(encoded.x, None, encoded.study), level, threshold, preferences)
+        return self.weighed(self.predict_each([encoded], level, threshold)[0], asked), asked
+
     def encode(self, patients: Patients) -> EncodedPatients:
         encoded = encode_patients(patients, self.header.covariates, self.description.spec)
+        if combinations := self.header.combinations:
+            for patient, warning in combinations.warnings(encoded.x, self.header.covariates).items():
+                encoded.warnings[patient].append(warning)
         return with_studies(encoded, patients, self.description, self._chosen_study)
 
     def predict_each(

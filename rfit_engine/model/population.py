@@ -61,7 +61,7 @@ def _warnings(header: Header, x: F32, n_unusual: int) -> list[str]:
     warnings = []
     if n_unusual > MANY * len(x):
         warnings.append(
-            f"For {n_unusual:,} of the {len(x):,} sent, a value is missing or outside the trial's. "
+            f"For {n_unusual:,} of the {len(x):,} sent, a value is missing, or the values are unlike the trial's. "
             "It holds no evidence on such patients, so the interval of `average` may not hold."
         )
     least = max(FAR, BEYOND_CHANCE / np.sqrt(len(x)))

@@ -8,9 +8,11 @@ from rfit_engine.model.cases import Cases
 from rfit_engine.model.choice import arm_names
 from rfit_engine.model.net_benefit import Preferences, weights_of
 from rfit_engine.model.predictions import Predictions
+from rfit_engine.schema.figures import Figures
 from rfit_engine.schema.summary import Summary
+from rfit_engine.statement.figures import figures_of
 from rfit_engine.statement.several import Weighing, statement_of_several
-from rfit_engine.statement.writer import Question, Writer
+from rfit_engine.statement.writer import Question, Statement, Writer
 from rfit_engine.storage.outdated import refit_warnings
 
 if TYPE_CHECKING:
@@ -27,6 +29,26 @@ class Asked(NamedTuple):
 def with_statements(
     model: "Model", answer: Predictions, asked: Asked, summary: Summary | None
 ) -> Predictions:
+    _, said = _statements(model, answer, asked, summary)
+    return dataclasses.replace(
+        answer, statement=[one.text for one in said], statement_basis=[one.bases[0] for one in said]
+    )
+
+
+def figures_for(model: "Model", answer: Predictions, asked: Asked, summary: Summary | None) -> list[Figures]:
+    writers, said = _statements(model, answer, asked, summary)
+    return [
+        Figures(
+            paragraphs=one.paragraphs,
+            outcomes=[figures_of(*own, one.arms, patient) for own in zip(writers, one.bases, strict=True)],
+        )
+        for patient, one in enumerate(said)
+    ]
+
+
+def _statements(
+    model: "Model", answer: Predictions, asked: Asked, summary: Summary | None
+) -> tuple[list[Writer], list[Statement]]:
     summary = summary or model.summary
     summaries = {one.name: one for one in (summary and summary.other_outcomes) or ()}
     answers = answer.other_outcomes.by_name if answer.other_outcomes else {}
@@ -50,9 +72,7 @@ def with_statements(
         else writer.statement(k, is_unusual)
         for k, is_unusual in enumerate(unusual)
     ]
-    return dataclasses.replace(
-        answer, statement=[one.text for one in said], statement_basis=[one.basis for one in said]
-    )
+    return [writer, *others], said
 
 
 def _weighing(model: "Model", answer: Predictions, asked: Asked, question: Question) -> Weighing | None:

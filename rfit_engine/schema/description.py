@@ -59,6 +59,10 @@ class TrialDescription(Frozen):
         description="With `strata`: how many there are, once those that lack an arm are joined.",
     )
     studies: list[str] | None = Field(default=None, description="With `study`: the trials' names.")
+    patients_chosen_by: list[str] | None = Field(
+        default=None,
+        description="With `where`: those of its columns that chose patients, and not a visit or an endpoint.",
+    )
     other_descriptions: list["TrialDescription"] | None = Field(
         default=None,
         description="For each of the `other_outcomes`: its patients, its scale and its direction.",

@@ -28,10 +28,13 @@ MOST_COUNTS = 50_000_000  # trees times resampled units: a loaded model spends f
 
 class Options(Frozen):
     method: Method = Field(
-        default="adjusted", description="`adjusted` is the more accurate; `classic` is the paper's estimator."
+        default="adjusted",
+        title="Method",
+        description="`adjusted` is the more accurate; `classic` is the paper's estimator.",
     )
     n_trees: int = Field(
         default_factory=lambda given: DEFAULT_TREES[given.get("method", "adjusted")],
+        title="Number of resamples",
         ge=2,
         le=MOST_TREES,
         description="The number of resamples: 500, or 2,000 for `classic`. Standard errors need that many; "
@@ -39,44 +42,62 @@ class Options(Frozen):
     )
     seed: int | None = Field(
         default=None,
+        title="Seed",
         ge=0,
         lt=2**53,
         description="One seed gives one model. Without one, it is drawn and reported.",
     )
     splitter: Splitter = Field(
-        default="sss", description="`sss` maximises a smooth surrogate of Q; `greedy` tries every cut."
+        default="sss",
+        title="How a cut is found",
+        description="`sss` maximises a smooth surrogate of Q; `greedy` tries every cut.",
     )
     mtry: int | None = Field(
         default=None,
+        title="Covariates tried",
         ge=1,
         description="Covariates tried at each node: all of them, or a third for `classic`.",
     )
     min_split: int = Field(
-        default=20, ge=5, le=10**9, description="The fewest patients in a node that is split."
+        default=20,
+        title="Smallest node that is split",
+        ge=5,
+        le=10**9,
+        description="The fewest patients in a node that is split.",
     )
     min_arm: int = Field(
-        default=5, ge=1, le=10_000, description="The fewest patients of each arm in a child."
+        default=5,
+        title="Smallest arm in a leaf",
+        ge=1,
+        le=10_000,
+        description="The fewest patients of each arm in a child.",
     )
     max_depth: int | None = Field(
         default=None,
+        title="Depth of the trees",
         ge=1,
         le=50,
         description="The most splits from the root to a leaf: 3, or 15 for `classic`.",
     )
     sigmoid_scale: float | None = Field(
         default=None,
+        title="Steepness of the sigmoid",
         ge=1,
         le=100,
         description="The steepness of the sigmoid of `sss`, per standard deviation: 25, or 10 for `classic`.",
     )
     resample: Resample | None = Field(
         default=None,
+        title="What is resampled",
         description="Whether trees resample single patients or random groups of them, which keeps standard "
         "errors steady in a large trial: groups, but for `classic` patients up to 500.",
     )
-    n_groups: int | None = Field(default=None, ge=10, description="The number of such groups: 100.")
+    n_groups: int | None = Field(
+        default=None, title="Number of groups", ge=10, description="The number of such groups: 100."
+    )
     variance: Correction = Field(
         default="independent",
+        title="Correction of the jackknife",
         description="How the jackknife is corrected for Monte Carlo noise: assuming that counts and "
         "estimates are `independent`, `exact`ly, or not at all.",
     )

@@ -444,7 +444,8 @@ class TableSpec(Frozen):
     labels: Annotated[dict[str, Label] | None, KeyedByColumn(may_differ=False)] = Field(
         default=None,
         title="Labels and units",
-        description="By column, a `label` and a `unit` for people. The file's variable labels fill in the rest.",
+        description="By column, for people: a `label`, a `unit`, and names for its `levels`. The file's variable "
+        "labels fill in the rest.",
     )
     about: Annotated[str | None, OfTheAnalysis()] = Field(
         default=None,
@@ -453,10 +454,13 @@ class TableSpec(Frozen):
         description="The model's intended use and population, for people.",
     )
 
+    def label_of_column(self, name: str) -> Label:
+        """As it was given; an empty one, if none was."""
+        return (self.labels or {}).get(name) or Label()
+
     def label_for(self, name: str) -> str:
         """The column as people know it. A label that two columns share keeps the name beside it."""
-        labels = self.labels or {}
-        label, unit = (labels[name].label, labels[name].unit) if name in labels else (None, None)
-        if label and sum(other.label == label for other in labels.values()) > 1:
+        label, unit = self.label_of_column(name).label, self.label_of_column(name).unit
+        if label and sum(other.label == label for other in (self.labels or {}).values()) > 1:
             label = f"{label} [{name}]"
         return (label or name) + (f" ({unit})" if unit else "")

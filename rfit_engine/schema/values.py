@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, model_validator
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, field_validator, model_validator
 
 from rfit_engine.schema.levels import label_of
 from rfit_engine.schema.wording import quote
 
 Cell = bool | int | FiniteFloat | str
 MOST_LISTED = 1000
+LONGEST_UNIT = 40
 Cells = Cell | Annotated[list[Cell], Field(min_length=1, max_length=MOST_LISTED)]
 # Here null, like "", stands for a blank cell.
 CellsOrBlanks = Cell | Annotated[list[Cell | None], Field(min_length=1, max_length=MOST_LISTED)]
@@ -65,6 +66,23 @@ def named_values(condition: Condition) -> list[Any]:
     return [] if isinstance(condition, Range) else listed(condition)
 
 
+LevelName = Annotated[str, Field(min_length=1, max_length=256)]
+
+
 class Label(Frozen):
     label: str | None = Field(default=None, max_length=256)
-    unit: str | None = Field(default=None, max_length=40)
+    unit: str | None = Field(default=None, max_length=LONGEST_UNIT)
+    levels: dict[str, LevelName] | None = Field(
+        default=None,
+        max_length=MOST_LISTED,
+        description='What people call its values, as in {"1": "Male"}. Requests and answers keep the values.',
+        exclude_if=lambda levels: levels is None,  # so that a request without them keeps its fingerprint
+    )
+
+    @field_validator("levels", mode="before")
+    @classmethod
+    def _by_any_cell(cls, given: object) -> object:
+        """In Python, a value need not be written as text."""
+        if not isinstance(given, dict):
+            return given
+        return {key if isinstance(key, str) else label_of(key): name for key, name in given.items()}

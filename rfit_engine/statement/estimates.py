@@ -6,9 +6,9 @@ from functools import cache
 from typing import Any
 
 from rfit_engine.schema.effect import USUAL_Z, Effect
+from rfit_engine.schema.figures import Basis
 from rfit_engine.schema.summary import Summary
 from rfit_engine.statement.contrast import SUMMARY_LEVEL, Contrast
-from rfit_engine.statement.grounds import Basis
 
 Pair = tuple[int, int]  # the control and the treated arm, as places in `every_arm`
 Predict = Callable[[Pair, float], dict[str, Any]]  # the fields of `Predictions`, for two arms at a level

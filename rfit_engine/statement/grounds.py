@@ -1,13 +1,12 @@
 """Which estimate a statement rests on, and why. It follows the model's verdict."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from rfit_engine.outcomes.families.family import Family
 from rfit_engine.schema.description import TrialDescription
+from rfit_engine.schema.figures import Basis
 from rfit_engine.schema.summary import SIGNIFICANCE, Summary, is_large_enough_to_test
 from rfit_engine.statement import names
-
-Basis = Literal["ite", "common_effect", "average_effect"]
 
 MOST_MODIFIERS_NAMED = 4
 DIFFERS = "the effect differs between patients"

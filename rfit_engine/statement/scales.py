@@ -7,6 +7,7 @@ from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.statement import names
 from rfit_engine.statement.contrast import Contrast
 from rfit_engine.statement.rounding import Step
+from rfit_engine.statement.units import by_the_horizon
 
 
 class Scale(ABC):
@@ -19,29 +20,32 @@ class Scale(ABC):
         self._low, self._high, self.is_complement = low, high, is_complement
 
     def figures(self, contrast: Contrast, treated: str, control: str, who: str) -> str:
-        told, step = self._as_told(contrast), self._step(contrast)
-        change = self._change(told, step)
+        told, step = self.as_told(contrast), self.step(contrast)
+        change = self.change(told, step)
         if told.control is None:
             return f"In {self.subject}, {treated} against {control} gives {change}{self._base(step)}."
-        in_control, in_treated = (self._about(n, step) for n in step.outcomes(told, self._low, self._high))
+        in_control, in_treated = (self.about(n, step) for n in self.counts(told, step))
         expected = self._expected(in_treated, step, who)
         return f"{expected} with {treated}, against {in_control.removeprefix('about ')} with {control}: {change}."
 
     def difference(self, contrast: Contrast, beside: Contrast) -> str:
         """In the same steps as the figures that it stands beside."""
-        return self._change(self._as_told(contrast), self._step(beside))
+        return self.change(self.as_told(contrast), self.step(beside))
 
     def amount(self, size: float) -> str:
         return self._with_unit(f"{size:,.10g}")
+
+    def counts(self, told: Contrast, step: Step) -> tuple[int, int]:
+        return step.outcomes(told, self._low, self._high)
 
     @abstractmethod
     def _expected(self, figure: str, step: Step, who: str) -> str:
         """A sentence up to the name of the arm."""
 
-    def _step(self, contrast: Contrast) -> Step:
-        return Step.for_measurements(self._as_told(contrast), self._low == 0)
+    def step(self, contrast: Contrast) -> Step:
+        return Step.for_measurements(self.as_told(contrast), self._low == 0)
 
-    def _about(self, count: int, step: Step) -> str:
+    def about(self, count: int, step: Step) -> str:
         if count == 0 and self._low == 0:
             return f"under {self._with_unit(step.text(1))}"
         return f"about {self._with_unit(step.text(count))}"
@@ -50,14 +54,14 @@ class Scale(ABC):
         """What a difference is counted in, where no outcome stands before it to say so."""
         return ""
 
-    def _as_told(self, contrast: Contrast) -> Contrast:
+    def as_told(self, contrast: Contrast) -> Contrast:
         if not self.is_complement:
             return contrast
         low, high = contrast.interval
         control = None if contrast.control is None else self._high - contrast.control
         return contrast._replace(control=control, effect=-contrast.effect, interval=(-high, -low))
 
-    def _change(self, told: Contrast, step: Step) -> str:
+    def change(self, told: Contrast, step: Step) -> str:
         def change(size: str | None, value: float) -> str:
             return (
                 f"{self._with_unit(size)} {self.changes[int(value > 0)]}" if size else "almost no difference"
@@ -88,23 +92,21 @@ class Risk(Scale):
 
     def __init__(self, spec: TrialSpec, name: str | None) -> None:
         super().__init__(0.0, 1.0, is_complement=spec.horizon is not None)
-        self._what = names.counted_outcome(spec, name)
+        self.what = names.counted_outcome(spec, name)
         if spec.horizon is not None:
-            length = names.horizon(spec)
-            when = f"within {length}" if length else f"by time {spec.horizon:,.10g}"
-            self._what = f"{names.event(spec, name)} {when}"
-        self.subject = f"the chance of {self._what}"
+            self.what = f"{names.event(spec, name)} {by_the_horizon(spec)}"
+        self.subject = f"the chance of {self.what}"
 
     def amount(self, size: float) -> str:
         return f"{100 * size:.10g} in 100" if size >= 0.01 else f"{1000 * size:.10g} in 1,000"
 
     def _expected(self, figure: str, step: Step, who: str) -> str:
-        return f"Of {step.count(1):,} {who}, {figure} would have {self._what}"
+        return f"Of {step.count(1):,} {who}, we expect {self.what} in {figure}"
 
-    def _step(self, contrast: Contrast) -> Step:
+    def step(self, contrast: Contrast) -> Step:
         return Step.for_risks(contrast)
 
-    def _about(self, count: int, step: Step) -> str:
+    def about(self, count: int, step: Step) -> str:
         if count == step.count(1):
             return f"more than {count - 1:,}"
         return f"about {count:,}" if count else "fewer than 1"

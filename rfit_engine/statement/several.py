@@ -24,19 +24,16 @@ def statement_of_several(
     """The first writer is the main outcome's."""
     main = writers[0]
     arms = _arms_in_order(main, weighing, patient)
-    sentences = _on_net_benefit(main, weighing, arms, patient) if weighing else []
+    answer = _on_net_benefit(main, weighing, arms, patient) if weighing else [NO_PREFERENCES]
     passages = [one.passage(patient, arms, is_opening=one is main and not weighing) for one in writers]
-    sentences += [sentence for passage in passages for sentence in passage.sentences]
-    if len(arms) > 1:
-        sentences.append(f"Each arm is compared here with {main.arms[0].later}, and with no other.")
-    sentences += [*_on_grounds(writers, passages), AVERAGES, *[NO_PREFERENCES] * (not weighing)]
-    sentences += main.on_the_setting(patient)
-    if events := [one.event_with_rivals for one in writers if one.event_with_rivals]:
-        sentences.append(
-            f"A patient who escapes {names.series(events, 'or')} may have had a competing event first."
-        )
-    sentences += cautions(any(one.is_outdated for one in writers), is_unusual)
-    return Statement(" ".join(sentences), passages[0].grounds.basis)
+    why = [f"Each arm is compared here with {main.arms[0].later}, and with no other."] * (len(arms) > 1)
+    why += [*_on_grounds(writers, passages), AVERAGES, *main.on_the_setting(patient)]
+    why += cautions(any(one.is_outdated for one in writers), is_unusual)
+    return Statement.of(
+        [answer, *(passage.sentences for passage in passages), why],
+        [passage.grounds.basis for passage in passages],
+        [main.question.pair[0], *arms],
+    )
 
 
 def _arms_in_order(main: Writer, weighing: Weighing | None, patient: int) -> list[int]:
@@ -68,8 +65,7 @@ def _on_grounds(writers: Sequence[Writer], passages: list[Passage]) -> list[str]
     """Once for all the outcomes that share them."""
     sharing: dict[str, list[str]] = {}
     for writer, passage in zip(writers, passages, strict=True):
-        outcome = names.quoted(writer.name) if writer.name else "the first outcome"
-        sharing.setdefault(passage.grounds.why, []).append(outcome)
+        sharing.setdefault(passage.grounds.why, []).append(writer.topic)
     return [
         f"For {names.series(outcomes, 'and') if len(sharing) > 1 else 'each outcome'}, {why[0].lower()}{why[1:]}"
         for why, outcomes in sharing.items()

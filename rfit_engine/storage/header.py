@@ -4,6 +4,7 @@ import math
 
 from pydantic import Field, FiniteFloat
 
+from rfit_engine.data.encoding.combinations import Combinations
 from rfit_engine.data.encoding.covariates import Covariate, Numeric
 from rfit_engine.data.encoding.profile import Profile
 from rfit_engine.runtime.arrays import Flags
@@ -34,6 +35,7 @@ class Header(Frozen):
     profiles: list[Profile] | None = None
     fingerprints: list[str] | None = None  # see `Trial`
     others: list["Header"] | None = None  # one for each of the `other_outcomes`
+    combinations: Combinations | None = None  # from format 3 on, where covariates go together
 
     @property
     def format_version(self) -> int:
@@ -80,6 +82,7 @@ class Header(Frozen):
             "covariates": names == trial.spec.covariates
             and len(set(names)) == len(names)
             and all(map(_is_sound, self.covariates))
+            and (self.combinations is None or self.combinations.suit(len(names)))
             and (
                 self.profiles is None
                 or [len(one.shares) for one in self.profiles]

@@ -20,6 +20,7 @@ from rfit_engine.schema.values import Frozen
 from rfit_engine.schema.wording import quote
 
 CELLS_AT_ONCE = 200_000
+MOST_VALUES_LISTED, PATIENTS_FOR_EACH = 12, 10
 LARGEST_ENCODED = 1e15  # its square still fits a float32
 
 PatientWarnings = defaultdict[int, list[str]]
@@ -33,6 +34,12 @@ class Numeric(Frozen):
     high: FiniteFloat
     centre: FiniteFloat
     scale: FiniteFloat = Field(gt=0)
+    # Of a few that many patients share, as stages are. Formats 1 and 2 do not list them.
+    values: list[FiniteFloat] | None = Field(default=None, max_length=MOST_VALUES_LISTED)
+
+    @property
+    def listed_values(self) -> list[float] | None:
+        return [self.low, self.high] if self.has_two_values else self.values
 
     @property
     def use(self) -> Use:
@@ -156,9 +163,22 @@ def _learn_numeric(column: Column) -> Learnt:
     if low < high and ((observed == low) | (observed == high)).all():  # 0 and 1, just as two levels are coded
         centre, scale = low, min(high - low, 1e308)
     covariate = Numeric(
-        name=column.name, had_missing=had_missing, low=low, high=high, centre=centre, scale=scale
+        name=column.name,
+        had_missing=had_missing,
+        low=low,
+        high=high,
+        centre=centre,
+        scale=scale,
+        values=_few_values(observed),
     )
     return Learnt(covariate, numbers, [])
+
+
+def _few_values(observed: F64) -> list[float] | None:
+    most = min(MOST_VALUES_LISTED, len(observed) // PATIENTS_FOR_EACH)
+    if len(np.unique(observed[: 10 * MOST_VALUES_LISTED])) > most:  # spares a measurement the sorting
+        return None
+    return values.tolist() if len(values := np.unique(observed)) <= most else None
 
 
 def _lower_median(numbers: F64) -> float:

@@ -111,6 +111,8 @@ def with_values_resolved(spec: TrialSpec, frame: pl.DataFrame) -> TrialSpec:
     for field in CODED_FIELDS:
         found(spec.coded_column, named_values(getattr(spec, field)), field)
     found(spec.outcome, list(spec.scores or {}), "scores")
+    for name, label in (spec.labels or {}).items():
+        found(name, list(label.levels or {}), "labels")
     coded = spec.coded_column
     if coded in (spec.missing_codes or {}) and any(
         means_missing(label_of(value)) for value in named_values(spec.negative)
@@ -141,7 +143,7 @@ def with_labels(spec: TrialSpec, codebook: Codebook) -> TrialSpec:
     ):
         given = labels.get(name, Label())
         if not given.label and (text := codebook.labels.get(name)):
-            labels[name] = Label(label=text[:LONGEST_LABEL], unit=given.unit)
+            labels[name] = given.model_copy(update={"label": text[:LONGEST_LABEL]})
     if spec.start:
         labels[spec.outcome] = Label(label=labels.get(spec.outcome, Label()).label, unit="days")
     return spec.model_copy(update={"labels": labels or None})
@@ -155,5 +157,5 @@ def like_their_originals(spec: TrialSpec, copies: Mapping[str, str]) -> TrialSpe
             codes.setdefault(copy, codes[copies[copy]])
         if own := labels.get(copies[copy]):
             text = own.label and f"{own.label} at baseline"[:LONGEST_LABEL]
-            labels.setdefault(copy, Label(label=text, unit=own.unit))
+            labels.setdefault(copy, own.model_copy(update={"label": text}))
     return spec.model_copy(update={"labels": labels or None, "missing_codes": codes or None})
