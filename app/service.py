@@ -12,8 +12,8 @@ from app.predictions.lookups import SharedLookups
 from app.predictions.patients import TrialPatients
 from app.settings import Settings
 from app.store.connections import Store
+from app.store.models import Edition, load_model
 from app.store.queue.repeater import Repeater
-from app.store.storage.files import model_key
 from app.web.resources import ModelState
 from rfit_engine import Model
 
@@ -35,8 +35,8 @@ class Service:
         self.patients.forget_deleted()
         self.store.sweep()
 
-    def _load_model(self, model_id: str) -> Model:
-        return Model.from_bytes(self.store.files.get(model_key(model_id)))
+    def _load_model(self, edition: Edition) -> Model:
+        return load_model(self.store.database, self.store.files, edition)
 
 
 async def service_of(request: Request) -> Service:  # async, to spare a trip to the thread pool

@@ -11,6 +11,7 @@ import polars as pl
 
 from app.store.database.evidence import findings_of
 from app.store.database.rows import ModelRow, StepKind
+from app.store.models import in_the_words_of
 from app.store.queue.evidence_steps import fold_of_step, fold_steps_of
 from app.store.queue.fits import Claim
 from app.store.storage.files import Files, MissingFileError, dataset_key, model_key, step_key
@@ -68,23 +69,20 @@ class StepRunner:
                 # A fit that an earlier release queued has only now been given a family.
                 return findings_of(model) | {"description": model.description.model_dump(mode="json")}
             case StepKind.FOLD:
-                model = Model.from_bytes(files.get(model_key(row.id)))
+                model = self._model_of(row)
                 trial = model.own_trial(self._table_of(row))
                 if n_folds(trial, model.options):
                     fold = fit_without(fold_of_step(step.number), trial, model.options)
                     files.put(step_key(row.id, step.number), fold.to_bytes())
             case StepKind.EVIDENCE:
-                model = Model.from_bytes(files.get(model_key(row.id)))
+                model = self._model_of(row)
                 trial, folds = model.own_trial(self._table_of(row)), self._folds_of(row, step.number)
                 return findings_of(
                     model.with_summary(summarise(model, trial, WHILE_OTHERS_WAIT.n_threads, folds=folds))
                 )
             case StepKind.VALIDATE:
                 assert claim.validation
-                model, setting = (
-                    Model.from_bytes(files.get(model_key(row.id))),
-                    Setting.model_validate(claim.validation.setting),
-                )
+                model, setting = self._model_of(row), Setting.model_validate(claim.validation.setting)
                 second = reread_second_trial(
                     model, files.get_frame(dataset_key(claim.validation.dataset_id)), setting
                 )
@@ -94,6 +92,10 @@ class StepRunner:
                 known["other_outcomes"] = {"__all__": {"trial"}}
                 return {"result": result.model_dump(mode="json", exclude=known)}
         return None
+
+    def _model_of(self, row: ModelRow) -> Model:
+        model = Model.from_bytes(self._files.get(model_key(row.id)))
+        return in_the_words_of(row.description, model) if row.n_renamings else model
 
     def _prepare(self, row: ModelRow) -> Plan:
         trial = reread_trial(self._table_of(row), TrialDescription.model_validate(row.description))

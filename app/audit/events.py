@@ -15,6 +15,7 @@ class Action(StrEnum):
     STACK = "stack"
     FIT = "fit"
     IMPORT = "import"
+    RENAME = "rename"
     VALIDATE = "validate"
     PREDICT = "predict"
     READ_EFFECTS = "read_effects"

@@ -50,6 +50,7 @@ def queue_fit(
             dataset_id=dataset.id,
             description=trial.description.model_dump(mode="json"),
             options=options.model_dump(mode="json"),
+            request=request.model_dump(mode="json", exclude_unset=True),
             warnings=list(trial.description.warnings),
             **receipt._asdict(),
         )

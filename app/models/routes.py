@@ -6,8 +6,8 @@ from fastapi import APIRouter, Body, Query, Response
 from fastapi.concurrency import run_in_threadpool
 
 from app.keys.gate import Admitted
-from app.models import inputs, logic, transfer
-from app.models.schemas import FitRequest, ImportSettings, Model, WaitQuery
+from app.models import inputs, logic, renaming, transfer
+from app.models.schemas import FitRequest, ImportSettings, Model, Renaming, WaitQuery
 from app.service import Running
 from app.store.database.rows import ModelRow
 from app.swagger import examples, sections
@@ -66,6 +66,22 @@ async def follow_a_fit(
     """The fit's status and progress, the rows it left out, and its warnings."""
     row = await run_in_threadpool(fetch, service.store.database, caller, ModelRow, model_id)
     return await logic.await_fit(service.store, caller, row, query.wait)
+
+
+@router.patch(
+    "/{model_id}", tags=[sections.MODELS], responses=NOT_FOUND | documented({409: "The model is not ready."})
+)
+def rename_a_model(
+    service: Running,
+    caller: Admitted,
+    model_id: ModelId,
+    changes: Annotated[Renaming, Body(examples=[examples.RENAMING])],
+) -> Model:
+    """Changes its `name`, its `about`, and what it calls columns, levels and arms. It changes no number.
+
+    Statements, the report, the page and the model's file use the new words. Requests and answers keep the data's.
+    """
+    return logic.describe(service.store, caller, renaming.rename_model(service, caller, model_id, changes))[0]
 
 
 @router.get(

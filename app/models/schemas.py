@@ -10,6 +10,8 @@ from app.web.caller import Caller
 from app.web.schemas import Closed, Name, ResourceView
 from rfit_engine import Options, TrialDescription, TrialSpec
 from rfit_engine.model.fit_warnings import direction_warnings, standing_warnings
+from rfit_engine.schema.values import MOST_LISTED, Label, LevelName
+from rfit_engine.statement import names
 
 
 class FitRequest(Options, TrialSpec, Closed):
@@ -23,6 +25,23 @@ class FitRequest(Options, TrialSpec, Closed):
 
     def options(self) -> Options:
         return Options(**self.model_dump(include=set(Options.model_fields), exclude_unset=True))
+
+
+class LabelChange(Label):
+    levels: dict[str, LevelName | None] | None = Field(  # type: ignore[assignment]
+        None, max_length=MOST_LISTED, description='What people call its values, as in {"1": "Male"}.'
+    )
+
+
+class Renaming(Closed):
+    """A JSON merge patch: what is left out stays as it is, and `null` removes."""
+
+    name: Name = None
+    about: str | None = TrialSpec.model_fields["about"]  # type: ignore[assignment]
+    labels: dict[str, LabelChange | None] | None = Field(
+        None,
+        description="By column: its `label`, its `unit`, and names for its `levels`. The arms are levels too.",
+    )
 
 
 class ImportSettings(Closed):
@@ -44,6 +63,10 @@ class FitState(ResourceView):
     progress: float = Field(description="The share of the fit's steps that are done, from 0 to 1.")
     error: str | None = Field(description="Why the fit failed.")
     dataset_id: str | None = Field(description="`null` for an imported model.")
+    request: dict[str, Any] | None = Field(
+        description="As it was given, with no default filled in, and with later changes to `labels` and `about`. "
+        "`null` if the model was imported, or is of an earlier release."
+    )
     started_at: datetime | None
     finished_at: datetime | None
 
@@ -55,6 +78,9 @@ class Model(Options, TrialSpec, TrialDescription, FitState):
 
     spec: TrialSpec = Field(exclude=True)  # shown flat, under the request's own names
     aliases: list[str] = Field(description="The names that stand for this model now.")
+    title: str = Field(
+        description="Its `name`, or else its outcome and arms; and the patients that it is limited to."
+    )
 
     @classmethod
     def of(cls, row: ModelRow, caller: Caller, aliases: list[str]) -> Self:
@@ -71,7 +97,11 @@ class Model(Options, TrialSpec, TrialDescription, FitState):
             description = without_row_numbers(description)
             state["error"] = row.error and "The cause could quote the data, so only an analyst can read it."
         return cls.model_validate(
-            description | description["spec"] | row.options | state | {"aliases": aliases}
+            description
+            | description["spec"]
+            | row.options
+            | state
+            | {"aliases": aliases, "title": names.title(trial, row.name)}
         )
 
 

@@ -7,19 +7,24 @@ from app.service import Service
 from app.store.connections import Store
 from app.store.database.evidence import described, findings_of, stored_summary
 from app.store.database.rows import ModelRow, Status, new_id, now
+from app.store.models import in_the_words_of
 from app.store.storage.files import model_key
 from app.web.bodies import TableBody
 from app.web.caller import Caller
 from app.web.problems import ApiError
-from app.web.resources import Receipt, add_with_file, create_once, name_from, ready_model
+from app.web.resources import Receipt, add_with_file, create_once, fetch, name_from, ready_model
 from rfit_engine import Model, ModelFileError
 
 
 def export_model(service: Service, caller: Caller, name: str) -> tuple[str, bytes]:
     """The model's id and its file, with the summary if there is one by now."""
-    model_id = ready_model(service.store.database, caller, name).id
-    content = service.store.files.get(model_key(model_id))
+    store, ready = service.store, ready_model(service.store.database, caller, name)
+    model_id = ready.id
+    content = store.files.get(model_key(model_id))
     model = Model.from_bytes(content)  # a damaged file must not pass for a backup
+    if ready.n_renamings:
+        model = in_the_words_of(fetch(store.database, caller, ModelRow, model_id).description, model)
+        content = model.to_bytes()
     if model.summary is None and (summary := stored_summary(service.store.database, model_id)):
         # The file's own description, so that one fit always gives one file.
         content = model.with_summary(

@@ -12,9 +12,9 @@ from app.predictions.output import Details, Heading
 from app.predictions.schemas import (
     EffectsQuery,
     FileSettings,
-    IntervalSettings,
     PredictRequest,
     PredictSettings,
+    WantedDetails,
 )
 from app.service import Service
 from app.store.database.evidence import stored_summary
@@ -26,7 +26,7 @@ from app.web.problems import ApiError
 from app.web.resources import ReadyModel, check_ready, fetch, if_ready, model_state
 from rfit_engine import Model, Predictions, Summary
 
-MOST_COMPARED = 100  # patients in a request for similar ones, each of whom is compared with the whole trial
+MOST_DETAILED = 100  # patients in a request for details, each of whom costs milliseconds
 QUICK_BYTES, QUICK_PATIENTS, QUICK_MODEL_BYTES = 8000, 4, 20_000_000
 
 
@@ -49,7 +49,7 @@ async def predict(service: Service, caller: Caller, name: str, body: TableBody, 
     """What takes a few milliseconds at most, and waits for nothing, stays on the event loop: a thread costs more."""
     ready = await _ready_to_predict(service, caller, name)
     request = _read_json(service, body) if body.is_json and len(body.content) <= QUICK_BYTES else None
-    model = service.models.cached(ready.id)
+    model = service.models.cached(ready.edition)
     if not (request and model and _is_quick(request, model)):
         return await run_in_threadpool(
             _predict_in_a_thread, service, caller, name, ready, request or body, as_csv
@@ -66,6 +66,7 @@ def _is_quick(request: PredictRequest, model: Model) -> bool:
     wants_details = any(
         [
             request.explain,
+            request.figures,
             request.similar,
             request.statement,
             request.average,
@@ -84,7 +85,7 @@ def _predict_in_a_thread(
     as_csv: bool,
 ) -> Result:
     model_id = ready.id
-    model = service.models.get(model_id)
+    model = service.models.get(ready.edition)
     settings, patients, warnings = _read(service, model, body)
     model = model.between(settings.treated, settings.control).in_study(settings.study)
     if settings.similar and not caller.sees_trial_data:
@@ -92,13 +93,8 @@ def _predict_in_a_thread(
         raise ApiError(
             403, "Similar patients are the trial's data, so they need an analyst's key.", field="similar"
         )
-    if as_csv and (settings.explain or settings.similar):
-        field = "explain" if settings.explain else "similar"
-        raise ApiError(
-            422, f"CSV has no place for what `{field}` adds. Accept application/json.", field=field
-        )
-
-    summary = _summary_for(service, ready, settings)
+    _check_details(settings, len(patients), as_csv)
+    summary = _summary_for(service, ready, settings.statement or settings.figures)
     predictions = model.predict(
         patients,
         settings.level,
@@ -111,10 +107,11 @@ def _predict_in_a_thread(
     result = _result_of(ready, model, predictions, settings.level, warnings)
     if settings.explain:
         result.details["explanation"] = model.explain(patients)
+    if settings.figures:
+        result.details["figures"] = model.figures(
+            patients, settings.level, settings.threshold, summary=summary, preferences=settings.preferences
+        )
     if settings.similar:
-        if len(patients) > MOST_COMPARED:
-            detail = f"Similar patients are found for at most {MOST_COMPARED} patients at a time. Send fewer."
-            raise ApiError(422, detail, field="similar")
         row = fetch(service.store.database, caller, ModelRow, model_id)
         result.details["similar_patients"] = service.patients.neighbours(row).nearest(
             patients, settings.similar
@@ -123,16 +120,27 @@ def _predict_in_a_thread(
     return _audited(service, caller, name, result)
 
 
-def _summary_for(service: Service, ready: ReadyModel, settings: IntervalSettings) -> Summary | None:
+def _check_details(settings: WantedDetails, n_patients: int, as_csv: bool) -> None:
+    for field in (name for name in WantedDetails.model_fields if getattr(settings, name)):
+        if as_csv:
+            raise ApiError(
+                422, f"CSV has no place for what `{field}` adds. Accept application/json.", field=field
+            )
+        if n_patients > MOST_DETAILED:
+            detail = f"`{field}` is for at most {MOST_DETAILED} patients at a time. Send fewer."
+            raise ApiError(422, detail, field=field)
+
+
+def _summary_for(service: Service, ready: ReadyModel, has_statement: bool) -> Summary | None:
     """A statement follows the evidence, which is in the model's row: but only any that the heading knows of too."""
-    is_needed = settings.statement and ready.heterogeneity_p_value is not None
+    is_needed = has_statement and ready.heterogeneity_p_value is not None
     return stored_summary(service.store.database, ready.id) if is_needed else None
 
 
 def _result_of(
     ready: ReadyModel, model: Model, predictions: Predictions, level: float, warnings: Sequence[str]
 ) -> Result:
-    model_id, p_value = ready
+    model_id, p_value, _ = ready
     return Result(
         Heading.of(model_id, model, predictions, level, len(predictions), warnings, p_value), predictions, {}
     )
@@ -163,10 +171,11 @@ def _read(
 def effects(service: Service, caller: Caller, name: str, query: EffectsQuery) -> Result:
     row = fetch(service.store.database, caller, ModelRow, name)
     check_ready(caller, row.id, row.status, row.error)
-    model = service.models.get(row.id).between(query.treated, query.control)
+    ready = ReadyModel(row.id, row.heterogeneity_p_value, row.n_renamings)
+    model = service.models.get(ready.edition).between(query.treated, query.control)
     page = slice(query.offset, query.offset + query.limit if query.limit else None)
     total, p_value = model.description.n_patients, row.heterogeneity_p_value
-    summary = _summary_for(service, ReadyModel(row.id, p_value), query)
+    summary = _summary_for(service, ready, query.statement)
     predictions = model.effects(
         service.patients.trial(row),
         query.level,

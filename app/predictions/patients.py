@@ -5,6 +5,7 @@ from sqlalchemy import select
 from app.predictions.cache import ModelCache
 from app.store.connections import Store
 from app.store.database.rows import DatasetRow, ModelRow
+from app.store.models import Edition
 from app.store.storage.files import dataset_key
 from app.web.problems import ApiError
 from rfit_engine import Model, Neighbours, Trial
@@ -18,11 +19,11 @@ class TrialPatients:
 
     def trial(self, model: ModelRow) -> Trial:
         frame = self._store.files.get_frame(dataset_key(self._dataset_id(model)))
-        return self._models.get(model.id).own_trial(frame)
+        return self._models.get(Edition.of(model)).own_trial(frame)
 
     def neighbours(self, model: ModelRow) -> Neighbours:
         self._dataset_id(model)  # even if they are cached: another API may have deleted the dataset
-        return self._neighbours.get(model.id)
+        return self._neighbours.get(Edition(model.id, 0))  # they have no words
 
     def forget_deleted(self) -> None:
         """Drop from memory the patients of datasets and models that are gone."""
@@ -33,9 +34,9 @@ class TrialPatients:
             for model_id in cached - kept:
                 self._neighbours.forget(model_id)
 
-    def _grow_neighbours(self, model_id: str) -> Neighbours:
+    def _grow_neighbours(self, edition: Edition) -> Neighbours:
         with self._store.database.read() as session:
-            model = session.get(ModelRow, model_id)
+            model = session.get(ModelRow, edition.model_id)
         if model is None:
             raise ApiError(404, "The model has just been deleted.", field="model_id")
         return Neighbours(self.trial(model), model.options["seed"])

@@ -18,8 +18,8 @@ from app.tables import ReadOptions
 from app.web.schemas import Closed, Offset
 from rfit_engine import Explanation, SimilarPatient
 from rfit_engine.model.predictions import OF_THE_PATIENT, WORDS
+from rfit_engine.schema.figures import Basis, Figures
 from rfit_engine.schema.values import Cell
-from rfit_engine.statement.grounds import Basis
 
 Preferences = dict[str, FiniteFloat]  # the engine refuses one below 0, and says why
 OBJECT_OR_TEXT: Any = {
@@ -67,6 +67,7 @@ class IntervalSettings(Closed):
 
 class WantedDetails(Closed):
     explain: bool = Field(False, description="Add which covariates moved each effect away from the average.")
+    figures: bool = Field(False, description="Add the statement's numbers, rounded to add up, for drawing.")
     similar: int = Field(
         0,
         ge=0,
@@ -261,6 +262,7 @@ class Prediction(OutcomePrediction):
 
 class NewPrediction(Prediction):
     explanation: Explanation | None = Field(None, description="Only with `explain`.")
+    figures: Figures | None = Field(None, description="Only with `figures`.")
     similar_patients: list[SimilarPatient] | None = Field(
         None, description="Only with `similar`. Nearest first."
     )

@@ -23,6 +23,10 @@ FIT = {
     "where": {"id": {"max": 300}},
     "seed": 1,
 }
+RENAMING = {
+    "name": "Simulated trial",
+    "labels": {"arm": {"levels": {"drug": "Examplamab"}}, "age": {"unit": "years"}},
+}
 VALIDATION = {"dataset_id": LAST_DATASET, "where": {"id": {"min": 301}}}
 JOIN = {"left": LAST_DATASET, "right": LAST_DATASET, "on": "id"}
 STACK = {"datasets": {"first": PREVIOUS_DATASET, "second": LAST_DATASET}, "column": "study"}

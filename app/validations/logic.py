@@ -11,6 +11,7 @@ from app.models.logic import await_row, check_room
 from app.service import Service
 from app.store.connections import Store
 from app.store.database.rows import UNFINISHED, DatasetRow, ModelRow, StepRow, ValidationRow, new_id
+from app.store.models import Edition
 from app.store.queue.fits import add_validation
 from app.validations.schemas import Validation, ValidationRequest
 from app.web.caller import Caller
@@ -35,7 +36,7 @@ def queue_validation(
             check_room(session, caller, most)
         table, own = stored_table(store.files, dataset), _own_trial(service, model)
         setting = read_second_trial(
-            service.models.get(model.id), table.frame, request.spec(), table.codebook, own
+            service.models.get(Edition.of(model)), table.frame, request.spec(), table.codebook, own
         ).setting
         row = ValidationRow(
             id=new_id(),

@@ -12,6 +12,7 @@ from sqlalchemy.orm import Session
 from app.store.connections import Store
 from app.store.database.rows import UNFINISHED, AliasRow, EventRow, ModelRow, Resource, Status, ValidationRow
 from app.store.database.sessions import Database
+from app.store.models import Edition
 from app.store.storage.files import StorageError
 from app.web.caller import Caller
 from app.web.problems import RETRY_SOON, ApiError
@@ -21,9 +22,9 @@ Row = TypeVar("Row", bound=Resource)
 
 # Built once, and without the ORM: every prediction runs it.
 _ALIASED = select(AliasRow.model_id).filter_by(project=bindparam("project"), name=bindparam("name"))
-_MODEL_STATE = select(ModelRow.id, ModelRow.status, ModelRow.error, ModelRow.heterogeneity_p_value).filter_by(
-    project=bindparam("project"), id=func.coalesce(_ALIASED.scalar_subquery(), bindparam("name"))
-)
+_MODEL_STATE = select(
+    ModelRow.id, ModelRow.status, ModelRow.error, ModelRow.heterogeneity_p_value, ModelRow.n_renamings
+).filter_by(project=bindparam("project"), id=func.coalesce(_ALIASED.scalar_subquery(), bindparam("name")))
 
 
 def find(session: Session, caller: Caller, kind: type[Row], name: str, *, lock: bool = False) -> Row:
@@ -44,9 +45,14 @@ def fetch(database: Database, caller: Caller, kind: type[Row], name: str) -> Row
 class ReadyModel(NamedTuple):
     id: str
     heterogeneity_p_value: float | None
+    n_renamings: int
+
+    @property
+    def edition(self) -> Edition:
+        return Edition(self.id, self.n_renamings)
 
 
-ModelState = tuple[str, Status, str | None, float | None]
+ModelState = tuple[str, Status, str | None, float | None, int]
 
 
 def ready_model(database: Database, caller: Caller, name: str) -> ReadyModel:
@@ -63,9 +69,9 @@ def model_state(database: Database, caller: Caller, name: str) -> ModelState:
 
 
 def if_ready(caller: Caller, state: ModelState) -> ReadyModel:
-    model_id, status, error, p_value = state
+    model_id, status, error, p_value, n_renamings = state
     check_ready(caller, model_id, status, error)
-    return ReadyModel(model_id, p_value)
+    return ReadyModel(model_id, p_value, n_renamings)
 
 
 def check_ready(caller: Caller, model_id: str, status: Status, error: str | None) -> None:

@@ -13,7 +13,7 @@ from tests.support.keys import bearer
 PUBLIC = {
     "/",
     "/ui",
-    "/ui/{file}",
+    "/ui/{file:path}",
     "/docs",
     "/openapi.json",
     "/static-offline-docs",
@@ -58,6 +58,7 @@ def ask(client, route, model, model_name=None, **options):
         "POST /v1/datasets/join": {"left": model["dataset_id"], "right": model["dataset_id"], "on": "id"},
         "POST /v1/datasets/stack": {"datasets": {"ours": model["dataset_id"], "other": "0" * 32}},
         "POST /v1/models/{model_id}/validations": {"dataset_id": model["dataset_id"]},
+        "PATCH /v1/models/{model_id}": {"name": "ours"},
         "PUT /v1/aliases/{alias}": {"model_id": names["model_id"]},
     }
     return client.request(method, path.format(**names), json=bodies.get(route), **options)
@@ -70,9 +71,10 @@ def test_no_route_answers_without_a_valid_key(keyed, ours, model, routes):
             response = ask(keyed.client, route, model, headers=headers)
             problem_of(response, 401)
             assert response.headers["www-authenticate"] == "Bearer"
-    for path in PUBLIC - {"/static-offline-docs", "/ui/{file}"} | {
+    for path in PUBLIC - {"/static-offline-docs", "/ui/{file:path}"} | {
         "/static-offline-docs/swagger-ui.css",
         "/ui/main.js",
+        "/ui/patient/page.js",
         "/ui/",
     }:
         assert keyed.client.get(path, follow_redirects=True).status_code == 200

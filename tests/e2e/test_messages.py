@@ -46,7 +46,7 @@ def answers_to_wrong_requests(client, model):
             if method == "delete":
                 continue
             content = operation.get("requestBody", {}).get("content", {}).get("application/json")
-            names = resolved(content["schema"], document)["required"] if content else ()
+            names = resolved(content["schema"], document).get("required", ()) if content else ()
             body = {name: required[name] for name in names}
             if path == "/v1/models":
                 body["n_trees"] = 2

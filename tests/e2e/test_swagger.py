@@ -10,6 +10,7 @@ IN_PAGE_ORDER = [
     "fit_a_model",
     "list_models",
     "follow_a_fit",
+    "rename_a_model",
     "describe_a_patient",
     "predict_for_new_patients",
     "effects_for_the_trial_patients",

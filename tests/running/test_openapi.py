@@ -4,7 +4,7 @@ import json
 import os
 from pathlib import Path
 
-from app.swagger.examples import FIT, VALIDATION, new_patients, uploads
+from app.swagger.examples import FIT, RENAMING, VALIDATION, new_patients, uploads
 from tests.e2e.trials import body_of, fit, summary_of
 from tests.support.checkout import run
 from tests.support.metrics import scrape
@@ -58,6 +58,7 @@ def write_real_ids(client, folder):
         "stack_datasets": {"datasets": {"first": kept["dataset_id"], "second": second}},
         "validate_a_model": VALIDATION | {"dataset_id": kept["dataset_id"]},
         "predict_for_new_patients": new_patients()["application/json"],
+        "rename_a_model": RENAMING,
         "set_an_alias": {"model_id": kept["model_id"]},
     }
     (folder / "real.json").write_text(json.dumps({"kept": kept, "spare": spare, "bodies": bodies}))

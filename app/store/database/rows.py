@@ -128,6 +128,9 @@ class ModelRow(Resource):
     dataset_id: Mapped[str | None] = mapped_column(index=True)
     description: Mapped[dict[str, Any]] = mapped_column(JSON)
     options: Mapped[dict[str, Any]] = mapped_column(JSON)
+    request: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    # Above 0, the labels and the `about` in `description` go before those in the model's file.
+    n_renamings: Mapped[int] = mapped_column(default=0, server_default="0")
     status: Mapped[Status] = mapped_column(default=Status.QUEUED)
     progress: Mapped[float] = mapped_column(default=0.0)
     error: Mapped[str | None]
