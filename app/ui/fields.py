@@ -5,13 +5,21 @@ from typing import Any
 
 from rfit_engine import Options, TrialSpec
 from rfit_engine.outcomes.families import FAMILIES
-from rfit_engine.schema.roles import NamesColumn, Role, roles_in
+from rfit_engine.schema.parts import OutcomeSpec
+from rfit_engine.schema.roles import NamesColumn, NamesValues, Role, roles_in
 
 
 def fields_script() -> bytes:
     schemas = TrialSpec.model_json_schema()["properties"]
-    controls = {name: _control(name, role, schemas[name]) for name, role in roles_in(TrialSpec, Role).items()}
-    exports = {"TRIAL_FIELDS": controls, "OPTIONS": list(Options.model_fields)}
+    options = Options.model_json_schema()["properties"]
+    exports = {
+        "TRIAL_FIELDS": {
+            name: _control(name, role, schemas[name])
+            | {"isOfOutcome": name in OutcomeSpec.model_fields, "mayDiffer": role.may_differ}
+            for name, role in roles_in(TrialSpec, Role).items()
+        },
+        "OPTIONS": {name: _control(name, Role(), schema) for name, schema in options.items()},
+    }
     return "".join(
         f"export const {name} = {json.dumps(value)};\n" for name, value in exports.items()
     ).encode()
@@ -22,10 +30,8 @@ def _control(name: str, role: Role, schema: dict[str, Any]) -> dict[str, Any]:
     control = {
         "title": schema["title"],
         "hint": role.hint or schema["description"],
-        "type": "column" if isinstance(role, NamesColumn) else given["type"],
+        "type": _type(role, given),
     }
-    if "$ref" in given.get("items", {}):  # a list of objects is written as JSON, as one object is
-        return control | {"type": "object"}
     if name == "family":  # the form's own questions settle the other kinds
         measurements = (family for family in FAMILIES.values() if family.kind == "continuous")
         return control | {
@@ -34,3 +40,15 @@ def _control(name: str, role: Role, schema: dict[str, Any]) -> dict[str, Any]:
     if choices := given.get("enum"):
         return control | {"choices": [["", "The default"], *([choice, choice] for choice in choices)]}
     return control
+
+
+def _type(role: Role, schema: dict[str, Any]) -> str:
+    """How it is typed: a list of objects is written as JSON, as one object is."""
+    items = schema.get("items", {})
+    if isinstance(role, NamesColumn):
+        return "column"
+    if schema["type"] == "object" or "$ref" in items:
+        return "object"
+    if items.get("type") == "number":
+        return "numbers"
+    return "array" if isinstance(role, NamesValues) else str(schema["type"])

@@ -4,16 +4,26 @@ import base64
 import hashlib
 import re
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 
 from fastapi import APIRouter, Response
+from fastapi.responses import RedirectResponse
 
 from app.ui.fields import fields_script
 from app.web.problems import ApiError
 
 MEDIA_TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
-STATIC = {
-    file.name: file.read_bytes() for file in files("app.ui").joinpath("static").iterdir() if file.is_file()
-} | {"fields.js": fields_script()}
+
+
+def _files_in(folder: Traversable, prefix: str = "") -> dict[str, bytes]:
+    found: dict[str, bytes] = {}
+    for one in folder.iterdir():
+        path = prefix + one.name
+        found |= _files_in(one, f"{path}/") if one.is_dir() else {path: one.read_bytes()}
+    return found
+
+
+STATIC = _files_in(files("app.ui").joinpath("static")) | {"fields.js": fields_script()}
 
 
 def _report_style() -> str:
@@ -42,8 +52,10 @@ async def page() -> Response:
     return Response(STATIC["index.html"], headers=HEADERS, media_type=MEDIA_TYPES["html"])
 
 
-@router.get("/ui/{file}")
+@router.get("/ui/{file:path}")
 async def part_of_the_page(file: str) -> Response:
+    if not file:
+        return RedirectResponse("../ui")
     kind = file.rpartition(".")[2]
     if file not in STATIC or kind not in MEDIA_TYPES or kind == "html":
         raise ApiError(404, "The page has no such file. It is at /ui.")

@@ -24,7 +24,7 @@ def test_the_page_asks_which_rows_to_use_before_it_fits(sqlite_service, page, tm
     expect(page.locator("[data-field=layout] .refusal")).to_contain_text("Say which rows hold the outcome")
     visitor.answer({"Which rows hold the outcome?": "Those where visit is week 12 (144 rows)"})
     visitor.answer({"Which rows hold the arm and the covariates?": "Those where visit is base (160 rows)"})
-    visitor.tick("Adjust for the outcome's value in those rows")
+    visitor.tick("Adjust for the outcome's value at baseline")
     visitor.assert_sound()
     visitor.press("Fit the model")
     expect(page.locator("pre").first).to_contain_text('"baseline"', timeout=PATIENCE)

@@ -13,9 +13,10 @@ from tests.e2e.trials import body_of, fit, predict, summary_of, the_trial
 from tests.support.checkout import run
 from tests.support.example import TRIAL
 from tests.support.keys import Project
+from tests.support.process import REPO
 from tests.support.proxies import Nginx
 from tests.support.stack import Stack
-from tests.support.ui import PATIENCE, Visitor
+from tests.support.ui import PATIENCE, Typist, Visitor
 
 HOSTILE = "<img src=x onerror=alert(1)> it's"
 NO_PROXY = {"no_proxy": "127.0.0.1"}
@@ -28,6 +29,38 @@ def visitor(page):
 
 def pages_in(pdf):
     return len(re.findall(rb"/Type\s*/Page\b", pdf))
+
+
+def test_the_readmes_steps_work_as_written_by_keyboard_on_a_phone(sqlite_service, page):
+    visitor, steps = Typist(page), re.findall(r"^\d\. (.*)", (REPO / "README.md").read_text(), re.MULTILINE)
+    address, file = re.fullmatch(r"Open <(.*)>, and drop \[(.*)\]\(.*\) on the page\.", steps[0]).groups()
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(address.replace("http://127.0.0.1:8000", sqlite_service.url))
+    visitor.upload(REPO / file)
+    for sentence in re.split(r"(?<=\.) ", " ".join(steps[1:])):
+        names = re.findall(r"\*\*(.*?)\*\*", sentence)
+        match sentence.split()[0]:
+            case "Under":
+                visitor.answer({names[0]: re.search("choose `(.*)`", sentence)[1]})
+            case "Tick":
+                visitor.tick(*names)
+            case verb:
+                assert verb == "Press"
+                visitor.assert_sound()
+                visitor.press(*names)
+    expect(page.frame_locator("iframe").locator(".verdict")).to_contain_text(
+        "differs between", timeout=PATIENCE
+    )
+    visitor.assert_sound()
+    visitor.press("Ask about one patient")
+    visitor.answer({"site": "north", "age": 58, "bmi": 27, "renin": "0,4", "sbp": 165})
+    visitor.press("Show what to expect")
+    visitor.sees("drug is very likely better than placebo")
+    visitor.answer({"The least benefit worth having": 25})
+    expect(page.locator(".echo")).to_contain_text("very likely less than the least that is worth having (25)")
+    visitor.unfold("What sets this patient apart")
+    expect(page.locator(".reasons li").first).to_contain_text("renin: 0.4larger benefit", timeout=PATIENCE)
+    visitor.assert_sound()
 
 
 def test_from_a_file_to_the_report_and_one_patient(sqlite_service, visitor, tmp_path):
@@ -80,7 +113,7 @@ def test_from_a_file_to_the_report_and_one_patient(sqlite_service, visitor, tmp_
     visitor.field("site").focus()
     for keys in ("n", "Tab", "Tab", "Space", "Tab", *"0.4321", "Enter"):
         page.keyboard.press(keys)
-    expect(page.locator(".answer > :first-child")).to_have_text(statement, timeout=PATIENCE)
+    expect(page.locator(".statement")).to_have_text(statement, timeout=PATIENCE)
     for words in (
         "The trial indicates that the effect differs",
         f"{HOSTILE}: 0.4321",
@@ -91,10 +124,9 @@ def test_from_a_file_to_the_report_and_one_patient(sqlite_service, visitor, tmp_
     visitor.assert_sound()
     assert pages_in(page.pdf()) == 1
     assert all(address.startswith((sqlite_service.url, "data:", "blob:")) for address in visitor.addresses)
-    assert "0.4321" not in "".join([page.url, *visitor.addresses])
-    assert page.evaluate("localStorage.length + sessionStorage.length + document.cookie.length") == 0
+    assert "0.4321" not in visitor.stored()
     visitor.answer({HOSTILE: 2})
-    expect(page.locator(".sentence")).to_have_count(0)
+    expect(page.locator(".statement")).to_have_count(0)
 
 
 @pytest.mark.parametrize(("scope", "modifiers"), [("Only some", ["renin"]), ("None", [])])
@@ -196,8 +228,17 @@ def test_a_predict_key_behind_a_prefix_gets_the_patients_page_and_nothing_more(v
             ]
             control = round(100 * answers[0]["outcome_control"])
             risks = [control, *(control + round(100 * one["common_effect"]["ite"]) for one in answers)]
-            assert [array.locator(".marked").count() for array in page.locator(".people").all()] == risks
-            expect(page.locator(".sentence")).to_contain_text(f"against {control} with drug 0")
+            for arm, risk in zip(request["arms"], risks[1:], strict=True):
+                visitor.tick(arm)
+                change = (
+                    {"helped" if risk < control else "harmed": abs(risk - control)} if risk != control else {}
+                )
+                assert visitor.legend() == {
+                    "ill": min(control, risk),
+                    **change,
+                    "well": 100 - max(control, risk),
+                }
+            expect(page.locator(".statement")).to_contain_text(f"against {control} with drug 0")
             visitor.assert_sound()
             assert pages_in(page.pdf()) == 1
 

@@ -1,14 +1,18 @@
-// Which page the address asks for. It names a model at most: a patient's values never enter it.
+// Which page the address asks for. It names a model or a dataset at most: a patient's values never enter it.
 
-import { analysePage } from "./analyse.js";
-import { key, leavePage, Refusal } from "./api.js";
-import { field, form, h, refusal, show } from "./dom.js";
-import { modelPage } from "./model.js";
-import { modelsPage } from "./models.js";
-import { patientPage } from "./patient.js";
+import { key, leavePage, Refusal } from "./common/api.js";
+import { field, form, h, refusal, show } from "./common/dom.js";
+import { datasetsPage } from "./data/list.js";
+import { analysePage, datasetPage, refitPage } from "./fit/page.js";
+import { modelsPage } from "./models/list.js";
+import { modelPage } from "./models/page.js";
+import { validationPage } from "./models/validating.js";
+import { forgetPatients, patientPage } from "./patient/page.js";
 
 const main = document.querySelector("main");
 const forgetKey = document.querySelector("#forget-key");
+const PAGES = { models: modelsPage, data: datasetsPage };
+const PAGES_OF_ONE = { patient: patientPage, models: modelPage, refit: refitPage, data: datasetPage, validations: validationPage };
 
 function keyPage() {
   const input = h("input", { type: "password", autocomplete: "off" });
@@ -25,9 +29,8 @@ function keyPage() {
 
 function pageFor(address) {
   const [, kind, name] = address.split("/");
-  if (kind === "patient" && name) return patientPage(decodeURIComponent(name));
-  if (kind === "models") return name ? modelPage(decodeURIComponent(name)) : modelsPage();
-  return analysePage();
+  const pages = name ? PAGES_OF_ONE : PAGES;
+  return Object.hasOwn(pages, kind) ? pages[kind](name ? decodeURIComponent(name) : undefined) : analysePage();
 }
 
 function present(content) {
@@ -52,9 +55,11 @@ async function open() {
 }
 
 addEventListener("hashchange", open);
+addEventListener("show-again", open);
 addEventListener("key-needed", () => present(keyPage()));
 forgetKey.addEventListener("click", () => {
   key.forget();
+  forgetPatients();
   open();
 });
 open();

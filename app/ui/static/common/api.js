@@ -5,7 +5,7 @@ const KEY = "rfit-key";
 export const key = {
   get: () => sessionStorage.getItem(KEY),
   set: (value) => sessionStorage.setItem(KEY, value),
-  forget: () => sessionStorage.removeItem(KEY),
+  forget: () => sessionStorage.clear(), // with the drafts that were made under it
 };
 
 export class Refusal extends Error {
@@ -47,10 +47,27 @@ export async function call(path, { json, headers = {}, ...options } = {}) {
 
 export const read = async (path, options) => (await call(path, options)).json();
 
+/** Asks again while the answer is "not yet". */
+export async function whenReady(path) {
+  let answer;
+  do answer = await call(`${path}?wait=30`);
+  while (answer.status === 202);
+  return answer;
+}
+
+/** A file with the fields beside it, as a form sends them. */
+export function withFile(file, fields = {}) {
+  if (!file) throw new Refusal({ detail: "Choose a file first.", field: "file" });
+  const body = new FormData();
+  body.append("file", file);
+  for (const [name, value] of Object.entries(fields)) if (value !== undefined) body.append(name, value);
+  return { method: "POST", body };
+}
+
 /** A plain link could not send the key. */
-export async function download(path, name, headers) {
+export async function save(response, name) {
   const link = document.createElement("a");
-  link.href = URL.createObjectURL(await (await call(path, { headers })).blob());
+  link.href = URL.createObjectURL(await response.blob());
   link.download = name;
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);

@@ -23,7 +23,7 @@ export const newId = () => `e${++lastId}`;
 
 /** A labelled control. A refusal that names `name` appears inside it. */
 export function field(name, label, control, hint) {
-  const input = control.matches("input, select, textarea") ? control : control.querySelector("input, select");
+  const input = control.matches("input, select, textarea") ? control : control.querySelector("input, select, textarea");
   const hintId = hint && newId();
   input.id = newId();
   if (hint) input.setAttribute("aria-describedby", hintId);
@@ -31,7 +31,7 @@ export function field(name, label, control, hint) {
     "div",
     { class: "field", "data-field": name },
     h("label", { for: input.id }, label),
-    hint && h("p", { class: "hint", id: hintId }, hint),
+    hint && h("p", { class: "hint", id: hintId }, withCode(hint)),
     control,
   );
 }
@@ -47,6 +47,33 @@ export const select = (options, attributes) =>
   h("select", attributes, options.map(([value, words]) => h("option", { value }, words)));
 
 export const folded = (summary, ...content) => h("details", {}, h("summary", {}, summary), content);
+
+/** Its content is fetched when it is first opened. */
+export function foldedUntilAsked(summary, fetchContent) {
+  const place = h("div");
+  const element = folded(summary, place);
+  element.addEventListener("toggle", () => {
+    if (element.open && !place.querySelector(":scope > :not(.refusal)")) attempt(place, async () => show(place, await fetchContent()));
+  });
+  return element;
+}
+
+export const card = (title, ...content) => h("section", { class: "card" }, h("h2", {}, title), content);
+
+export const button = (words, onclick, kind = "quiet", label = null) =>
+  h("button", { type: "button", class: kind, onclick, "aria-label": label }, words);
+
+/** What cannot be undone is asked twice. */
+export function destructive(words, consequence, work, label = null) {
+  const place = h("div", { class: "destructive" });
+  const offer = () => show(place, button(words, ask, "link", label));
+  function ask() {
+    const keep = button("Keep it", () => offer().firstChild.focus());
+    show(place, h("p", { role: "alert" }, consequence), h("div", { class: "toolbar" }, button("Delete for good", () => attempt(place, work), "danger"), keep));
+    keep.focus();
+  }
+  return offer();
+}
 
 export const table = (caption, headings, rows) =>
   h(
@@ -74,7 +101,7 @@ export function clearRefusals(container) {
 export const refusal = (message) => h("p", { class: "refusal", role: "alert", tabindex: -1, id: newId() }, withCode(message));
 
 /** Beside the field at fault, unfolded if need be; or at the end, if the form has no such field. */
-export function showRefusal(container, { message, field: name, column }) {
+export function showRefusal(container, { message, field: name, column }, keepsFocus = false) {
   const places = [...container.querySelectorAll("[data-field]")].filter((one) => !one.closest("[hidden]"));
   const place =
     places.find((one) => column != null && one.dataset.column === column) ??
@@ -85,18 +112,18 @@ export function showRefusal(container, { message, field: name, column }) {
   input?.setAttribute("aria-errormessage", note.id);
   (place ?? container).append(note);
   for (let fold = note.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
-  note.focus();
+  if (!keepsFocus) note.focus();
 }
 
 /** Runs `work` for a form, one at a time, and shows what refuses it. */
-export async function attempt(form, work) {
+export async function attempt(form, work, { keepsFocus } = {}) {
   if (form.ariaBusy === "true") return;
   clearRefusals(form);
   form.ariaBusy = "true";
   try {
     await work();
   } catch (error) {
-    if (error.name !== "AbortError") showRefusal(form, error);
+    if (error.name !== "AbortError") showRefusal(form, error, keepsFocus);
   } finally {
     form.ariaBusy = "false";
   }

@@ -1,10 +1,10 @@
 // A model's request, as code that asks for it again.
 
-import { key, urlOf } from "./api.js";
-import { folded, h } from "./dom.js";
-import { OPTIONS, TRIAL_FIELDS } from "./fields.js";
+import { key, urlOf } from "../common/api.js";
+import { folded, h } from "../common/dom.js";
+import { OPTIONS, TRIAL_FIELDS } from "../fields.js";
 
-const REQUEST = new Set(["dataset_id", ...Object.keys(TRIAL_FIELDS), ...OPTIONS]);
+const REQUEST = new Set(["dataset_id", ...Object.keys(TRIAL_FIELDS), ...Object.keys(OPTIONS)]);
 
 // No `modifiers` at all is a choice, unlike any other empty list.
 const isGiven = ([name, value]) => REQUEST.has(name) && value !== null && (value.length !== 0 || name === "modifiers");
@@ -19,7 +19,9 @@ function forPython(value) {
 }
 
 export function reproduction(model) {
-  const fields = Object.entries(model).filter(isGiven);
+  // The form and the API begin with different measures, so the request always says which.
+  const withMeasure = (outcome) => (outcome.horizon ? { ...outcome, measure: outcome.measure ?? "restricted_mean" } : outcome);
+  const fields = Object.entries({ ...withMeasure(model), other_outcomes: model.other_outcomes?.map(withMeasure) ?? null }).filter(isGiven);
   const lines = (write, indent) => fields.map(([name, value]) => `${indent}${JSON.stringify(name)}: ${write(value)}`).join(",\n");
   const url = urlOf("models?wait=60");
   const curl = [
