@@ -6,7 +6,7 @@ from rfit_engine.data.cohort.design import centred_within
 from rfit_engine.data.trial import Trial
 from rfit_engine.evidence.heterogeneity.ranking import ranks_within_folds
 from rfit_engine.evidence.inference.crossfit import CrossFit
-from rfit_engine.evidence.inference.means import InfluenceEstimate, mean_of
+from rfit_engine.evidence.inference.means import InfluenceEstimate, effect_of, mean_of
 from rfit_engine.evidence.inference.regression import cox_terms, glm_terms
 from rfit_engine.evidence.inference.scores import Scores
 from rfit_engine.methods.adjusted.glm.targeting import off_the_bounds
@@ -18,6 +18,7 @@ from rfit_engine.schema.summary import RiskGroup
 
 N_GROUPS = 4
 FEWEST_EVENTS = 2  # in each arm, and as many without one
+FEW_SURVIVE = 0.2  # of an arm, or of its time until the horizon
 LARGEST_LOG = 10.0  # of an interval's end: beyond it the events are too few, or the prognosis separates them
 RIDGE = np.array(
     [1e-9, 1e-9, 1.0]
@@ -34,11 +35,15 @@ def relative_effect(trial: Trial, scores: Scores, among: Flags | None = None) ->
     if family.ratio_words is None or not _has_enough_events(trial, among):
         return None
     term = _log_ratio(trial, scores, among)
-    se, _ = term.se_and_freedom(trial.design.cluster[among])
+    se, freedom = term.se_and_freedom(trial.design.cluster[among])
     control, treated = adjusted_means(trial, scores.expected, among)
-    down, up = margins_on_the_link(*(control, treated) if trial.follow_up else (treated, control))
+    if trial.follow_up and min(control.estimate, treated.estimate) < FEW_SURVIVE * family.link.high:
+        # A mean near 0 says little, but the order of so many events says much about their hazards.
+        down = up = effect_of(0, 1, freedom).ci_high
+    else:
+        down, up = margins_on_the_link(*(control, treated) if trial.follow_up else (treated, control))
     logs = [term.estimate, term.estimate - se * down, term.estimate + se * up]
-    if not all(abs(log) < LARGEST_LOG for log in logs):
+    if not -LARGEST_LOG < logs[1] < logs[0] < logs[2] < LARGEST_LOG:
         return None
     ratio, low, high = np.exp(logs)
     return RelativeEffect(measure=family.ratio_words, estimate=ratio, se=ratio * se, ci_low=low, ci_high=high)

@@ -189,3 +189,19 @@ def test_oestrogen_gains_months_for_byars_younger_men_and_loses_some_for_the_old
     assert [one.unadjusted_effect.estimate for one in (younger, older)] == pytest.approx(
         [5.2, -3.2], abs=0.05
     )
+
+
+@pytest.mark.parametrize("strata", [None, ["site"]])
+def test_a_group_in_which_everyone_died_has_a_hazard_ratio_as_wide_as_its_events_allow(strata):
+    rng, n = np.random.default_rng(1), 200
+    is_frail = np.arange(n) < 40
+    time = rng.exponential(np.where(is_frail, 0.1, 1.5))
+    table = step_trial(n).with_columns(y=time, died=1, frail=is_frail, site=rng.integers(0, 3, n))
+    timed = {"event": "died", "horizon": 1, "measure": "survival_probability"}
+    trial = trial_of(table, covariates=["x1", "frail"], subgroups_by=["frail"], strata=strata, **timed)
+    frail = subgroups_of(trial)["frail"].groups[1]
+    assert frail.n_events == frail.n_patients
+    assert frail.effect == frail.unadjusted_effect
+    se = np.sqrt(1 / frail.control.n_events + 1 / frail.treated.n_events)
+    ratio = frail.relative_effect
+    assert np.log(ratio.ci_high / ratio.ci_low) == pytest.approx(4 * se, rel=0.3)

@@ -53,6 +53,7 @@ def group_effect(trial: Trial, scores: Scores, members: Flags) -> GroupEffect:
     plain = plain_means(trial, among=members)
     # With so few events, what the covariates lead one to expect would pass for all the noise there is.
     is_adjusted = scores.family.n_informative(trial.observed.subset(members)) >= constants.FEWEST_INFORMATIVE
+    is_adjusted &= any(arm.se for arm in plain)  # nor is there any to remove if everyone had the event
     means = adjusted_means(trial, scores.expected, members) if is_adjusted else plain
     return GroupEffect(
         control=control.model_copy(update={"outcome": plain[0].estimate}),
