@@ -264,3 +264,12 @@ def test_a_patients_rows_are_warned_of_unless_each_has_its_own_time_from_randomi
     assert "as visits that repeat one outcome do" in warnings(pl.concat([first, first]))
     other_eye = first.with_columns(pl.col("y", "status").shuffle(0))
     assert not warnings(pl.concat([first, other_eye]))
+    eyes = pl.concat([first.with_columns(number=1), other_eye.with_columns(number=2)])
+    assert not warnings(eyes.sort("id", "y"))
+    successive = eyes.with_columns(number=pl.col("y").rank("ordinal").over("id"))
+    assert "in the order of 'number', as one patient's successive events do" in warnings(successive)
+
+
+def test_a_baseline_value_without_baseline_is_not_mistaken_for_a_misspelt_outcome():
+    with pytest.raises(InputError, match=r"stands for 'y' before treatment.*`baseline`"):
+        trial_of(long(wide()), **WIDE)

@@ -13,15 +13,15 @@ import polars as pl
 
 from rfit_engine.data.cells.identifiers import names_a_patient
 from rfit_engine.data.cohort.follow_up import events_of
-from rfit_engine.data.table.columns import read_levels
+from rfit_engine.data.table.columns import AT_BASELINE, read_levels
 from rfit_engine.data.table.dates import holds_dates, read_moments
 from rfit_engine.data.table.layout import NEARLY_ALL, Layout, layout_of, searched_columns
-from rfit_engine.data.table.long import AT_BASELINE, has_value, patients_of
+from rfit_engine.data.table.long import has_value, patients_of
 from rfit_engine.data.table.rows import Rows
 from rfit_engine.data.table.values import as_cell
 from rfit_engine.runtime.arrays import F64, I64, Flags
 from rfit_engine.runtime.errors import InputError
-from rfit_engine.schema.levels import label_of
+from rfit_engine.schema.levels import label_of, reading_order
 from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.wording import quote
 
@@ -177,12 +177,29 @@ def _check_units(rows: Rows, id_column: str, spec: TrialSpec) -> list[str]:
         finding = "have the same time, as visits that repeat one outcome do"
     elif np.ptp(sizes) > 1 and np.mean(has_events == sizes - 1) >= NEARLY_ALL:
         finding = "are events but for one, as one patient's recurrences are"
+    elif key := _ordering_key(rows, id_column, spec):
+        finding = f"always end in the order of {quote(key)}, as one patient's successive events do"
     else:
         return []
     return [
         f"The rows of each {quote(id_column)} {finding}. Each was taken for a patient who was followed from "
         "randomization, so the effects are wrong if that is what they are. Keep each patient's first, with `where`."
     ]
+
+
+def _ordering_key(rows: Rows, id_column: str, spec: TrialSpec) -> str | None:
+    """The column that numbers a patient's events. Of two eyes, either may fail first."""
+    if not (layout := layout_of(rows, id_column, spec)):
+        return None
+    time = _on_a_clock(rows, spec.outcome)
+    for name, values, code in layout.keys:
+        in_order = sorted(values, key=reading_order)
+        order = np.lexsort((np.array([*map(in_order.index, values), -1])[code], layout.patient))
+        steps = np.diff(time[order])[np.diff(layout.patient[order]) == 0]
+        fewer, more = sorted([(steps > 0).sum(), (steps < 0).sum()])
+        if not fewer and more >= 2 * FEWEST_PATIENTS:
+            return name
+    return None
 
 
 def _on_a_clock(rows: Rows, name: str) -> F64:

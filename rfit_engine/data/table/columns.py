@@ -15,6 +15,8 @@ from rfit_engine.runtime.errors import InputError
 from rfit_engine.schema.levels import key_of, label_of, means_missing, number_of, split_labelled, truth_of
 from rfit_engine.schema.wording import quote, quote_some
 
+AT_BASELINE = "_baseline"  # ends the name of a long file's value before treatment
+
 
 class Column(NamedTuple):
     name: str
@@ -202,6 +204,11 @@ def find_column(
         close = difflib.get_close_matches(name.casefold()[:200], folded, n=1, cutoff=0.5)
         hint = f"Did you mean {quote(folded[close[0]])}?" if close else f"There are: {quote_some(names, 20)}."
         hint = hint if names else "There is none at all."
+        if name.endswith(AT_BASELINE) and (later := match_name(name.removesuffix(AT_BASELINE), free)):
+            hint = (
+                f"It stands for {quote(later[0])} before treatment. To take that from a long file, a fit needs "
+                "`baseline` and `id_column`."
+            )
         problem = f"There is no column {quote(name)}. {hint}"
         if row is not None:
             problem = f"Patient {row} has no field {quote(name)}. {hint} Send null for an unknown value."

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from rfit_engine.data.table.columns import AT_BASELINE as AT_BASELINE
 from rfit_engine.data.table.columns import match_name, read_levels
 from rfit_engine.data.table.rows import NOT_CHOSEN, Rows, all_rows, chosen_rows, meeting
 from rfit_engine.runtime.arrays import I64, Flags
@@ -10,7 +11,6 @@ from rfit_engine.runtime.errors import InputError
 from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.wording import quote
 
-AT_BASELINE = "_baseline"
 MOST_STRAYS = 0.1  # of the later rows
 
 
