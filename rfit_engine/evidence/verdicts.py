@@ -27,6 +27,7 @@ from rfit_engine.statement.units import units_of
 
 NOTABLE_DIFFERENCE = 0.25  # in standard deviations
 BEYOND_CHANCE = 2.5  # standard errors
+NEARLY_EVERYONE = 0.995  # the gain from so few exceptions would be written as zeros
 
 
 def on_the_average(spec: TrialSpec, average: Effect) -> str:
@@ -111,7 +112,8 @@ def on_several_arms(model: Model, arms: list[ArmSummary], best: BestArm | None) 
         differences += _beyond_baseline_risk(joint_relative_p_value(arms), trial, model.family)
     if best is None:
         return [averages, f"{differences} To learn which arm is best, fit again with `higher_is_better`."]
-    overall = names[[arm.arm for arm in arms].index(best.overall)].later
+    place = [arm.arm for arm in arms].index(best.overall)
+    overall = names[place].later
     proviso = f", if {units.better(True)} is better" * (trial.stated_direction is None)
     averages += f" On average {overall} did best{proviso}."
     if not is_large_enough_to_test(trial):
@@ -119,8 +121,9 @@ def on_several_arms(model: Model, arms: list[ArmSummary], best: BestArm | None) 
     gain = (
         f"choosing for each patient gains {units.benefit.in_words(best.gain)} over giving everyone {overall}"
     )
-    if max(best.shares) == 1 and not best.gain.se:
-        gain = f"models that were fitted without each patient give everyone {overall}"
+    if best.shares[place] >= NEARLY_EVERYONE and not best.differs:
+        whom = "nearly everyone" if best.gain.se else "everyone"
+        gain = f"models that were fitted without each patient give {whom} {overall}"
     if best.differs:
         choice = f"The best arm differs between patients ({p_in_words(best.p_value)}): {gain}."
     else:

@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rfit_engine import Model, render_report
+from rfit_engine import Model, Options, fit, render_report, summarise
+from rfit_engine.evidence.verdicts import on_several_arms
 from rfit_engine.schema.groups import BetweenStudies, HeldOutStudy, Study
 from tests.engine.reports import (
     caption,
@@ -21,7 +22,7 @@ from tests.engine.reports import (
     summary_of,
     words_of,
 )
-from tests.engine.trials import step_trial
+from tests.engine.trials import step_trial, trial_of
 
 RELEASED_MODELS = sorted(Path(__file__).parents[1].glob("running/frozen/*/model.rfit"))
 
@@ -216,3 +217,26 @@ def test_a_summary_of_an_earlier_release_has_a_report_that_claims_no_later_metho
     page = render_report(Model.from_bytes(file.read_bytes()).summary)
     assert "1.96 standard errors" in caption(page, "Each patient's")
     assert "An earlier release" in methods_of(page) and "sign-flip" not in methods_of(page)
+
+
+def test_each_level_at_baseline_has_its_own_standardized_difference():
+    frame = step_trial(300).with_columns(grade=np.random.default_rng(0).choice(list("abc"), 300))
+    table = {row["Covariate"]: row for row in rows(render_report(summary_of(frame)), "at baseline")}
+    for level in "abc":
+        control, treated = ((frame.filter(arm=arm)["grade"] == level).to_numpy() for arm in (0, 1))
+        expected = (treated.mean() - control.mean()) / np.sqrt((treated.var() + control.var()) / 2)
+        assert float(table[f"grade: {level} (%)"]["Difference in SDs"]) == pytest.approx(expected)
+
+
+def test_the_range_of_a_curve_is_not_worded_as_its_direction(three_arms):
+    assert re.search(r"along 'x2', between \S+ and ", caption(three_arms, "heparin against placebo along"))
+
+
+def test_a_choice_that_differs_for_a_handful_is_not_given_as_a_gain_of_zeros():
+    frame = step_trial(300).with_columns(arm=np.array(["a", "b", "c"])[np.arange(300) % 3])
+    trial = trial_of(frame, control="a", arms=["b", "c"], higher_is_better=True)
+    model = fit(trial, Options(n_trees=40, seed=1), n_jobs=1)
+    summary = summarise(model, trial, n_jobs=1)
+    few = {"overall": "b", "shares": [0, 0.9999, 0.0001], "gain": effect(0, 1e-6), "differs": False}
+    verdict = on_several_arms(model, summary.arms, summary.best_arm.model_copy(update=few))
+    assert verdict[1].endswith("give nearly everyone b.")

@@ -72,7 +72,8 @@ def dependence(comparison: Comparison, pair: Pair) -> Plot | None:
         return None
     ruler, widest = pair.units.difference, max(curves, key=lambda curve: _span(curve)[1] - _span(curve)[0])
     low, high = (ruler.digits(end) for end in sorted(map(ruler.value, _span(widest))))
-    finding = f"It moves most along {names.column(pair.spec, widest.covariate)}, from {low} to {ruler.with_unit(high)}."
+    along = names.column(pair.spec, widest.covariate)
+    finding = f"It moves most along {along}, between {low} and {ruler.with_unit(high)}."
     caption = (
         f"The mean effect if every patient had that value. {'It is flat along each.' if low == high else finding} "
         "The 95% intervals cover sampling noise, but not smoothing. The dashed line is the average."

@@ -1,5 +1,7 @@
 """Who the patients were: by arm, and in a second trial against the first."""
 
+import math
+
 from rfit_engine.report.pair import Pair
 from rfit_engine.report.tables import PERCENT, PLAIN, Cell, Column, Table, counts, numbers, texts
 from rfit_engine.schema.summary import Baseline, Summary
@@ -15,8 +17,8 @@ def baseline(summary: Summary, pairs: list[Pair]) -> Table:
         name: max((rows[name].standardised_difference for rows in by_arm), key=abs) for name in by_arm[0]
     }
     covariates = list(imbalance)
-    note = "The difference in standard deviations (SDs) is from the control, and is the largest of a covariate's levels"
-    note += " and arms." if pairs[1:] else "."
+    note = "The difference in standard deviations (SDs) is from the control"
+    note += ", for the arm that differs most." if pairs[1:] else "."
     if len(covariates) > BASELINE_ROWS:
         note += (
             f" The {BASELINE_ROWS} least balanced of {len(covariates)} covariates; the JSON summary has all."
@@ -40,9 +42,10 @@ def baseline(summary: Summary, pairs: list[Pair]) -> Table:
         columns.append(
             _means(arm, [_mean_or_share(of_arm[name], level, is_treated) for name, level, _ in rows])
         )
-    columns.append(
-        numbers("Difference in SDs", [imbalance[name] if leads else None for name, _, leads in rows], PLAIN)
-    )
+    differences = [
+        max((_in_sds(of_arm[name], level) for of_arm in by_arm), key=abs) for name, level, _ in rows
+    ]
+    columns.append(numbers("Difference in SDs", differences, PLAIN))
     # With several arms, each comparison counts the control's gaps again.
     for pair, of_arm in zip(pairs, by_arm, strict=True):
         missing = [of_arm[name].n_missing if leads else None for name, _, leads in rows]
@@ -53,6 +56,16 @@ def baseline(summary: Summary, pairs: list[Pair]) -> Table:
     if not any(row.n_missing for of_arm in by_arm for row in of_arm.values()):
         note += " No value is missing."
     return Table("The patients at baseline", columns, note)
+
+
+def _in_sds(row: Baseline, level: str | None) -> float:
+    if level is None:
+        return row.standardised_difference
+    for one in row.levels:
+        variance = (one.treated * (1 - one.treated) + one.control * (1 - one.control)) / 2
+        if one.level == level and variance:
+            return (one.treated - one.control) / math.sqrt(variance)
+    return 0.0
 
 
 def _mean_or_share(row: Baseline, level: str | None, is_treated: bool) -> float | None:
