@@ -243,3 +243,20 @@ def test_the_malaria_trials_give_mantel_and_haenszels_odds_ratio(real_data):
     assert counts == [[(240, 2746), (308, 2748)], [(107, 730), (164, 731)]]
     assert summary.unadjusted_relative_effect.estimate == pytest.approx(0.704, abs=0.001)
     assert abs(summary.relative_effect.estimate - 0.704) < summary.relative_effect.se / 2
+
+
+@pytest.mark.parametrize(("name", "field"), [("trial", "study"), ("STUDYID", "study"), ("centre", "strata")])
+def test_unequal_allocations_are_warned_of_until_the_request_names_them(name, field):
+    def warnings(table, **spec):
+        trial = trial_of(table, covariates=COVARIATES[1:], higher_is_better=True, **spec)
+        return " ".join(trial.description.warnings)
+
+    table = pooled().drop("id").rename({"trial": name})
+    assert f"name it in `{field}`" in warnings(table)
+    assert not warnings(table, **{field: name if field == "study" else [name]})
+    assert not warnings(table.with_columns(pl.col("arm").shuffle(0)))
+
+
+def test_identifiers_that_start_again_in_each_trial_lead_to_the_field_for_pooling():
+    with pytest.raises(InputError, match="give 'trial' as `study`"):
+        trial_of(pooled(), covariates=COVARIATES, id_column="id")

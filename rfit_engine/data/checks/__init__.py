@@ -3,7 +3,7 @@
 import numpy as np
 
 from rfit_engine.data.cells.codebook import Codebook
-from rfit_engine.data.checks import arm, codes, leaks, meaning, repeats
+from rfit_engine.data.checks import allocation, arm, codes, leaks, meaning, repeats
 from rfit_engine.data.table.columns import Column, read_levels, read_numbers
 from rfit_engine.data.table.rows import Rows
 from rfit_engine.data.trial import Trial
@@ -15,6 +15,7 @@ def check_trial(trial: Trial, rows: Rows, codebook: Codebook) -> list[str]:
     spec, y = trial.description.spec, trial.observed.value
     outcome = rows.column(spec.outcome, "outcome")
     unit, warnings = repeats.check_independence(trial, rows)
+    warnings = warnings or allocation.check_allocation(trial, rows)
     warnings += meaning.check_outcome(trial, rows) + codes.check_numbers(outcome, y)
     arms = range(len(spec.every_arm)) if spec.arms else [1]
     checks: list[arm.ArmCheck | leaks.OutcomeCheck] = [

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from rfit_engine.data.cells.identifiers import names_a_patient
+from rfit_engine.data.checks.vocabulary import names_a_study
 from rfit_engine.data.cohort.follow_up import events_of
 from rfit_engine.data.table.columns import AT_BASELINE, read_levels
 from rfit_engine.data.table.dates import holds_dates, read_moments
@@ -33,7 +34,10 @@ def one_row_each(rows: Rows, id_column: str, spec: TrialSpec) -> str:
     if not ((layout := layout_of(rows, id_column, spec)) and layout.keys):
         return "keep one row each with `where`"
     example = _as_request(where=layout.last_visit(np.ones(len(layout.patient), np.bool_)))
-    return f"they differ in {layout.in_words()}, so add the one that you mean to `where`, as in {example}"
+    advice = f"they differ in {layout.in_words()}, so add the one that you mean to `where`, as in {example}"
+    if studies := [key.name for key in layout.keys if names_a_study(key.name)]:
+        advice += f". If pooled trials each number their own patients, give {quote(studies[0])} as `study`"
+    return advice
 
 
 def check_layout(every: Rows, chosen: Rows, spec: TrialSpec) -> list[str]:

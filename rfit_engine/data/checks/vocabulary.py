@@ -33,6 +33,7 @@ _EVENT = re.compile(r"\b(event|status|death|dead|died)\b")
 _STATUS = re.compile(
     r"((os|pfs|dfs|efs|rfs|fu|vital|surv|survival|is) ?)?([a-z]*status|stat|event|cens|dead|death|died)( \d+)?"
 )
+_STUDY = re.compile(r"(study|trial)( ?(id|no|name|number|code))?")
 _TIME = re.compile(
     r"time|surv|duration|follow ?up|\b(days?|weeks?|months?|years?|t|tte|os|pfs|dfs|efs|rfs|fu|aval)\b"
 )
@@ -81,6 +82,10 @@ def names_a_status(name: str) -> bool:
     """Whether the column could say how follow-up ended."""
     words = words_of(name)
     return bool(_STATUS.fullmatch(words) or _CENSORING.search(words))
+
+
+def names_a_study(name: str) -> bool:
+    return bool(_STUDY.fullmatch(words_of(name)))
 
 
 def sounds_like_a_time(text: str) -> bool:
