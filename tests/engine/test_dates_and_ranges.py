@@ -94,6 +94,13 @@ def test_dates_that_give_no_time_are_refused(table, start, complaint):
         trial_of(table, start=start, **TIMED)
 
 
+def test_a_date_of_death_with_no_event_is_not_fitted_among_the_dead_alone():
+    table, spec = DATED.with_columns(y=pl.when(dead=1).then("y")), {"covariates": ["x"], "start": "entry"}
+    with pytest.raises(InputError, match=r"blank for \d+ of 200 patients.*give `event`"):
+        trial_of(table, **spec)
+    assert len(trial_of(table, where={"y": {"min": "2000-01-01"}}, **spec).y) == TABLE["dead"].sum()
+
+
 def test_a_second_trial_may_have_dates_or_days():
     model = model_of(DATED, start="entry", n_trees=10, **TIMED)
     for second in (DATED, TABLE.with_columns(y=DAYS)):

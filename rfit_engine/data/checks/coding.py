@@ -9,12 +9,16 @@ from rfit_engine.data.cohort.follow_up import events_of
 from rfit_engine.data.cohort.outcome import coded_as
 from rfit_engine.data.table.columns import read_levels, read_numbers
 from rfit_engine.data.table.dates import holds_dates
+from rfit_engine.data.table.long import has_value
 from rfit_engine.data.table.rows import Rows
 from rfit_engine.data.table.values import Values, as_cell
+from rfit_engine.runtime.arrays import Flags
 from rfit_engine.schema.levels import number_of, truth_of
 from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.values import Range, listed
 from rfit_engine.schema.wording import quote, quote_some
+
+MOST_BLANK_DATES = 0.1  # of the randomized patients, unless a column says who had the event
 
 
 def with_the_rest_named(rows: Rows, spec: TrialSpec, warnings: list[str]) -> TrialSpec:
@@ -52,7 +56,10 @@ def codes_in_a_range(rows: Rows, spec: TrialSpec) -> list[str]:
 def check_the_censored_have_times(rows: Rows, spec: TrialSpec) -> None:
     """A date of death is blank for the living, and leaving them out would leave only the dead."""
     time = rows.column(spec.outcome, "outcome")
-    if not (spec.event_column and (is_blank := read_levels(time).code < 0).any()):
+    if not ((spec.event_column or spec.start) and (is_blank := read_levels(time).code < 0).any()):
+        return
+    if not spec.event_column:
+        _check_few_dates_are_blank(rows, spec, is_blank)
         return
     events = events_of(rows, spec)
     is_censored = events == 0
@@ -65,4 +72,15 @@ def check_the_censored_have_times(rows: Rows, spec: TrialSpec) -> None:
             "is blank for a patient who did not have the event, as it is for most such patients. Leaving them out "
             "would overstate the risk. Fill in when each was last known to be free of it.",
             int(np.argmax(is_blank & is_censored)),
+        )
+
+
+def _check_few_dates_are_blank(rows: Rows, spec: TrialSpec, is_blank: Flags) -> None:
+    assert spec.start
+    is_randomized = has_value(rows, spec.treatment) & has_value(rows, spec.start)
+    if (count := int((is_blank & is_randomized).sum())) > MOST_BLANK_DATES * is_randomized.sum():
+        raise rows.column(spec.outcome, "outcome").error(
+            f"is blank for {count} of {is_randomized.sum()} patients, as a date of death is for the living. Leaving "
+            "them out would compare only those who had the event. Fill in when each was last seen, and give `event` "
+            "and `horizon`. If the dates were merely lost, keep the other rows with a range of dates in `where`."
         )
