@@ -39,7 +39,9 @@ def test_another_outcome_has_its_own_warning():
 
 def test_the_report_has_the_warning():
     *_, summary = analysed(step_trial(200))
-    assert render_report(summary).count(WARNING) == 1
+    page = render_report(summary)
+    assert page.count(WARNING) == 1
+    assert "higher_is_better: True" not in page, "whoever repeated that request would state the assumption"
 
 
 @pytest.mark.parametrize("name", ["adjusted-1", "adjusted-2"])
