@@ -1,6 +1,8 @@
 """Long files and ranges, on the page and on the command line."""
 
 import json
+import re
+import shlex
 import subprocess
 
 import polars as pl
@@ -43,3 +45,17 @@ def test_the_flags_take_baseline_rows_and_a_range(tmp_path):
         done = subprocess.run([RFIT, *command], cwd=tmp_path, capture_output=True, text=True, check=True)
     risks = wide().group_by("arm").agg((pl.col("y") >= 21).mean()).sort("arm")["y"]
     assert round(json.loads(done.stdout)["unadjusted_effect"]["estimate"] - (risks[1] - risks[0]), 9) == 0
+
+
+def test_the_terminal_advises_in_flags_that_work(tmp_path):
+    def fit(*more):
+        flags = (
+            "export.csv --outcome y --treatment arm --covariates age --n-trees 10 --no-evidence --out m.rfit"
+        )
+        command = [RFIT, "fit", *flags.split(), *more]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False).stderr
+
+    long(wide()).write_csv(tmp_path / "export.csv")
+    advised = shlex.split(re.search(r"as in (--id-column .*\}')", fit())[1])
+    assert "Patients: 144" in fit(*advised)
+    assert "as in age=65,75" in fit(*advised, "--subgroups-by", "age")

@@ -1,5 +1,8 @@
 """The engine's refusals and warnings, as the terminal shows them."""
 
+import json
+import re
+import shlex
 import signal
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -8,6 +11,9 @@ from app.cli.analysis.flags import naming_flags
 from app.cli.console import fail, say
 from app.tables import ReadOptions
 from rfit_engine import InputError, ModelFileError, Options, TrialSpec
+
+# An example of a long file's request: its conditions are objects, and may hold a range.
+REQUEST = re.compile(r'\{"(?:id_column|where)": (?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}')
 
 
 @contextmanager
@@ -33,4 +39,17 @@ def warn(warnings: Iterable[str]) -> None:
 
 def for_the_terminal(message: str) -> str:
     message = message.replace("`column`", "--stack-column").replace("`rename`", "--stack-rename")
-    return naming_flags(message, TrialSpec, Options, ReadOptions)
+    message = message.replace('{"column": ..., "cuts": [...]}', "its cuts after its name, as in age=65,75")
+    return REQUEST.sub(_as_flags, naming_flags(message, TrialSpec, Options, ReadOptions))
+
+
+def _as_flags(request: re.Match[str]) -> str:
+    try:
+        fields = json.loads(request[0])
+    except ValueError:  # a cell's own braces cut it short
+        return request[0]
+    words = []
+    for name, value in fields.items():
+        written = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        words += [f"--{name.replace('_', '-')}", written]
+    return shlex.join(words)
