@@ -1,5 +1,6 @@
 """R's own kinds of column, and the other objects that a workspace holds."""
 
+import os
 from datetime import UTC, datetime
 
 import polars as pl
@@ -107,3 +108,14 @@ def test_a_file_that_is_cut_anywhere_is_refused(read):
     for end in range(14, len(content)):
         with pytest.raises(InputError, match="cut off"):
             read(content[:end])
+
+
+def test_a_cell_of_text_takes_few_microseconds(read):
+    def seconds_to_read(n_rows):
+        file = r.rds(r.data_frame(answer=r.texts(*["yes", "no"] * (n_rows // 2))))
+        before = sum(os.times()[:4])  # with the parser's process, and whatever the machine's load
+        assert len(read(file).frame) == n_rows
+        return sum(os.times()[:4]) - before
+
+    to_start = seconds_to_read(2)
+    assert seconds_to_read(400_000) - to_start < 400_000 * 10e-6
