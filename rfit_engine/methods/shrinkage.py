@@ -8,6 +8,7 @@ overrule.
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import eigh
 from scipy.optimize import brentq
 from scipy.special import ndtr, softmax
 
@@ -75,7 +76,7 @@ class RandomEffects(NamedTuple):
         deviance = (weights * (estimates - centre) ** 2 - np.log(weights)).sum(
             axis=1, keepdims=True
         ) + np.log(total)
-        chances = softmax(LOG_SCATTERS - 2 * np.logaddexp(0, LOG_SCATTERS) - deviance / 2).ravel()
+        chances = _chances_of_scatters(deviance)
 
         def mixture(means: F64, variances: F64) -> Mixture:
             return Mixture(chances, unit * means.ravel(), unit * np.sqrt(variances).ravel())
@@ -89,3 +90,20 @@ class RandomEffects(NamedTuple):
             [mixture(*one) for one in zip(means.T, variances.T, strict=True)],
             mixture(centre, scatter + 1 / total),
         )
+
+
+def expected_noise(estimates: F64, covariance: F64, contrasts: F64, typical: F64) -> F64:
+    """The posterior mean of the error of correlated estimates, of which only some `contrasts` are thought small.
+
+    The true contrasts have the covariance `typical`, times the square of the unknown scatter.
+    """
+    seen, with_contrasts = contrasts @ estimates, covariance @ contrasts.T
+    # In this basis the contrasts are independent whatever the scatter, and their noise is 1.
+    signal, basis = eigh(typical, contrasts @ with_contrasts)
+    z, variances = seen @ basis, 1 + signal.clip(0) * np.exp(2 * LOG_SCATTERS)
+    chances = _chances_of_scatters((z**2 / variances + np.log(variances)).sum(axis=1, keepdims=True))
+    return np.asarray(with_contrasts @ basis @ (chances @ (z / variances)))
+
+
+def _chances_of_scatters(deviance: F64) -> F64:
+    return np.asarray(softmax(LOG_SCATTERS - 2 * np.logaddexp(0, LOG_SCATTERS) - deviance / 2).ravel())

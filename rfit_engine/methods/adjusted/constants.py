@@ -27,6 +27,8 @@ PROGNOSIS = Hyperparameters(
     n_terms=55, boosting_rounds=3, first_covariate=5.0, first_complex=0.03, ridge_odds=1.5
 )
 DEPARTURE = EFFECT._replace(boosting_rounds=1)  # of another time or grade from the main fit; it has no trees
+# The prior's median for how far the log hazard ratio drifts while the events grow by a factor of e: see drift.py.
+TYPICAL_DRIFT = 0.3
 
 # The prior odds of a term whose covariates are already in use.
 LINE_ODDS = 0.5

@@ -7,6 +7,7 @@ import numpy as np
 
 from rfit_engine.methods.adjusted import constants
 from rfit_engine.methods.adjusted.fit.complexity import Complexity, complexity_of
+from rfit_engine.methods.adjusted.fit.drift import steadying_moves
 from rfit_engine.methods.adjusted.fit.finishing import ArmPredictors, adjusted_arm_means, upward_errors
 from rfit_engine.methods.adjusted.fit.pilots import Pilot, Pilots
 from rfit_engine.methods.adjusted.fit.preparation import average_se
@@ -105,6 +106,12 @@ def learn_thresholds(fitted: Fitted, main: ArmPredictors, training: Training, pi
     shifts, predictors = shifter.to_means(main.in_sample, in_sample, means)
     held_out_shifts, _ = shifter.to_means(main.held_out, held_out, means)
 
+    # 3. Over time, the arms' contrasts borrow from each other.
+    if not family.is_sum_of_thresholds and len(family.points) > 1:
+        moves = _steadying_moves(training, main, predictors, shifts, means)
+        shifts, held_out_shifts = shifts + moves, held_out_shifts + moves
+        predictors = predictors + moves[..., None]
+
     multiplier = fitted.multiplier(as_functions(contrasts, main.in_sample)[0])
     learnt = (
         Threshold(
@@ -117,6 +124,18 @@ def learn_thresholds(fitted: Fitted, main: ArmPredictors, training: Training, pi
         for k, (found, level_se) in enumerate(departures)
     )
     return Thresholds(family.points, [next(learnt) if is_other else itself for is_other in is_learnt])
+
+
+def _steadying_moves(
+    training: Training, main: ArmPredictors, predictors: F64, shifts: F64, means: list[list[ArmMean]]
+) -> F64:
+    """Of the learnt times. The outcome's own time informs them, and stays as the main fit has it."""
+    cohort, design, family, response = training
+    link, is_learnt = family.threshold_link, family.points != family.own_point
+    for own in np.flatnonzero(~is_learnt):
+        predictors, shifts = np.insert(predictors, own, main.in_sample, 0), np.insert(shifts, own, 0, 0)
+        means = [*means[:own], adjusted_arm_means(link, main.held_out, response, cohort.arm, design), *means[own:]]
+    return np.asarray(steadying_moves(link, predictors, shifts, means, design.weight)[is_learnt])
 
 
 def _at_point(training: Training, point: float) -> Training:
