@@ -64,6 +64,57 @@ def test_curves_cross_and_the_early_harm_is_to_the_old():
     assert ite[~is_old, 0].mean() < 0 < ite[~is_old, -1].mean()
 
 
+def test_under_one_hazard_ratio_an_early_effect_has_less_error_than_the_difference_seen_then():
+    """Nobody is censored, so that difference is Kaplan-Meier's."""
+    times, errors = np.array([0.1, 0.3]), []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        arm = rng.permutation(400) % 2
+        y = rng.exponential(np.exp(0.4 * arm))
+        table = pl.DataFrame({"x": rng.normal(size=400), "arm": arm, "y": y, "status": 1})
+        model = model_of(
+            table, n_trees=20, covariates=["x"], event="status", horizon=1, horizons=times.tolist()
+        )
+        seen = np.diff([(y[arm == k, None] > times).mean(axis=0) for k in (0, 1)], axis=0)[0]
+        truth = np.exp(-times * np.exp(-0.4)) - np.exp(-times)
+        errors.append([model.predict(table).curve["ite"].mean(axis=0)[:-1] - truth, seen - truth])
+    ours, plain = np.square(errors).mean(axis=(0, 2))
+    assert ours < 0.7 * plain
+
+
+def test_a_few_deaths_at_surgery_stay_in_sight_before_a_lasting_benefit():
+    rng, arm = np.random.default_rng(0), np.arange(600) % 2
+    y = 0.05 + rng.exponential(np.exp(0.5 * arm))
+    y[1:24:2] = 0.01
+    table = pl.DataFrame({"x": rng.normal(size=600), "arm": arm, "y": y, "status": 1})
+    model = model_of(table, n_trees=20, covariates=["x"], event="status", horizon=2, horizons=[0.03, 0.5, 1])
+    ite = model.predict(table).curve["ite"].mean(axis=0)
+    assert ite[0] == pytest.approx(-12 / 300, abs=0.015) and ite[-1] > 0.1
+
+
+@pytest.mark.parametrize("measure", ["survival_probability", "restricted_mean"])
+def test_pooled_trials_whose_events_come_early_and_late_each_keep_their_curve(measure):
+    rng = np.random.default_rng(0)
+    arm, is_late = rng.permutation(1200) % 2, np.arange(1200) < 600
+    y = rng.weibull(np.where(is_late, 3, 0.6))
+    table = pl.DataFrame({"x": rng.normal(size=1200), "arm": arm, "y": y, "status": 1, "trial": is_late})
+    spec = {"covariates": ["x"], "event": "status", "study": "trial", "horizon": 1, "horizons": [0.3, 1.3]}
+    model = model_of(table, n_trees=20, measure=measure, **spec)
+    for own in table.partition_by("trial"):
+        curve = model.predict(own).curve
+        seen = (own["y"].to_numpy()[:, None] > curve.points).mean(axis=0)
+        assert outcomes(curve).mean(axis=(0, 1)) == pytest.approx(seen, abs=0.02)
+    unknown = model.predict([{"x": 0}]).curve
+    assert unknown["outcome_control_low"][0, 0] < 0.62 and unknown["outcome_control_high"][0, 0] > 0.97
+
+
+def test_a_time_before_every_competing_event_gives_next_to_none():
+    for seed in range(6):
+        table = SETTING[COMPETING].draw(seed).table.filter((pl.col("status") < 2) | (pl.col("y") > 2))[:60]
+        curve = model_of(table, n_trees=20, competing=2, **SPEC | {"horizons": [1.5]}).predict(table).curve
+        assert (outcomes(curve, "competing")[..., 0].mean(axis=1) < 0.025).all()
+
+
 def test_a_covariate_that_matters_only_early_does_so_in_the_curves():
     _, model = fitted("a prognosis that fades")
     patients = [dict.fromkeys(COVARIATES, 0) | {"x5": value} for value in (-1, 1)]

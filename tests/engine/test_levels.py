@@ -43,6 +43,17 @@ def test_a_treatment_may_send_more_patients_to_both_ends_and_some_patients_more_
     assert at_the_ends[marker > 1].sum(axis=1).mean() > 0.1 + at_the_ends[marker < -1].sum(axis=1).mean()
 
 
+def test_pooled_trials_with_one_mean_and_different_spreads_each_keep_their_shares():
+    rng, is_wide = np.random.default_rng(0), np.arange(1200) < 600
+    y = rng.normal(3, np.where(is_wide, 2, 0.7)).round().clip(1, 5)
+    table = pl.DataFrame({"x": rng.normal(size=1200), "arm": np.arange(1200) % 2, "y": y, "trial": is_wide})
+    model = model_of(table, n_trees=20, covariates=["x"], study="trial")
+    for own in table.partition_by("trial"):
+        answer, seen = model.predict(own), (own["y"].to_numpy()[:, None] == np.arange(1, 6)).mean(axis=0)
+        assert_coherent(answer, np.arange(1, 6))
+        assert shares(answer).mean(axis=(0, 1)) == pytest.approx(seen, abs=0.02)
+
+
 def test_named_levels_keep_their_names_and_may_be_scored_unevenly():
     scores = {"well": 1, "=ill": 0.6, "frail": 0.6, "dead": 0}
     names = pl.col("y").replace_strict(

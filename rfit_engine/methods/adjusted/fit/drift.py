@@ -13,7 +13,9 @@ from rfit_engine.methods.shrinkage import expected_noise
 from rfit_engine.outcomes.families.links import Link
 from rfit_engine.runtime.arrays import F64
 
-UNSHARED = 0.01  # of a shift's variance. Without it, two times with the same events would differ by no noise at all.
+UNSHARED = (
+    0.01  # of a shift's variance. Without it, two times with the same events would differ by no noise at all.
+)
 
 
 def steadying_moves(link: Link, predictors: F64, shifts: F64, means: list[list[ArmMean]], weight: F64) -> F64:

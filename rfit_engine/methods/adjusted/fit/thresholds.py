@@ -8,12 +8,23 @@ import numpy as np
 from rfit_engine.methods.adjusted import constants
 from rfit_engine.methods.adjusted.fit.complexity import Complexity, complexity_of
 from rfit_engine.methods.adjusted.fit.drift import steadying_moves
-from rfit_engine.methods.adjusted.fit.finishing import ArmPredictors, adjusted_arm_means, upward_errors
+from rfit_engine.methods.adjusted.fit.finishing import (
+    ArmPredictors,
+    adjusted_arm_means,
+    adjusting_outcomes,
+    upward_errors,
+)
 from rfit_engine.methods.adjusted.fit.pilots import Pilot, Pilots
+from rfit_engine.methods.adjusted.fit.pooling import pooled_from
 from rfit_engine.methods.adjusted.fit.preparation import average_se
 from rfit_engine.methods.adjusted.glm.contrasts import Contrasts
 from rfit_engine.methods.adjusted.glm.joint import JointFit
-from rfit_engine.methods.adjusted.glm.targeting import off_the_bounds, shifts_to_arms, shifts_to_means
+from rfit_engine.methods.adjusted.glm.targeting import (
+    by_patient,
+    off_the_bounds,
+    shifts_to_arms,
+    shifts_to_means,
+)
 from rfit_engine.methods.adjusted.learner.learner import Anchor, Problem
 from rfit_engine.methods.adjusted.prediction.fitted import Fitted
 from rfit_engine.methods.adjusted.prediction.thresholds import (
@@ -24,8 +35,9 @@ from rfit_engine.methods.adjusted.prediction.thresholds import (
     shared_predictor,
 )
 from rfit_engine.methods.adjusted.terms.dictionary import Dictionary
-from rfit_engine.methods.arm_means import ArmMean
+from rfit_engine.methods.arm_means import ArmMean, arm_means
 from rfit_engine.methods.protocol import Training
+from rfit_engine.methods.weighted_patients import Patients
 from rfit_engine.outcomes.families.family import Family
 from rfit_engine.runtime.arrays import F64
 
@@ -76,7 +88,9 @@ class Shifter(NamedTuple):
 def learn_thresholds(fitted: Fitted, main: ArmPredictors, training: Training, pilots: Pilots) -> Thresholds:
     family, contrasts, cohort, averages = fitted.family, fitted.contrasts, training.cohort, fitted.averages
     link, is_learnt = family.threshold_link, family.points != family.own_point
-    itself = Threshold([], np.zeros((2, len(fitted.shifts))), averages.upward_se, averages.slopes, 0.0)
+    itself = Threshold(
+        [], np.zeros((2, len(fitted.shifts))), averages.upward_se, averages.slopes, 0.0, fitted.pooled
+    )
     trainings = [_at_point(training, point) for point in family.points[is_learnt]]
     if not trainings:
         return Thresholds(family.points, [itself])
@@ -99,10 +113,18 @@ def learn_thresholds(fitted: Fitted, main: ArmPredictors, training: Training, pi
         in_sample[k] = contrasts.predictors(own[0], own[1:])
 
     # 2. At each point, each arm is shifted to its adjusted mean.
-    means = [
-        adjusted_arm_means(link, predictors, one.response, cohort.arm, one.design)
-        for predictors, one in zip(shifter.to_arms(main.held_out, held_out), trainings, strict=True)
-    ]
+    means, studies = [], []
+    for k, predictors in enumerate(shifter.to_arms(main.held_out, held_out)):
+        response, design = trainings[k].response, training.design
+        expected = adjusting_outcomes(link, predictors, response, cohort.arm, design)
+        means.append(arm_means(Patients.of(response, cohort.arm, design), link, expected))
+        pooled = None
+        if fitted.pooled:  # trials differ in when their events come, so each point has its own offsets
+            of_main = by_patient(fitted.pooled.offsets, design.study)
+            pooled = pooled_from(link, predictors - of_main, expected, response, cohort.arm, design)
+            for offsets in (in_sample, held_out):
+                offsets[k] += by_patient(pooled.offsets, design.study) - of_main
+        studies.append(pooled)
     shifts, predictors = shifter.to_means(main.in_sample, in_sample, means)
     held_out_shifts, _ = shifter.to_means(main.held_out, held_out, means)
 
@@ -120,6 +142,7 @@ def learn_thresholds(fitted: Fitted, main: ArmPredictors, training: Training, pi
             upward_se=upward_errors(means[k]),
             slopes=np.average(link.slope(predictors[k]) * multiplier, axis=1, weights=training.design.weight),
             level_se=float(np.sqrt(max(level_se**2 - fitted.prognosis_se**2, 0))),
+            pooled=studies[k],
         )
         for k, (found, level_se) in enumerate(departures)
     )
@@ -134,7 +157,11 @@ def _steadying_moves(
     link, is_learnt = family.threshold_link, family.points != family.own_point
     for own in np.flatnonzero(~is_learnt):
         predictors, shifts = np.insert(predictors, own, main.in_sample, 0), np.insert(shifts, own, 0, 0)
-        means = [*means[:own], adjusted_arm_means(link, main.held_out, response, cohort.arm, design), *means[own:]]
+        means = [
+            *means[:own],
+            adjusted_arm_means(link, main.held_out, response, cohort.arm, design),
+            *means[own:],
+        ]
     return np.asarray(steadying_moves(link, predictors, shifts, means, design.weight)[is_learnt])
 
 
@@ -150,16 +177,17 @@ def _departures(
     """One step of Fisher scoring from the predictors at the `start`, for the prognosis and for each contrast."""
     prognosis, effects = as_functions(contrasts, start)
     fit = JointFit(training, contrasts, training.family, prognosis, effects, np.ones(len(prognosis)))
+    fit = fit.with_studies_matched()
     problems = [
         fit.in_halves.prognosis_problem(),
         *(fit.of_contrast(k).effect_problem() for k in range(len(effects))),
     ]
+    lacking = [_beyond(*one, training) for one in zip(problems, (prognosis, *effects), strict=True)]
     if complexity_of(training) is not Complexity.FOREST:
+        # Nothing departs. Without any event the residuals differ by rounding alone, which is no unit to fit in.
+        lacking = [one._replace(target=np.zeros_like(one.target)) for one in lacking]
         dictionaries = [pilots.intercept_alone(one.x) for one in dictionaries]
-    found = [
-        pilots.fit(_beyond(problem, current, training), dictionary, constants.DEPARTURE)
-        for problem, current, dictionary in zip(problems, (prognosis, *effects), dictionaries, strict=True)
-    ]
+    found = [pilots.fit(*one, constants.DEPARTURE) for one in zip(lacking, dictionaries, strict=True)]
     return Departures(found, average_se(problems[0], prognosis, fit.in_halves))
 
 

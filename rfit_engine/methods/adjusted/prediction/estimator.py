@@ -109,9 +109,11 @@ class Adjusted:
         only, ends, margins = np.eye(len(fitted.shifts))[:, :, None], [], []
         for threshold, predictors, moves in zip(self._thresholds.each, *at, strict=True):
             averages = fitted.averages._replace(upward_se=threshold.upward_se, slopes=threshold.slopes)
+            at_point = copy.copy(delta)
+            at_point.fitted = delta.fitted._replace(pooled=threshold.pooled)
             gradients = (only[pair[1]] - only[pair[0]]) * link.slope(predictors), *only[both]
             of_difference, *of_arms = (
-                error_of(delta, one, pair, averages, moves).spread.margins(z) for one in gradients
+                error_of(at_point, one, pair, averages, moves).spread.margins(z) for one in gradients
             )
             margins.append(of_difference)
             ends.append(ends_of(link, predictors[both], np.array(of_arms)))

@@ -23,6 +23,7 @@ from rfit_engine.methods.adjusted.prediction.fitted import (
     check_ensemble,
     number_in,
 )
+from rfit_engine.methods.adjusted.prediction.pooled import Pooled
 from rfit_engine.methods.adjusted.terms.index import PROGNOSIS
 from rfit_engine.outcomes.families.family import Family
 from rfit_engine.outcomes.families.links import Link, Logit
@@ -40,11 +41,14 @@ class Threshold(NamedTuple):
     upward_se: F64  # these two are as in `Averages`
     slopes: F64
     level_se: float  # of the prognosis's mean, beyond the main fit's
+    pooled: Pooled | None  # it takes the place of the main fit's
 
     def to_arrays(self) -> Arrays:
         arrays = {"shifts": self.shifts, "upward_se": self.upward_se, "slopes": self.slopes}
         for number, ensemble in enumerate(self.departures):
             arrays |= prefixed(f"departure{number}", ensemble.to_arrays())
+        if self.pooled:
+            arrays |= prefixed("pooled", self.pooled._asdict())
         return arrays | {"level_se": np.array([self.level_se])}
 
     @classmethod
@@ -61,7 +65,11 @@ class Threshold(NamedTuple):
         require_array(arrays["slopes"], np.float64, (n_arms,), 1 / LARGEST, largest)
         require_array(arrays["level_se"], np.float64, (1,), 0, largest)
         level_se = number_in(arrays["level_se"])
-        return cls(departures, arrays["shifts"], arrays["upward_se"], arrays["slopes"], level_se)
+        pooled = None
+        if studies := header.description.studies:
+            pooled = Pooled._make(arrays[f"pooled.{name}"] for name in Pooled._fields)
+            pooled.check(len(studies), n_arms, largest)
+        return cls(departures, arrays["shifts"], arrays["upward_se"], arrays["slopes"], level_se, pooled)
 
 
 class AtThresholds(NamedTuple):
@@ -88,6 +96,9 @@ class Thresholds(NamedTuple):
         offsets = (
             np.array([contrasts.predictors(own[0], list(own[1:])) for own in values]) + shifts[..., None]
         )
+        for k, threshold in enumerate(self.each):
+            if threshold.pooled and (of_main := fitted.own_studies):
+                offsets[k] += threshold.pooled.of_patients(fitted.study).offsets - of_main.offsets
 
         predictors = offsets + shared_predictor(family, main, offsets)
         if family.own_point is not None:
