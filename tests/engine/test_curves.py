@@ -115,6 +115,14 @@ def test_a_time_before_every_competing_event_gives_next_to_none():
         assert (outcomes(curve, "competing")[..., 0].mean(axis=1) < 0.025).all()
 
 
+@pytest.mark.parametrize("measure", ["survival_probability", "restricted_mean"])
+def test_no_curve_jumps_between_times_with_no_event_between_them(measure):
+    trial, times = SETTING["a prognosis that fades"].draw(0), [1, 1.0001, HORIZON - 1e-4, HORIZON + 1e-4]
+    model = model_of(trial.table, n_trees=30, measure=measure, **SPEC | {"horizons": times})
+    steps = np.diff(outcomes(model.predict(trial.new).curve))
+    assert np.abs(steps[..., [0, 2, 3]]).max() < 0.002
+
+
 def test_a_covariate_that_matters_only_early_does_so_in_the_curves():
     _, model = fitted("a prognosis that fades")
     patients = [dict.fromkeys(COVARIATES, 0) | {"x5": value} for value in (-1, 1)]

@@ -1,7 +1,7 @@
 """Draw the arms' contrast at each time towards those at its neighbours, as far as the trial allows.
 
-An early time has few events, so its own hazard ratio is mostly noise. The log hazard ratio is taken to drift as a random
-walk in the logarithm of the events so far. Its pace is unknown, so curves that clearly cross are hardly moved.
+An early time has few events, so its own hazard ratio is mostly noise. The log hazard ratio is taken to drift as a
+random walk in the logarithm of the events so far. Its pace is learnt, so curves that clearly cross are hardly moved.
 """
 
 import numpy as np

@@ -1,6 +1,8 @@
 """Learn how each point of the outcome's scale departs from the main fit: see prediction/thresholds.py."""
 
+import copy
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +20,14 @@ from rfit_engine.methods.adjusted.fit.pilots import Pilot, Pilots
 from rfit_engine.methods.adjusted.fit.pooling import pooled_from
 from rfit_engine.methods.adjusted.fit.preparation import average_se
 from rfit_engine.methods.adjusted.glm.contrasts import Contrasts
-from rfit_engine.methods.adjusted.glm.joint import JointFit
+from rfit_engine.methods.adjusted.glm.joint import NEXT_TO_NOTHING, JointFit
 from rfit_engine.methods.adjusted.glm.targeting import (
     by_patient,
     off_the_bounds,
     shifts_to_arms,
     shifts_to_means,
 )
+from rfit_engine.methods.adjusted.learner.ensemble import Units
 from rfit_engine.methods.adjusted.learner.learner import Anchor, Problem
 from rfit_engine.methods.adjusted.prediction.fitted import Fitted
 from rfit_engine.methods.adjusted.prediction.thresholds import (
@@ -47,6 +50,15 @@ TURNS = 3  # of grades, between the shifts and what the points share: each depen
 class Departures(NamedTuple):
     pilots: list[Pilot]
     level_se: float
+
+    def times(self, factor: float) -> "Departures":
+        def scaled(pilot: Pilot) -> Pilot:
+            centre, scale = pilot.ensemble.units
+            return pilot._replace(
+                ensemble=replace(pilot.ensemble, units=Units(factor * centre, factor * scale))
+            )
+
+        return self._replace(pilots=[scaled(pilot) for pilot in self.pilots])
 
 
 class Shifter(NamedTuple):
@@ -104,7 +116,9 @@ def learn_thresholds(fitted: Fitted, main: ArmPredictors, training: Training, pi
     in_sample, held_out = np.zeros((2, len(trainings), *main.held_out.shape))
     departures = []
     for k, start in enumerate(shifter.to_arms(main.held_out, held_out)):
-        departures.append(_departures(trainings[k], contrasts, start, pilots, dictionaries))
+        # Each copy draws the same resamples, so that chance does not set neighbouring points apart.
+        unscaled = _departures(trainings[k], contrasts, start, copy.copy(pilots), dictionaries)
+        departures.append(unscaled.times(_freedom(trainings[k], training)))
         found = departures[-1].pilots
         held_out[k] = contrasts.predictors(found[0].values, [one.values for one in found[1:]])
         own = [
@@ -163,6 +177,18 @@ def _steadying_moves(
             *means[own:],
         ]
     return np.asarray(steadying_moves(link, predictors, shifts, means, design.weight)[is_learnt])
+
+
+def _freedom(at_point: Training, main: Training) -> float:
+    """The share of its departures that a point keeps.
+
+    The outcome's own time has none, so the curve would jump there. They grow with the events between the two times,
+    until those are enough for a forest.
+    """
+    if main.family.own_point is None:
+        return 1.0
+    here, there = (one.family.n_informative(one.cohort.observed) for one in (at_point, main))
+    return float(np.clip(2 * abs(here - there) / constants.FEWEST_PATIENTS, NEXT_TO_NOTHING, 1))
 
 
 def _at_point(training: Training, point: float) -> Training:
