@@ -46,7 +46,6 @@ class Sources(NamedTuple):
 
 class Compared(NamedTuple):
     comparison: Comparison
-    dividing: list[str]  # the covariates that make its subgroups
     held_out: HeldOut
 
 
@@ -93,7 +92,7 @@ def compare(sources: Sources, arm: int, n_jobs: int | None) -> Compared:
         studies=studies,
         between_studies=between,
     )
-    return Compared(comparison, tree.covariates, HeldOut(trial, fit.prediction if fit.folds else None, score))
+    return Compared(comparison, HeldOut(trial, fit.prediction if fit.folds else None, score))
 
 
 def _sorted_effects(model: Model, trial: Trial) -> list[RankedEffect]:

@@ -23,7 +23,6 @@ from rfit_engine.evidence.baseline import compare_groups
 from rfit_engine.evidence.inference.means import mean_of
 from rfit_engine.evidence.inference.regression import fit_glm
 from rfit_engine.evidence.inference.scores import Scores
-from rfit_engine.evidence.verdicts import on_dropout
 from rfit_engine.methods.arm_means import ArmMean, arm_means, difference
 from rfit_engine.methods.weighted_patients import Patients
 from rfit_engine.model.choice import arm_names
@@ -61,7 +60,7 @@ def dropout(trial: Trial, scores: Scores, arms: list[ArmSummary]) -> Dropout:
         effects = [difference(mean, means[0]) for mean in means]
         by_covariate = _by_covariate(trial, everyone)
         tipping_points = [_tipping_point(trial, everyone, means, k) for k in (1, 0) if missing[k]]
-    found = Dropout(
+    return Dropout(
         verdict=[],
         n_randomized=len(trial.treated) + int(missing.sum()),
         n_missing=int(missing.sum()),
@@ -77,9 +76,8 @@ def dropout(trial: Trial, scores: Scores, arms: list[ArmSummary]) -> Dropout:
         by_covariate=by_covariate,
         average_effect=effects[1],
         tipping_points=tipping_points,
+        n_not_counted=gone.n_unusable if gone else 0,
     )
-    words = on_dropout(found, trial.description.spec, arms[1].average_effect, gone.n_unusable if gone else 0)
-    return found.model_copy(update={"verdict": words})
 
 
 def _everyone(trial: Trial, gone: Dropouts, scores: Scores) -> _Randomized:

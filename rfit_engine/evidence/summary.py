@@ -6,17 +6,12 @@ from rfit_engine.data.trial import Trial
 from rfit_engine.evidence.arms import arm_summaries, best_arm
 from rfit_engine.evidence.comparison import Sources, compare
 from rfit_engine.evidence.dropout import dropout
-from rfit_engine.evidence.groups.studies import on_the_studies, outcomes_by_other_studies
+from rfit_engine.evidence.groups.studies import outcomes_by_other_studies
 from rfit_engine.evidence.incidence import incidence_curves
 from rfit_engine.evidence.inference.crossfit import cross_fit
 from rfit_engine.evidence.inference.scores import scores_of
 from rfit_engine.evidence.preferences import HeldOut, preference_curve
-from rfit_engine.evidence.verdicts import (
-    on_a_change_by_dropout,
-    on_differences,
-    on_several_arms,
-    on_the_average,
-)
+from rfit_engine.evidence.verdicts import put_into_words
 from rfit_engine.model.model import Model
 from rfit_engine.schema.summary import (
     FurtherArm,
@@ -37,7 +32,7 @@ def summarise(
         others.append(
             OtherSummary(**dict(own), name=name, preference_curve=preference_curve(held_out, its_held_out))
         )
-    return summary.model_copy(update={"other_outcomes": others or None})
+    return put_into_words(summary.model_copy(update={"other_outcomes": others or None}))
 
 
 def _of_one_outcome(
@@ -52,24 +47,8 @@ def _of_one_outcome(
     arms = arm_summaries(
         trial, scores.expected, [test.p_value for test in tests], [test.relative_p_value for test in tests]
     )
-    best, missing, average = (
-        best_arm(trial, fit, scores),
-        dropout(trial, scores, arms),
-        arms[1].average_effect,
-    )
-    differences = first.comparison.heterogeneity
-    if spec.arms:
-        verdict = on_several_arms(model, arms, best)
-    else:
-        verdict = [
-            on_the_average(spec, average),
-            on_differences(model, differences, first.dividing),
-        ]
-    verdict += on_the_studies(comparisons)
-    if missing.average_effect.side != average.side:
-        verdict.append(on_a_change_by_dropout(spec, average, missing.average_effect))
     summary = Summary(
-        verdict=verdict,
+        verdict=[],
         **dict(first.comparison),
         arms=arms,
         further_arms=[
@@ -77,8 +56,8 @@ def _of_one_outcome(
             for arm, one in zip(arms[2:], further, strict=True)
         ]
         or None,
-        best_arm=best,
-        dropout=missing,
+        best_arm=best_arm(trial, fit, scores),
+        dropout=dropout(trial, scores, arms),
         incidence=incidence_curves(trial),
         trial=model.description,
         options=model.options,

@@ -2,7 +2,6 @@
 
 import math
 
-from rfit_engine.model.model import Model
 from rfit_engine.outcomes.families.family import Family
 from rfit_engine.schema.description import TrialDescription
 from rfit_engine.schema.effect import Effect
@@ -10,8 +9,10 @@ from rfit_engine.schema.summary import (
     SIGNIFICANCE,
     ArmSummary,
     BestArm,
+    Comparison,
     Dropout,
     Heterogeneity,
+    Summary,
     is_large_enough_to_test,
     joint_p_value,
     joint_relative_p_value,
@@ -22,12 +23,32 @@ from rfit_engine.schema.summary import (
 )
 from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.wording import p_in_words, quote, quote_some
-from rfit_engine.statement.names import arms_of, series
+from rfit_engine.statement.names import arms_of, covariate_of, series
 from rfit_engine.statement.units import units_of
 
 NOTABLE_DIFFERENCE = 0.25  # in standard deviations
 BEYOND_CHANCE = 2.5  # standard errors
 NEARLY_EVERYONE = 0.995  # the gain from so few exceptions would be written as zeros
+
+
+def put_into_words(summary: Summary) -> Summary:
+    """With verdicts that follow from its numbers and its trial's labels, and from nothing else."""
+    others = [put_into_words(other) for other in summary.other_outcomes or ()]
+    if not (summary.arms and summary.dropout):  # an earlier release kept too little
+        return summary
+    spec, average, dropout = summary.trial.spec, summary.arms[1].average_effect, summary.dropout
+    if spec.arms:
+        verdict = on_several_arms(summary.trial, summary.arms, summary.best_arm)
+    else:
+        verdict = [on_the_average(spec, average), on_differences(summary)]
+    verdict += on_the_studies(summary.comparisons)
+    if dropout.average_effect.side != average.side:
+        verdict.append(on_a_change_by_dropout(spec, average, dropout.average_effect))
+    if dropout.n_not_counted is not None:
+        dropout = dropout.model_copy(update={"verdict": on_dropout(dropout, spec, average)})
+    return summary.model_copy(
+        update={"verdict": verdict, "dropout": dropout, "other_outcomes": others or None}
+    )
 
 
 def on_the_average(spec: TrialSpec, average: Effect) -> str:
@@ -54,10 +75,10 @@ def _among_all(spec: TrialSpec, among_observed: Effect, among_all: Effect) -> st
     return f"among all who were randomized, {units.subject} is {change}"
 
 
-def on_differences(model: Model, differences: Heterogeneity, dividing: list[str]) -> str:
-    """The subgroups are made by the `dividing` covariates."""
-    trial, family, p = model.description, model.family, p_in_words(differences.p_value)
-    advice = what_to_go_by(trial, model.options.method)
+def on_differences(summary: Summary) -> str:
+    trial, differences = summary.trial, summary.heterogeneity
+    family, p = trial.outcome_family(), p_in_words(differences.p_value)
+    advice = what_to_go_by(trial, summary.options.method)
     if not differences.tested:
         return f"{not_tested(trial)} {advice}"
     if not differences.detected:
@@ -66,8 +87,8 @@ def on_differences(model: Model, differences: Heterogeneity, dividing: list[str]
             f"differ, but this trial cannot say who. {advice}{_if_only_the_ratio_varies(differences, family)}"
         )
     led = ", but no single covariate divides them clearly"
-    if dividing:
-        led = f", mainly with {quote(trial.spec.label_for(dividing[0]))}"
+    if summary.subgroups and (conditions := summary.subgroups[0].conditions):
+        led = f", mainly with {quote(trial.spec.label_for(covariate_of(conditions[0], trial.spec)))}"
     elif trial.spec.modifiers is not None:
         led = ", but no single modifier divides them clearly" if trial.spec.modifiers else ""
     return (
@@ -99,8 +120,8 @@ def _beyond_baseline_risk(of_ratio: float | None, trial: TrialDescription, famil
     )
 
 
-def on_several_arms(model: Model, arms: list[ArmSummary], best: BestArm | None) -> list[str]:
-    trial, names = model.description, arms_of(model.description.spec)
+def on_several_arms(trial: TrialDescription, arms: list[ArmSummary], best: BestArm | None) -> list[str]:
+    names = arms_of(trial.spec)
     units = units_of(trial.spec, arms[1].average_effect)
     changes = [
         units.change_in_words(arm.average_effect, f"with {name.first}")
@@ -109,7 +130,7 @@ def on_several_arms(model: Model, arms: list[ArmSummary], best: BestArm | None) 
     averages = f"Against {names[0].first}, {units.subject} was {series(changes, 'and')}."
     differences = _on_any_arms_differences(trial, joint_p_value(arms))
     if joint_p_value(arms) < SIGNIFICANCE:
-        differences += _beyond_baseline_risk(joint_relative_p_value(arms), trial, model.family)
+        differences += _beyond_baseline_risk(joint_relative_p_value(arms), trial, trial.outcome_family())
     if best is None:
         return [averages, f"{differences} To learn which arm is best, fit again with `higher_is_better`."]
     place = [arm.arm for arm in arms].index(best.overall)
@@ -140,11 +161,28 @@ def _on_any_arms_differences(trial: TrialDescription, p_value: float) -> str:
     return f"{finding} ({p_of_all_arms(p_value, trial)}).{where_it_looked(trial)}"
 
 
-def on_dropout(dropout: Dropout, spec: TrialSpec, among_observed: Effect, n_unusable: int) -> list[str]:
+def on_the_studies(comparisons: list[Comparison]) -> list[str]:
+    """With several arms, the smallest p-value counts, times their number."""
+    if not (between := [one.between_studies for one in comparisons if one.between_studies]):
+        return []
+    p_value = min(len(between) * min(one.p_value for one in between), 1.0)
+    opening = f"Patients were compared only within each of the {len(comparisons[0].studies or ())} trials."
+    if p_value >= SIGNIFICANCE:
+        return [
+            f"{opening} There is no evidence that the trials' average effects differ ({p_in_words(p_value)})."
+        ]
+    finding = f"{opening} The trials' average effects differ ({p_in_words(p_value)})"
+    of_ratios = [one.relative_p_value for one in between if one.relative_p_value is not None]
+    if of_ratios and (of_ratio := min(len(between) * min(of_ratios), 1.0)) >= SIGNIFICANCE:
+        return [f"{finding}, though there is no evidence that their ratios do ({p_in_words(of_ratio)})."]
+    return [f"{finding}, so another setting's may too."]
+
+
+def on_dropout(dropout: Dropout, spec: TrialSpec, among_observed: Effect) -> list[str]:
     unusable = [
-        f"Not counted, for lack of a cluster, a weight, a propensity or a trial with outcomes: {n_unusable:,} of the "
-        "patients without an outcome."
-    ] * bool(n_unusable)
+        "Not counted, for lack of a cluster, a weight, a propensity or a trial with outcomes: "
+        f"{dropout.n_not_counted or 0:,} of the patients without an outcome."
+    ] * bool(dropout.n_not_counted)
     if not dropout.n_missing:
         return unusable or ["No patient's outcome is missing."]
     units = units_of(spec, among_observed)

@@ -27,10 +27,15 @@ class Baseline(Frozen):
     n_missing: int
     mean_control: FiniteFloat | None = Field(description="Of a numeric covariate.")
     mean_treated: FiniteFloat | None
-    levels: list[LevelShare] = Field(description="Of a nominal one: each arm's share in the ten commonest.")
+    levels: list[LevelShare] = Field(
+        description="Of a nominal one, or of numbers with only two values: each arm's share in the ten commonest."
+    )
     standardised_difference: FiniteFloat = Field(
         description="In standard deviations; of levels, the largest."
     )
+    # A summary that an earlier release worked out lacks the following.
+    sd_control: FiniteFloat | None = Field(default=None, description="Of a numeric covariate.")
+    sd_treated: FiniteFloat | None = None
 
 
 class QuantileGroup(Frozen):
@@ -209,7 +214,7 @@ class CovariateDropout(Frozen):
     )
     mean_missing: FiniteFloat | None
     share_missing_by_level: dict[str, FiniteFloat] = Field(
-        description="Of a nominal one: in its ten commonest levels."
+        description="Of a nominal one, or of numbers with only two values: in its ten commonest levels."
     )
     standardised_difference: FiniteFloat = Field(
         description="Missing minus observed; of levels, the largest."
@@ -237,6 +242,10 @@ class Dropout(Frozen):
     )
     tipping_points: list[TippingPoint] = Field(
         description="For the treated arm and the control, if any are missing."
+    )
+    n_not_counted: int | None = Field(
+        default=None,
+        description="Further patients without an outcome, who also lack a cluster, a weight, a propensity or a trial.",
     )
 
 

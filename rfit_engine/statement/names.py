@@ -57,6 +57,16 @@ def levels_of(spec: TrialSpec, name: str) -> Callable[[Any], str]:
     return lambda cell: given(cell) or _spoken(cell)
 
 
+def level_in_tables(spec: TrialSpec, name: str, level: Any) -> str:
+    """The name that it was given, or else the value as the file has it."""
+    return _given_names(spec, name)(level) or label_of(level) or ""
+
+
+def covariate_of(condition: str, spec: TrialSpec) -> str:
+    """Each condition of a subgroup begins with its covariate's name."""
+    return max((name for name in spec.covariates if condition.startswith(f"{name} ")), key=len, default="")
+
+
 def population(trial: TrialDescription) -> list[str]:
     """As in "Sex is female". An earlier release did not tell a choice of patients from one of visits."""
     spec, conditions = trial.spec, []

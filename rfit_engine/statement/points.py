@@ -92,7 +92,8 @@ def on_the_ends(levels: list[str], counts: list[list[int]], treated: str, contro
     )
     return (
         f"Of 100, we expect the lowest grade ({quoted(levels[0])}) in {lowest} with {treated}, against "
-        f"{lowest_control} with {control}; and the highest ({quoted(levels[-1])}) in {highest}, against {highest_control}."
+        f"{lowest_control} with {control}; and the highest ({quoted(levels[-1])}) in {highest}, against "
+        f"{highest_control}."
     )
 
 

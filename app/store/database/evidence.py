@@ -11,6 +11,7 @@ from sqlalchemy.orm import Session
 from app.store.database.rows import ModelRow, Status, StepKind, StepRow
 from app.store.database.sessions import Database
 from rfit_engine import Model, Summary
+from rfit_engine.evidence.verdicts import put_into_words
 
 DATASET_DELETED = "Its dataset was deleted first."
 WITHOUT_DESCRIPTIONS: Any = {"trial": True, "other_outcomes": {"__all__": {"trial"}}}
@@ -29,8 +30,12 @@ def findings_of(model: Model) -> dict[str, Any]:
 
 def stored_summary(database: Database, model_id: str) -> Summary | None:
     with database.read() as session:
-        row = session.execute(select(ModelRow.summary, ModelRow.description).filter_by(id=model_id)).first()
-    return described(row.summary, row.description) if row and row.summary else None
+        columns = ModelRow.summary, ModelRow.description, ModelRow.n_renamings
+        row = session.execute(select(*columns).filter_by(id=model_id)).first()
+    if not (row and row.summary):
+        return None
+    summary = described(row.summary, row.description)
+    return put_into_words(summary) if row.n_renamings else summary
 
 
 def described(summary: dict[str, Any], trial: dict[str, Any]) -> Summary:

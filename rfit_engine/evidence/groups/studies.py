@@ -14,8 +14,6 @@ from rfit_engine.runtime.cores import in_threads, threads_for
 from rfit_engine.schema.effect import Effect
 from rfit_engine.schema.groups import BetweenStudies, HeldOutStudy, Study
 from rfit_engine.schema.options import ResolvedOptions
-from rfit_engine.schema.summary import SIGNIFICANCE, Comparison
-from rfit_engine.schema.wording import p_in_words
 
 
 def outcomes_by_other_studies(trial: Trial, options: ResolvedOptions, n_jobs: int | None) -> F64:
@@ -70,20 +68,3 @@ def _held_out(
         outcome_error=adjusted_means(trial, scores.expected, members)[0].effect().moved(-under_control),
         rate=judge_ranking(own, prediction, scores.effect[members], rank, 1.0).rate,
     )
-
-
-def on_the_studies(comparisons: list[Comparison]) -> list[str]:
-    """With several arms, the smallest p-value counts, times their number."""
-    if not (between := [one.between_studies for one in comparisons if one.between_studies]):
-        return []
-    p_value = min(len(between) * min(one.p_value for one in between), 1.0)
-    opening = f"Patients were compared only within each of the {len(comparisons[0].studies or ())} trials."
-    if p_value >= SIGNIFICANCE:
-        return [
-            f"{opening} There is no evidence that the trials' average effects differ ({p_in_words(p_value)})."
-        ]
-    finding = f"{opening} The trials' average effects differ ({p_in_words(p_value)})"
-    of_ratios = [one.relative_p_value for one in between if one.relative_p_value is not None]
-    if of_ratios and (of_ratio := min(len(between) * min(of_ratios), 1.0)) >= SIGNIFICANCE:
-        return [f"{finding}, though there is no evidence that their ratios do ({p_in_words(of_ratio)})."]
-    return [f"{finding}, so another setting's may too."]

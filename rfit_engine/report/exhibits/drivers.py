@@ -81,7 +81,7 @@ def dependence(comparison: Comparison, pair: Pair) -> Plot | None:
     rows = [(curve, point) for curve in curves for point in curve.points]
     columns = [
         texts("Covariate", [pair.spec.label_for(curve.covariate) for curve, _ in rows]),
-        texts("Value", [_value(point.value, 10) for _, point in rows]),
+        texts("Value", [_value(curve, point.value, 10, pair) for curve, point in rows]),
         estimates("Difference", [point.effect for _, point in rows], ruler),
     ]
     draw = partial(_draw_dependence, curves, comparison.average_effect, pair)
@@ -93,8 +93,9 @@ def _span(curve: Dependence) -> tuple[float, float]:
     return min(effects), max(effects)
 
 
-def _value(value: float | str, n_digits: int) -> str:
-    return value if isinstance(value, str) else f"{value:.{n_digits}g}"
+def _value(curve: Dependence, value: float | str, n_digits: int, pair: Pair) -> str:
+    written = value if isinstance(value, str) else f"{value:.{n_digits}g}"
+    return names.level_in_tables(pair.spec, curve.covariate, written)
 
 
 def _draw_dependence(curves: list[Dependence], average: Effect, pair: Pair) -> Figure:
@@ -102,7 +103,7 @@ def _draw_dependence(curves: list[Dependence], average: Effect, pair: Pair) -> F
     figure = new_figure(0.5 + 1.75 * n_rows, pair.reading)
     panels = list(figure.subplots(n_rows, min(len(curves), PANELS_IN_A_ROW), sharey=True, squeeze=False).flat)
     for panel, curve in zip(panels, curves, strict=False):
-        _draw_curve(panel, curve, ruler)
+        _draw_curve(panel, curve, pair)
         reference_lines(panel, ruler.value(average.estimate))
         panel.set_xlabel(wrapped(pair.spec.label_for(curve.covariate), 34, 2))
     for panel in panels[len(curves) :]:
@@ -111,13 +112,14 @@ def _draw_dependence(curves: list[Dependence], average: Effect, pair: Pair) -> F
     return figure
 
 
-def _draw_curve(panel: Axes, curve: Dependence, ruler: Ruler) -> None:
+def _draw_curve(panel: Axes, curve: Dependence, pair: Pair) -> None:
+    ruler = pair.units.difference
     values, effects = [point.value for point in curve.points], [point.effect for point in curve.points]
     if not isinstance(values[0], str) and len(values) > 2:
         band(panel, values, effects, ruler)
         return
     error_bars(panel, range(len(values)), effects, ruler)
-    labels = [wrapped(_value(value, 6), 16, 2) for value in values]
+    labels = [wrapped(_value(curve, value, 6, pair), 16, 2) for value in values]
     panel.set_xticks(range(len(values)), labels, size=8)
     if max(map(len, labels)) * len(labels) > 30:
         panel.set_xticks(range(len(values)), labels, rotation=40, ha="right", size=7)
@@ -129,7 +131,7 @@ def projection(comparison: Comparison, pair: Pair) -> Table | None:
         return None
     ruler, steps = pair.units.difference, [_step(term, pair.units.difference) for term in found.terms]
     contrasts = [
-        f"{step:,} more" if term.level is None else f"{term.level} against {term.reference}"
+        f"{step:,} more" if term.level is None else _levels_compared(term, pair)
         for term, step in zip(found.terms, steps, strict=True)
     ]
     changes = [
@@ -143,6 +145,11 @@ def projection(comparison: Comparison, pair: Pair) -> Table | None:
     ]
     title = f"How the effect of {pair.against} changes with each covariate, the others held equal"
     return Table(title, columns, f"95% intervals are in brackets. {found.note}")
+
+
+def _levels_compared(term: ProjectionTerm, pair: Pair) -> str:
+    levels = (names.level_in_tables(pair.spec, term.covariate, one) for one in (term.level, term.reference))
+    return " against ".join(levels)
 
 
 def _step(term: ProjectionTerm, ruler: Ruler) -> int:

@@ -4,6 +4,7 @@ from rfit_engine.report.pair import Pair
 from rfit_engine.report.tables import Table, counts, estimates, filled, numbers, texts
 from rfit_engine.schema.summary import Comparison, Subgroup
 from rfit_engine.schema.trial import TrialSpec
+from rfit_engine.statement import names
 
 
 def rules(comparison: Comparison, pair: Pair) -> Table | None:
@@ -36,11 +37,12 @@ def rules(comparison: Comparison, pair: Pair) -> Table | None:
 
 
 def _rule(subgroup: Subgroup, spec: TrialSpec) -> str:
-    """With labels for names. Each condition begins with its covariate's."""
-    conditions = []
-    for condition in subgroup.conditions:
-        name = max(
-            (name for name in spec.covariates if condition.startswith(f"{name} ")), key=len, default=""
-        )
-        conditions.append(spec.label_for(name) + condition.removeprefix(name))
-    return ", and ".join(conditions) or subgroup.rule
+    return ", and ".join(_labelled(condition, spec) for condition in subgroup.conditions) or subgroup.rule
+
+
+def _labelled(condition: str, spec: TrialSpec) -> str:
+    name = names.covariate_of(condition, spec)
+    relation, _, values = condition.removeprefix(f"{name} ").partition(" ")
+    if relation in ("is", "="):
+        values = " or ".join(names.level_in_tables(spec, name, value) for value in values.split(" or "))
+    return f"{spec.label_for(name)} {relation} {values}"

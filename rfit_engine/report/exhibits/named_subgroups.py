@@ -42,12 +42,16 @@ def forest_plots(comparison: Comparison, pair: Pair) -> list[Plot]:
 def _rows(column: NamedSubgroups, pair: Pair) -> list[Heading | Row]:
     label = pair.spec.label_for(column.column)
     heading = Heading(label, "interaction", column.interaction_p_value, column.relative_interaction_p_value)
-    return [heading, *map(_row, column.groups)]
+    return [heading, *(_row(_label(column, group, pair), group) for group in column.groups)]
 
 
-def _row(group: NamedGroup) -> Row:
+def _label(column: NamedSubgroups, group: NamedGroup, pair: Pair) -> str:
+    return names.level_in_tables(pair.spec, column.column, group.label)
+
+
+def _row(label: str, group: NamedGroup) -> Row:
     arms = group.treated, group.control
-    return Row(group.label, group.effect, group.relative_effect, arms, group.shrunken_effect)
+    return Row(label, group.effect, group.relative_effect, arms, group.shrunken_effect)
 
 
 def _pages(columns: list[NamedSubgroups], pair: Pair) -> list[list[NamedSubgroups]]:
@@ -115,7 +119,7 @@ def _columns(page: list[NamedSubgroups], pair: Pair) -> list[Column]:
     ruler = pair.units.difference
     return filled(
         texts("Column", [pair.spec.label_for(one.column) for one in owners]),
-        texts("Group", [group.label for group in groups]),
+        texts("Group", [_label(*one, pair) for one in zip(owners, groups, strict=True)]),
         *counted(groups, pair),
         estimates("Unadjusted difference", [group.unadjusted_effect for group in groups], ruler),
         estimates("Own difference", [group.effect for group in groups], ruler),

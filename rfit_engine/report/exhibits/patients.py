@@ -7,6 +7,7 @@ from rfit_engine.report.tables import PERCENT, PLAIN, Cell, Column, Table, count
 from rfit_engine.schema.summary import Baseline, Summary
 from rfit_engine.schema.validation import Validation
 from rfit_engine.schema.wording import rounded
+from rfit_engine.statement.names import level_in_tables
 
 BASELINE_ROWS, SHIFT_ROWS = 20, 15
 
@@ -25,12 +26,14 @@ def baseline(summary: Summary, pairs: list[Pair]) -> Table:
         )
         covariates = sorted(covariates, key=lambda name: -abs(imbalance[name]))[:BASELINE_ROWS]
 
-    label_for, rows = summary.trial.spec.label_for, []
+    spec, rows = summary.trial.spec, []
     for name in covariates:
         levels: list[str | None] = [one.level for one in by_arm[0][name].levels]
         rows += [(name, level, place == 0) for place, level in enumerate(levels or [None])]
     labels = [
-        f"{label_for(name)}, mean" if level is None else f"{label_for(name)}: {level} (%)"
+        f"{spec.label_for(name)}, mean"
+        if level is None
+        else f"{spec.label_for(name)}: {level_in_tables(spec, name, level)} (%)"
         for name, level, _ in rows
     ]
     columns = [texts("Covariate", labels)]
@@ -42,6 +45,9 @@ def baseline(summary: Summary, pairs: list[Pair]) -> Table:
         columns.append(
             _means(arm, [_mean_or_share(of_arm[name], level, is_treated) for name, level, _ in rows])
         )
+        sds = [None if level else _sd(of_arm[name], is_treated) for name, level, _ in rows]
+        if any(sds):
+            columns.append(_means(f"{arm}: SD", sds))
     differences = [
         max((_in_sds(of_arm[name], level) for of_arm in by_arm), key=abs) for name, level, _ in rows
     ]
@@ -73,6 +79,10 @@ def _mean_or_share(row: Baseline, level: str | None, is_treated: bool) -> float 
         return row.mean_treated if is_treated else row.mean_control
     shares = {one.level: one.treated if is_treated else one.control for one in row.levels}
     return PERCENT.value(shares[level]) if level in shares else None
+
+
+def _sd(row: Baseline, is_treated: bool) -> float | None:
+    return row.sd_treated if is_treated else row.sd_control
 
 
 def _means(heading: str, values: list[float | None]) -> Column:

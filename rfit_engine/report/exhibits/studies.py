@@ -8,10 +8,10 @@ from rfit_engine.report.exhibits.forest import Heading, Row
 from rfit_engine.report.exhibits.groups import counted, ratios, row_of_everyone
 from rfit_engine.report.pair import Pair
 from rfit_engine.report.tables import Table, estimates, filled, numbers, stacked, texts
-from rfit_engine.schema.groups import BetweenStudies
+from rfit_engine.schema.groups import BetweenStudies, Study
 from rfit_engine.schema.summary import SIGNIFICANCE, Comparison
 from rfit_engine.schema.wording import p_in_words
-from rfit_engine.statement.names import series
+from rfit_engine.statement.names import level_in_tables, series
 
 FEW_STUDIES = 5
 
@@ -22,7 +22,7 @@ def forest_plot(comparison: Comparison, pair: Pair) -> Plot | None:
     between, ruler = comparison.between_studies, pair.units.difference
     rows: list[Heading | Row] = [
         *(
-            Row(one.study, one.average_effect, one.relative_effect, (one.treated, one.control))
+            Row(_name(one, pair), one.average_effect, one.relative_effect, (one.treated, one.control))
             for one in studies
         ),
         row_of_everyone("All trials", comparison, studies, pair),
@@ -35,7 +35,7 @@ def forest_plot(comparison: Comparison, pair: Pair) -> Plot | None:
         rows.append(Row("A further trial (prediction)", between.new_study, is_total=True))
         caption = f"{_findings(between, len(studies), pair)} {caption}"
     columns = filled(
-        texts("Trial", [one.study for one in studies]),
+        texts("Trial", [_name(one, pair) for one in studies]),
         *counted(studies, pair),
         estimates("Unadjusted difference", [one.unadjusted_effect for one in studies], ruler),
         estimates("Adjusted difference", [one.average_effect for one in studies], ruler),
@@ -47,6 +47,10 @@ def forest_plot(comparison: Comparison, pair: Pair) -> Plot | None:
     )
     draw = partial(forest.draw, rows, pair, comparison.average_effect)
     return Plot(f"The effect of {pair.against} in each trial", caption, draw, columns)
+
+
+def _name(study: Study, pair: Pair) -> str:
+    return level_in_tables(pair.spec, pair.spec.study or "", study.study)
 
 
 def _findings(between: BetweenStudies, n_studies: int, pair: Pair) -> str:
@@ -73,7 +77,7 @@ def held_out(comparison: Comparison, pair: Pair) -> Table | None:
         return None
     ruler = pair.units.difference
     columns = [
-        texts("Trial left out", [study.study for study, _ in judged]),
+        texts("Trial left out", [_name(study, pair) for study, _ in judged]),
         numbers("Predicted difference", [held.predicted_effect for _, held in judged], ruler),
         estimates("Difference, observed minus predicted", [held.effect_error for _, held in judged], ruler),
         estimates(
@@ -82,14 +86,14 @@ def held_out(comparison: Comparison, pair: Pair) -> Table | None:
         estimates("RATE", [held.rate for _, held in judged], pair.units.benefit),
     ]
 
-    def among(studies: list[str]) -> str:
-        return series(studies, "and") if studies else "no trial"
+    def among(studies: list[Study]) -> str:
+        return series([_name(one, pair) for one in studies], "and") if studies else "no trial"
 
     note = (
         "Beyond chance, the others' model missed the average effect in "
-        f"{among([study.study for study, held in judged if held.effect_error.side])}, missed the control's outcome "
-        f"in {among([study.study for study, held in judged if held.outcome_error.side])}, and found who benefits "
-        f"more (a RATE above 0) in {among([study.study for study, held in judged if held.rate.side > 0])}. "
+        f"{among([study for study, held in judged if held.effect_error.side])}, missed the control's outcome "
+        f"in {among([study for study, held in judged if held.outcome_error.side])}, and found who benefits "
+        f"more (a RATE above 0) in {among([study for study, held in judged if held.rate.side > 0])}. "
         "95% intervals are in brackets."
     )
     return Table(f"Each trial predicted from the others, for {pair.against}", columns, note)
