@@ -21,7 +21,7 @@ SYNC = $(UV) sync --frozen --inexact --no-python-downloads --python "$(PYTHON_FO
 # uv installs no bytecode. Where Python may not write it either, every start takes far longer.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test quick kernels lint install
+.PHONY: run test quick kernels lint install image image-test
 
 run: $(UV)
 	@$(SYNC) --no-dev
@@ -48,6 +48,20 @@ lint: install
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Docker's client alone does not count: it needs its engine.
+ENGINE ?= $(shell for name in docker podman buildah; do $$name info >/dev/null 2>&1 && echo $$name && break; done)
+ENGINE_FOUND = $(or $(ENGINE),$(error Install Docker, Podman or buildah, or set ENGINE))
+IMAGE ?= rfit
+# Docker cannot mount a file while it builds.
+CERTIFICATES = $(if $(and $(SSL_CERT_FILE),$(filter-out docker,$(ENGINE))),\
+	--volume "$(SSL_CERT_FILE):/etc/ssl/certs/ca-certificates.crt:ro")
+
+image:
+	$(ENGINE_FOUND) build --tag $(IMAGE) $(CERTIFICATES) $(ARGS) .
+
+image-test: install
+	ENGINE=$(ENGINE_FOUND) IMAGE=$(IMAGE) $(BIN)/pytest container/check_image.py $(ARGS)
 
 install: $(UV)
 	@$(SYNC)

@@ -4,6 +4,9 @@
 x-rfit: &rfit
   build: .
   init: true
+  read_only: true
+  tmpfs:
+    - /tmp
   # Every RFIT_* and AWS_* setting, and FORWARDED_ALLOW_IPS, may stand in .env.
   env_file:
     - path: .env
@@ -48,7 +51,7 @@ services:
     command: ["rfit", "worker"]
     stop_grace_period: 1m # Time to finish the batches of trees in hand.
     healthcheck:
-      # Shows that the container reaches the broker and the tables. Leases deal with a stuck worker.
+      # Shows that the container reaches the broker and this version's tables. Leases deal with a stuck worker.
       test:
         - CMD
         - python
@@ -58,7 +61,7 @@ services:
           from app.store.connections import Store
           store = Store(Settings())
           store.broker.check()
-          store.fits.next_waiting()
+          raise SystemExit(not store.knows_its_tables())
       interval: 1m
       timeout: 30s
 

@@ -30,8 +30,8 @@ class Limits(BaseSettings):
     max_trees: PositiveInt = 50_000
     max_batch_patients: PositiveInt = 1_000_000
 
-    def check_bytes(self, n_bytes: int, what: str = "The file") -> None:
-        self._check("max_file_bytes", n_bytes, f"{what} has", "bytes")
+    def check_bytes(self, n_bytes: int, what: str = "The file", field: str = "file") -> None:
+        self._check("max_file_bytes", n_bytes, f"{what} has", "bytes", field)
 
     def check_shape(self, n_rows: int, n_columns: int) -> None:
         self._check("max_rows", n_rows, "The table has", "rows")

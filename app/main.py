@@ -28,7 +28,7 @@ from app.tables import warm_up_reader
 from app.ui.routes import router as ui
 from app.validations.routes import router as validations
 from app.web.methods import method_not_allowed
-from app.web.middleware import BodyLimit, RequestLog
+from app.web.middleware import BodyLimit, MemoryAccounts, RequestLog
 from app.web.prefix import PathPrefix
 from app.web.problems import Problem, documented, install_problem_handlers
 from rfit_engine import warm_up
@@ -49,7 +49,7 @@ def create_app(settings: Settings | None = None, *, on_loopback: bool = False) -
         warm_up_reader()
         service = app.state.service = Service(settings)
         log_faults_soon(service.store)
-        with closing(service.store), service.trail.writing(), service.sweeper:
+        with closing(service), service.trail.writing(), service.sweeper:
             service.store.broker.nudge()  # the first message is slow on both sides; let it not be a fit's
             yield
 
@@ -74,6 +74,7 @@ def create_app(settings: Settings | None = None, *, on_loopback: bool = False) -
     app.add_middleware(BodyLimit, max_bytes=settings.max_body_bytes)
     app.add_middleware(Gate, settings=settings, on_loopback=on_loopback)
     app.add_middleware(RequestLog)
+    app.add_middleware(MemoryAccounts)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,

@@ -48,6 +48,8 @@ class Settings(DatabaseSettings, Limits):
 
     max_body_bytes: PositiveInt = 512 * MEGABYTE
     model_cache_bytes: PositiveInt = 1024 * MEGABYTE
+    request_memory_bytes: PositiveInt = 8192 * MEGABYTE
+    wait_seconds: PositiveFloat = 15
     root_path: RootPath = ""
     keep_alive_seconds: PositiveInt = 75  # longer than most proxies keep an idle connection
     drain_seconds: NonNegativeInt = 0

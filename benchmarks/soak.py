@@ -14,7 +14,7 @@ import httpx
 import typer
 
 from benchmarks.common import print_table
-from tests.e2e.trials import REQUEST, fit, patients, predict, the_trial
+from tests.e2e.trials import REQUEST, ask_to_validate, fit, patients, predict, summary_of, the_trial, upload
 from tests.support.stack import Stack
 
 SETTINGS = {"RFIT_LEASE_SECONDS": "3", "RFIT_SWEEP_SECONDS": "0.5"}
@@ -33,7 +33,17 @@ class Soak:
         self.accepted: dict[str, int] = {}  # model id: which trial
         self.models = [fit(stack.client, trial, n_trees=n_trees) for trial, n_trees in TRIALS]
         self.undisturbed = [predict(stack.client, model, NEW) for model in self.models]
+        self.summaries = [self._findings(summary_of(stack.client, model)) for model in self.models]
+        self.second_trial = upload(stack.client, the_trial(600, seed=2))
+        self.validation = self._findings(
+            ask_to_validate(stack.client, self.models[0], self.second_trial).json()
+        )
+        self.validations: list[str] = []
         self._victims: list[str] = []
+
+    @staticmethod
+    def _findings(answer: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in answer.items() if not name.endswith(("id", "_at"))}
 
     def _send(self, kind: str, path: str, **content: Any) -> Any:
         """As a load balancer would: to the first API that answers. None if neither does."""
@@ -56,6 +66,11 @@ class Soak:
             if model := self._send("fits", "/v1/models", json=request):
                 self.accepted[model["id"]] = which
 
+    def ask_to_validate(self) -> None:
+        path = f"/v1/models/{self.models[0]['id']}/validations"
+        if validation := self._send("validations", path, json={"dataset_id": self.second_trial}):
+            self.validations.append(validation["id"])
+
     def ask_to_predict(self) -> None:
         path = f"/v1/models/{self.models[0]['id']}/predict"
         if answer := self._send("predictions", path, json={"patients": NEW.to_dicts()}):
@@ -76,46 +91,67 @@ class Soak:
             part.kill()
             part.start()
 
-    def outcome_of(self, model_id: str, deadline: float) -> str:
+    def _once_ready(self, path: str, deadline: float) -> dict[str, Any] | None:
         while True:
-            model = self.stack.client.get(f"/v1/models/{model_id}", params={"wait": 5}).json()
-            if model["status"] == "ready":
-                same = predict(self.stack.client, model, NEW) == self.undisturbed[self.accepted[model_id]]
-                return "fits finished" if same else "fits wrong"
-            if model["status"] not in ("queued", "running") or time.monotonic() > deadline:
-                return "fits lost"
+            response = self.stack.client.get(path, params={"wait": 5})
+            answer: dict[str, Any] = response.json()
+            if response.status_code == 200 and answer.get("status", "ready") == "ready":  # a summary has none
+                return answer
+            if answer["status"] not in ("queued", "running", "ready") or time.monotonic() > deadline:
+                return None
+
+    def outcome_of_fit(self, model_id: str, deadline: float) -> str:
+        model = self._once_ready(f"/v1/models/{model_id}", deadline)
+        if not (summary := model and self._once_ready(f"/v1/models/{model_id}/summary", deadline)):
+            return "fits lost"
+        found, which = (
+            (predict(self.stack.client, model, NEW), self._findings(summary)),
+            self.accepted[model_id],
+        )
+        return "fits finished" if found == (self.undisturbed[which], self.summaries[which]) else "fits wrong"
+
+    def outcome_of_validation(self, validation_id: str, deadline: float) -> str:
+        if not (validation := self._once_ready(f"/v1/validations/{validation_id}", deadline)):
+            return "validations lost"
+        return (
+            "validations finished" if self._findings(validation) == self.validation else "validations wrong"
+        )
 
 
-def repeat(action: Callable[[], None], pause: float, deadline: float) -> None:
-    while time.monotonic() < deadline:
+def repeat(action: Callable[[], None], pause: float, is_over: Callable[[], bool]) -> None:
+    while not is_over():
         action()
         time.sleep(pause)
 
 
-def main(seconds: float = 60, seed: int = 1, fit_pause: float = 2.0) -> None:
-    """Ends with status 1 if a fit is lost, a number differs, or an error is neither 429 nor 503."""
+def main(jobs: int = 100, seed: int = 1, pause: float = 0.7) -> None:
+    """Until so many fits and validations are accepted, each kind with that pause.
+
+    Ends with status 1 if one is lost, a number differs, or an error is neither 429 nor 503.
+    """
     with TemporaryDirectory() as folder, Stack(folder, "postgresql", SETTINGS) as stack:
         stack.start(workers=2, concurrency=1).add_api()
-        soak, end = Soak(stack, seed), time.monotonic() + seconds
-        load = {soak.ask_for_fit: fit_pause, soak.ask_to_predict: PREDICT_PAUSE, soak.kill_one: KILL_PAUSE}
+        soak = Soak(stack, seed)
+        load = {
+            soak.ask_for_fit: pause,
+            soak.ask_to_validate: pause,
+            soak.ask_to_predict: PREDICT_PAUSE,
+            soak.kill_one: KILL_PAUSE,
+        }
+
+        def is_over() -> bool:
+            return len(soak.accepted) + len(soak.validations) >= jobs
+
         with ThreadPoolExecutor(len(load)) as pool:
-            for running in [pool.submit(repeat, action, pause, end) for action, pause in load.items()]:
+            for running in [pool.submit(repeat, *one, is_over) for one in load.items()]:
                 running.result()
         deadline = time.monotonic() + DRAIN_SECONDS
-        soak.counts.update([soak.outcome_of(model_id, deadline) for model_id in soak.accepted])
+        soak.counts.update([soak.outcome_of_fit(one, deadline) for one in soak.accepted])
+        soak.counts.update([soak.outcome_of_validation(one, deadline) for one in soak.validations])
 
-    soak.counts["fits accepted"] = len(soak.accepted)
-    good = [
-        "fits accepted",
-        "fits finished",
-        "fits turned away",
-        "predictions right",
-        "predictions turned away",
-    ]
-    bad = ["fits lost", "fits wrong", "predictions wrong", "unexpected errors"]
     print(f"Killed: {dict(Counter(soak.kills))}\n")
-    print_table(["outcome", "count"], [(name, soak.counts[name]) for name in good + bad])
-    if any(soak.counts[name] for name in bad) or not soak.accepted:
+    print_table(["outcome", "count"], sorted(soak.counts.items()))
+    if any(name.endswith(("lost", "wrong", "errors")) for name in soak.counts):
         raise typer.Exit(1)
 
 

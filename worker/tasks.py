@@ -34,6 +34,8 @@ def work(store: Store, should_stop: Callable[[], bool] = lambda: False) -> None:
 
     One begins when no fit is waiting, or when it has itself waited too long.
     """
+    if not store.knows_its_tables():
+        return
     runner, fits = StepRunner(store.files), store.fits
     fits.release_expired()
     evidence: Future[None] | None = None
@@ -48,7 +50,7 @@ def work(store: Store, should_stop: Callable[[], bool] = lambda: False) -> None:
                 store.broker.nudge()
             return begun
 
-        while not should_stop():
+        while not should_stop() and store.knows_its_tables():
             if evidence and evidence.done():
                 evidence.result()
                 evidence = None

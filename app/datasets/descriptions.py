@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 
 import numpy as np
 import polars as pl
@@ -13,6 +14,7 @@ from app.store.storage.files import Files, MissingFileError, dataset_key, descri
 from app.tables import Difference, Table
 from rfit_engine.data.table.layout import named_layout
 from rfit_engine.data.table.rows import Rows
+from rfit_engine.runtime import memory
 
 READS_AT_ONCE = 16
 LOST = (
@@ -50,7 +52,9 @@ def describe(files: Files, row: DatasetRow) -> Dataset:
     if is_described_in_its_row(row):
         return Dataset.model_validate(row)
     try:
-        description = Description.model_validate_json(files.get(description_key(row.id)))
+        content = files.get(description_key(row.id))
+        memory.claim(len(content) * memory.PER_DOCUMENT_BYTE)
+        description = Description.model_validate_json(content)
     except (MissingFileError, ValidationError):
         description = Description(warnings=[LOST])
     return Dataset(id=row.id, created_at=row.created_at, n_rows=row.n_rows, **dict(description))
@@ -58,7 +62,8 @@ def describe(files: Files, row: DatasetRow) -> Dataset:
 
 def describe_all(files: Files, rows: Sequence[DatasetRow]) -> list[Dataset]:
     with ThreadPoolExecutor(READS_AT_ONCE) as pool:
-        return list(pool.map(lambda row: describe(files, row), rows))
+        reads = [pool.submit(copy_context().run, describe, files, row) for row in rows]
+        return [read.result() for read in reads]
 
 
 def stored_table(files: Files, row: DatasetRow) -> Table:

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Body, Depends, Query, Response
+from fastapi.concurrency import run_in_threadpool
 
 from app.datasets import logic
 from app.datasets.descriptions import describe, describe_all
@@ -20,9 +21,9 @@ router = APIRouter(prefix="/v1/datasets")
 NOT_FOUND = documented({404: "No such dataset."})
 
 
-def _created(service: Running, response: Response, row: DatasetRow) -> Dataset:
+async def _created(service: Running, response: Response, row: DatasetRow) -> Dataset:
     response.headers["Location"] = f"{router.prefix}/{row.id}"
-    return describe(service.store.files, row)
+    return await service.lanes.storage.run(describe, service.store.files, row)
 
 
 @router.post(
@@ -31,7 +32,7 @@ def _created(service: Running, response: Response, row: DatasetRow) -> Dataset:
     tags=[sections.DATASETS],
     openapi_extra=table_body_docs(DatasetRows, examples.uploads()),
 )
-def upload_a_trial(
+async def upload_a_trial(
     service: Running,
     caller: Admitted,
     body: ReceivedTable,
@@ -46,12 +47,14 @@ def upload_a_trial(
 
     The example is a simulated trial in which the drug helps the patients with a high `biomarker`.
     """
-    row = logic.create_dataset(service.store, caller, service.limits, body, idempotency_key)
-    return _created(service, response, row)
+    row = await service.lanes.storage.run(
+        logic.create_dataset, service.store, caller, service.limits, body, idempotency_key
+    )
+    return await _created(service, response, row)
 
 
 @router.post("/join", status_code=201, tags=[sections.DATASETS], responses=NOT_FOUND)
-def join_two_datasets(
+async def join_two_datasets(
     service: Running,
     caller: Admitted,
     request: Annotated[JoinRequest, Body(examples=[examples.JOIN])],
@@ -62,8 +65,10 @@ def join_two_datasets(
 
     A key that repeats on the right is refused, and so is a column that both have and disagree on.
     """
-    row = logic.join_datasets(service.store, caller, service.limits, request, idempotency_key)
-    return _created(service, response, row)
+    row = await service.lanes.storage.run(
+        logic.join_datasets, service.store, caller, service.limits, request, idempotency_key
+    )
+    return await _created(service, response, row)
 
 
 @router.post(
@@ -73,7 +78,7 @@ def join_two_datasets(
     responses=NOT_FOUND,
     dependencies=[Depends(refuse_repeated_names)],
 )
-def stack_datasets(
+async def stack_datasets(
     service: Running,
     caller: Admitted,
     request: Annotated[StackRequest, Body(examples=[examples.STACK])],
@@ -86,21 +91,27 @@ def stack_datasets(
 
     The example stacks the last two datasets. Unless you uploaded a second trial they are alike, and it says so.
     """
-    row = logic.stack_datasets(service.store, caller, service.limits, request, idempotency_key)
-    return _created(service, response, row)
+    row = await service.lanes.storage.run(
+        logic.stack_datasets, service.store, caller, service.limits, request, idempotency_key
+    )
+    return await _created(service, response, row)
 
 
 @router.get("", tags=[sections.DATASETS])
-def list_datasets(service: Running, caller: Admitted, page: Annotated[PageQuery, Query()]) -> Page[Dataset]:
+async def list_datasets(
+    service: Running, caller: Admitted, page: Annotated[PageQuery, Query()]
+) -> Page[Dataset]:
     """The uploaded trials, newest first."""
-    rows, total = fetch_page(service.store.database, caller, DatasetRow, page)
-    return Page(items=describe_all(service.store.files, rows), total=total, **page.model_dump())
+    rows, total = await run_in_threadpool(fetch_page, service.store.database, caller, DatasetRow, page)
+    items = await service.lanes.storage.run(describe_all, service.store.files, rows)
+    return Page(items=items, total=total, **page.model_dump())
 
 
 @router.get("/{dataset_id}", tags=[sections.DATASETS], responses=NOT_FOUND)
-def describe_a_dataset(service: Running, caller: Admitted, dataset_id: DatasetId) -> Dataset:
+async def describe_a_dataset(service: Running, caller: Admitted, dataset_id: DatasetId) -> Dataset:
     """How each column was read."""
-    return describe(service.store.files, fetch(service.store.database, caller, DatasetRow, dataset_id))
+    row = await run_in_threadpool(fetch, service.store.database, caller, DatasetRow, dataset_id)
+    return await service.lanes.storage.run(describe, service.store.files, row)
 
 
 @router.delete(
@@ -109,7 +120,7 @@ def describe_a_dataset(service: Running, caller: Admitted, dataset_id: DatasetId
     tags=[sections.CLEANING_UP],
     responses=NOT_FOUND | documented({409: "A model is being fitted to it, or validated on it."}),
 )
-def delete_a_dataset(service: Running, caller: Admitted, dataset_id: DatasetId) -> None:
+async def delete_a_dataset(service: Running, caller: Admitted, dataset_id: DatasetId) -> None:
     """Removes the patients' rows. Models fitted to them still predict, but no longer answer `/effects`."""
-    logic.delete_dataset(service.store, caller, dataset_id)
+    await service.lanes.storage.run(logic.delete_dataset, service.store, caller, dataset_id)
     service.sweeper.wake()  # which drops the patients held in memory

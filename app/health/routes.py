@@ -5,9 +5,7 @@ from typing import Literal
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
-from app.health.checks import why_not_ready
 from app.service import Running
-from app.store.diagnosis.faults import logged_fault
 from app.swagger import sections
 from app.web.problems import RETRY_SOON, ApiError, documented
 
@@ -26,13 +24,14 @@ async def liveness() -> Health:
 
 
 @router.get("/readyz", response_model_exclude_none=True, responses=documented({503: "Not ready."}))
-def readiness(service: Running) -> Health:
+async def readiness(service: Running) -> Health:
     """Checks that the database has this version's tables and takes writes, and that the storage takes a file.
 
     Without the broker it is `degraded`: fits wait, but all else works. Workers show in `/metrics`.
     """
-    if reason := why_not_ready(service.store):
+    reason, of_the_broker = await service.checks.faults()
+    if reason:
         raise ApiError(503, reason, headers=RETRY_SOON)
-    if fault := logged_fault(service.store, "broker"):
-        return Health(status="degraded", detail=f"{fault} New fits wait until it is back.")
+    if of_the_broker:
+        return Health(status="degraded", detail=f"{of_the_broker} New fits wait until it is back.")
     return Health()

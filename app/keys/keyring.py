@@ -4,19 +4,20 @@ import asyncio
 import math
 import time
 
-from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import select
 
 from app.keys.logic import TRUSTED_SECONDS, digest_of
 from app.store.database.rows import KeyRow, now
 from app.store.database.sessions import Database
 from app.web.caller import Caller
+from app.web.lookups import Lookups
 
 ALL_KEYS = select(KeyRow.digest, KeyRow.project, KeyRow.role, KeyRow.id, KeyRow.revoked_at, KeyRow.expires_at)
 
 
 class Keyring:
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, lookups: Lookups) -> None:
+        self._lookups = lookups
         self._database = database
         self._holders: dict[str, Caller | None] = {}  # by digest; None once revoked or expired
         self._read_at = self._reading_since = -math.inf
@@ -41,7 +42,7 @@ class Keyring:
         await asyncio.shield(self._reading)  # one client's leaving must not end it for the others
 
     async def _renew(self, started: float) -> None:
-        holders = await run_in_threadpool(self._read)
+        holders = await self._lookups.answer(self._read)
         if started > self._read_at:  # a slow read must not undo a later one
             self._holders, self._read_at = holders, started
 

@@ -3,6 +3,8 @@
 from collections import Counter
 from typing import Any
 
+from fastapi.concurrency import run_in_threadpool
+
 from app.models.provenance import provenance
 from app.service import Service
 from app.store.database.evidence import stored_summary
@@ -23,10 +25,14 @@ DIALECT = "https://json-schema.org/draft/2020-12/schema"
 JSON_TYPES = {bool: "boolean", int: "number", float: "number", str: "string"}
 
 
-def patient_schema(service: Service, caller: Caller, name: str) -> dict[str, Any]:
-    row = fetch(service.store.database, caller, ModelRow, name)
+async def patient_schema(service: Service, caller: Caller, name: str) -> dict[str, Any]:
+    row = await run_in_threadpool(fetch, service.store.database, caller, ModelRow, name)
     check_ready(caller, row.id, row.status, row.error)
-    model = service.models.get(Edition.of(row))
+    model, origin = await service.models.awaited(Edition.of(row)), await provenance(service, row)
+    return await run_in_threadpool(_schema, service, row, model, origin)
+
+
+def _schema(service: Service, row: ModelRow, model: Model, origin: dict[str, Any]) -> dict[str, Any]:
     spec, population = model.description.spec, names.population(model.description)
     return {
         "$schema": DIALECT,
@@ -39,7 +45,7 @@ def patient_schema(service: Service, caller: Caller, name: str) -> dict[str, Any
             "id": row.id,
             **_for_the_answer(model, stored_summary(service.store.database, row.id)),
             "population": population,
-            **provenance(service.store, row),
+            **origin,
         },
     }
 

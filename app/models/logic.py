@@ -24,6 +24,7 @@ from app.web.fingerprints import fingerprint_of_fit
 from app.web.problems import ApiError
 from app.web.resources import Receipt, Row, create_once, fetch, find, lock_project
 from rfit_engine import batch_ranges, read_trial
+from rfit_engine.runtime import memory
 
 MIN_POLL_SECONDS, MAX_POLL_SECONDS = 0.02, 0.25
 NO_WORKER = "This fit is waiting for a worker, and none is at work. Start `rfit worker`; `rfit check` finds the cause."
@@ -97,6 +98,10 @@ def describe(store: Store, caller: Caller, *rows: ModelRow) -> list[Model]:
 
 async def await_fit(store: Store, caller: Caller, row: ModelRow, seconds: float) -> Model:
     row = await await_row(store, caller, row, seconds, lambda row: row.status in UNFINISHED)
+    return await described(store, caller, row)
+
+
+async def described(store: Store, caller: Caller, row: ModelRow) -> Model:
     return (await run_in_threadpool(describe, store, caller, row))[0]
 
 
@@ -110,7 +115,8 @@ async def await_row(
             break  # the client asks again, of another process
         pause = min(max(waited / 50, MIN_POLL_SECONDS), MAX_POLL_SECONDS)
         await asyncio.sleep(min(pause, seconds - waited))
-        row = await run_in_threadpool(fetch, store.database, caller, type(row), row.id)
+        with memory.claims_going_to(lambda _: None):  # it takes the place of the last
+            row = await run_in_threadpool(fetch, store.database, caller, type(row), row.id)
     return row
 
 

@@ -44,7 +44,7 @@ async def fit_a_model(
 
     List as `covariates` only what was known before treatment began.
     """
-    row = await run_in_threadpool(
+    row = await service.lanes.storage.run(
         logic.queue_fit, service.store, caller, service.limits, request, idempotency_key
     )
     service.sweeper.wake()
@@ -71,7 +71,7 @@ async def follow_a_fit(
 @router.patch(
     "/{model_id}", tags=[sections.MODELS], responses=NOT_FOUND | documented({409: "The model is not ready."})
 )
-def rename_a_model(
+async def rename_a_model(
     service: Running,
     caller: Admitted,
     model_id: ModelId,
@@ -81,7 +81,8 @@ def rename_a_model(
 
     Statements, the report, the page and the model's file use the new words. Requests and answers keep the data's.
     """
-    return logic.describe(service.store, caller, renaming.rename_model(service, caller, model_id, changes))[0]
+    row = await service.lanes.storage.run(renaming.rename_model, service, caller, model_id, changes)
+    return await logic.described(service.store, caller, row)
 
 
 @router.get(
@@ -89,9 +90,9 @@ def rename_a_model(
     tags=[sections.MODELS],
     responses=NOT_FOUND | documented({409: "The model is not ready."}),
 )
-def describe_a_patient(service: Running, caller: Admitted, model_id: ModelId) -> dict[str, Any]:
+async def describe_a_patient(service: Running, caller: Admitted, model_id: ModelId) -> dict[str, Any]:
     """A JSON Schema of one patient: each covariate's type, label, unit, levels and range in the trial."""
-    return inputs.patient_schema(service, caller, model_id)
+    return await inputs.patient_schema(service, caller, model_id)
 
 
 @router.get(
@@ -104,15 +105,15 @@ def describe_a_patient(service: Running, caller: Admitted, model_id: ModelId) ->
         **documented({409: "The model is not ready."}),
     },
 )
-def download_a_model(service: Running, caller: Admitted, model_id: ModelId) -> Response:
+async def download_a_model(service: Running, caller: Admitted, model_id: ModelId) -> Response:
     """For `rfit predict`, `RFIT.load` in Python, or another RFIT service. It holds the summary, once there is one."""
-    model_id, content = transfer.export_model(service, caller, model_id)
+    model_id, content = await service.lanes.storage.run(transfer.export_model, service, caller, model_id)
     headers = {"Content-Disposition": f'attachment; filename="{model_id}.rfit"'}
     return Response(content, headers=headers, media_type=BYTES)
 
 
 @router.post("/import", status_code=201, tags=[sections.MODEL_FILES], openapi_extra={"requestBody": UPLOAD})
-def import_a_model(
+async def import_a_model(
     service: Running,
     caller: Admitted,
     body: ReceivedTable,
@@ -124,18 +125,23 @@ def import_a_model(
 
     If you pick no file, this page sends that of the last model.
     """
-    row = transfer.import_model(service.store, caller, service.limits, body, idempotency_key)
+    row = await service.lanes.storage.run(
+        transfer.import_model, service.store, caller, service.limits, body, idempotency_key
+    )
     response.headers["Location"] = f"{router.prefix}/{row.id}"
-    return logic.describe(service.store, caller, row)[0]
+    return await logic.described(service.store, caller, row)
 
 
 @router.post("/{model_id}/cancel", tags=[sections.CLEANING_UP], responses=NOT_FOUND)
-def cancel_a_fit(service: Running, caller: Admitted, model_id: ModelId) -> Model:
+async def cancel_a_fit(service: Running, caller: Admitted, model_id: ModelId) -> Model:
     """Stops a queued or running fit. One that has already ended stays as it is: see `status`."""
-    return logic.describe(service.store, caller, logic.cancel_fit(service.store, caller, model_id))[0]
+    row = await service.lanes.storage.run(logic.cancel_fit, service.store, caller, model_id)
+    return await logic.described(service.store, caller, row)
 
 
 @router.delete("/{model_id}", status_code=204, tags=[sections.CLEANING_UP], responses=NOT_FOUND)
-def delete_a_model(service: Running, caller: Admitted, model_id: ModelId) -> None:
+async def delete_a_model(service: Running, caller: Admitted, model_id: ModelId) -> None:
     """Removes the model, its files and its aliases, stopping the fit if need be."""
-    service.models.forget(logic.delete_model(service.store, caller, model_id))
+    deleted = await service.lanes.storage.run(logic.delete_model, service.store, caller, model_id)
+    service.models.forget(deleted)
+    service.summaries.forget(deleted)

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import polars as pl
-from fastapi.concurrency import run_in_threadpool
 
 from app.audit.events import Action, Subject, alias_used
 from app.predictions.output import Details, Heading
@@ -17,17 +16,19 @@ from app.predictions.schemas import (
     WantedDetails,
 )
 from app.service import Service
-from app.store.database.evidence import stored_summary
 from app.store.database.rows import ModelRow
-from app.tables import read_patients
+from app.tables import needs_a_parser, read_patients
 from app.web.bodies import TableBody
 from app.web.caller import Caller
+from app.web.lanes import Lane
 from app.web.problems import ApiError
 from app.web.resources import ReadyModel, check_ready, fetch, if_ready, model_state
 from rfit_engine import Model, Predictions, Summary
+from rfit_engine.runtime import memory
 
 MOST_DETAILED = 100  # patients in a request for details, each of whom costs milliseconds
 QUICK_BYTES, QUICK_PATIENTS, QUICK_MODEL_BYTES = 8000, 4, 20_000_000
+FEW_BYTES = 100_000
 
 
 Patients = list[dict[str, Any]] | pl.DataFrame
@@ -39,62 +40,70 @@ class Result(NamedTuple):
     details: Details
 
 
-async def _ready_to_predict(service: Service, caller: Caller, name: str) -> ReadyModel:
+async def ready_to_predict(service: Service, caller: Caller, name: str) -> ReadyModel:
     """The database is asked even about a cached model: another API may have deleted it, or moved its alias."""
-    query = partial(model_state, service.store.database, caller, name)
-    return if_ready(caller, await service.model_states.answer((caller.project, name), query))
+    query = partial(model_state, service.reader, caller, name)
+    return if_ready(caller, await service.lookups.shared_answer((caller.project, name), query))
 
 
 async def predict(service: Service, caller: Caller, name: str, body: TableBody, as_csv: bool) -> Result:
     """What takes a few milliseconds at most, and waits for nothing, stays on the event loop: a thread costs more."""
-    ready = await _ready_to_predict(service, caller, name)
-    request = _read_json(service, body) if body.is_json and len(body.content) <= QUICK_BYTES else None
-    model = service.models.cached(ready.edition)
-    if not (request and model and _is_quick(request, model)):
-        return await run_in_threadpool(
-            _predict_in_a_thread, service, caller, name, ready, request or body, as_csv
-        )
-    model = model.between(request.treated, request.control).in_study(request.study)
-    patients = model.encode(request.patients)
-    predictions = await service.predictions.predict(
-        ready.id, model, patients, request.level, request.threshold
-    )
-    return _audited(service, caller, name, _result_of(ready, model, predictions, request.level, ()))
-
-
-def _is_quick(request: PredictRequest, model: Model) -> bool:
-    wants_details = any(
-        [
-            request.explain,
-            request.figures,
-            request.similar,
-            request.statement,
-            request.average,
-            request.preferences is not None,
-        ]
-    )
-    return not wants_details and len(request.patients) <= QUICK_PATIENTS and model.nbytes < QUICK_MODEL_BYTES
-
-
-def _predict_in_a_thread(
-    service: Service,
-    caller: Caller,
-    name: str,
-    ready: ReadyModel,
-    body: PredictRequest | TableBody,
-    as_csv: bool,
-) -> Result:
-    model_id = ready.id
-    model = service.models.get(ready.edition)
-    settings, patients, warnings = _read(service, model, body)
+    ready = await ready_to_predict(service, caller, name)
+    model = await service.models.awaited(ready.edition)
+    if body.is_json and len(body.content) <= QUICK_BYTES:
+        settings, patients, warnings = _read(service, model, body)
+    else:
+        reading = service.lanes.parsed_batches if needs_a_parser(body.content) else _lane_for(service, body)
+        settings, patients, warnings = await reading.run(_read, service, model, body)
     model = model.between(settings.treated, settings.control).in_study(settings.study)
+    if len(body.content) <= QUICK_BYTES and body.is_json and _is_quick(settings, patients, model):
+        predictions = await service.predictions.predict(
+            ready.id, model, model.encode(patients), settings.level, settings.threshold
+        )
+        return _audited(service, caller, name, _result_of(ready, model, predictions, settings.level, ()))
+
     if settings.similar and not caller.sees_trial_data:
-        service.trail.record_soon(caller, Action.REFUSE, model_id=model_id, alias=alias_used(name, model_id))
+        service.trail.record_soon(caller, Action.REFUSE, model_id=ready.id, alias=alias_used(name, ready.id))
         raise ApiError(
             403, "Similar patients are the trial's data, so they need an analyst's key.", field="similar"
         )
     _check_details(settings, len(patients), as_csv)
-    summary = _summary_for(service, ready, settings.statement or settings.figures)
+    summary = await summary_for(service, ready) if settings.statement or settings.figures else None
+    lane = service.lanes.batches if len(patients) > MOST_DETAILED else _lane_for(service, body)
+    result = await lane.run(_worked_out, ready, model, settings, patients, warnings, summary)
+    if settings.similar:
+        await service.lanes.storage.run(
+            _add_similar, service, caller, name, result, patients, settings.similar
+        )
+    return _audited(service, caller, name, result)
+
+
+def _lane_for(service: Service, body: TableBody) -> Lane:
+    return service.lanes.predictions if len(body.content) <= FEW_BYTES else service.lanes.batches
+
+
+def _is_quick(settings: PredictSettings, patients: Patients, model: Model) -> bool:
+    wants_details = any(
+        [
+            settings.explain,
+            settings.figures,
+            settings.similar,
+            settings.statement,
+            settings.average,
+            settings.preferences is not None,
+        ]
+    )
+    return not wants_details and len(patients) <= QUICK_PATIENTS and model.nbytes < QUICK_MODEL_BYTES
+
+
+def _worked_out(
+    ready: ReadyModel,
+    model: Model,
+    settings: PredictSettings,
+    patients: Patients,
+    warnings: list[str],
+    summary: Summary | None,
+) -> Result:
     predictions = model.predict(
         patients,
         settings.level,
@@ -111,13 +120,16 @@ def _predict_in_a_thread(
         result.details["figures"] = model.figures(
             patients, settings.level, settings.threshold, summary=summary, preferences=settings.preferences
         )
-    if settings.similar:
-        row = fetch(service.store.database, caller, ModelRow, model_id)
-        result.details["similar_patients"] = service.patients.neighbours(row).nearest(
-            patients, settings.similar
-        )
-        service.trail.record_now(caller, Action.READ_SIMILAR, **_subject(name, result, row.dataset_id))
-    return _audited(service, caller, name, result)
+    return result
+
+
+def _add_similar(
+    service: Service, caller: Caller, name: str, result: Result, patients: Patients, count: int
+) -> None:
+    row = fetch(service.store.database, caller, ModelRow, result.heading.model_id)
+    memory.claim(len(patients) * count * memory.PER_STATEMENT)
+    result.details["similar_patients"] = service.patients.neighbours(row).nearest(patients, count)
+    service.trail.record_now(caller, Action.READ_SIMILAR, **_subject(name, result, row.dataset_id))
 
 
 def _check_details(settings: WantedDetails, n_patients: int, as_csv: bool) -> None:
@@ -131,10 +143,9 @@ def _check_details(settings: WantedDetails, n_patients: int, as_csv: bool) -> No
             raise ApiError(422, detail, field=field)
 
 
-def _summary_for(service: Service, ready: ReadyModel, has_statement: bool) -> Summary | None:
-    """A statement follows the evidence, which is in the model's row: but only any that the heading knows of too."""
-    is_needed = has_statement and ready.heterogeneity_p_value is not None
-    return stored_summary(service.store.database, ready.id) if is_needed else None
+async def summary_for(service: Service, ready: ReadyModel) -> Summary | None:
+    """A statement follows the evidence: but only any that the heading knows of too."""
+    return None if ready.heterogeneity_p_value is None else await service.summaries.awaited(ready.edition)
 
 
 def _result_of(
@@ -151,17 +162,10 @@ def _audited(service: Service, caller: Caller, name: str, result: Result) -> Res
     return result
 
 
-def _read_json(service: Service, body: TableBody) -> PredictRequest:
-    request = body.json(PredictRequest, PredictSettings, service.limits)
-    service.limits.check_batch(len(request.patients), "patients")
-    return request
-
-
-def _read(
-    service: Service, model: Model, body: PredictRequest | TableBody
-) -> tuple[PredictSettings, Patients, list[str]]:
-    if isinstance(body, PredictRequest) or body.is_json:
-        request = body if isinstance(body, PredictRequest) else _read_json(service, body)
+def _read(service: Service, model: Model, body: TableBody) -> tuple[PredictSettings, Patients, list[str]]:
+    if body.is_json:
+        request = body.json(PredictRequest, PredictSettings, service.limits)
+        service.limits.check_batch(len(request.patients), "patients")
         return request, request.patients, []
     settings = body.settings(FileSettings)
     table = read_patients(body.content, model, settings, service.limits)
@@ -175,7 +179,7 @@ def effects(service: Service, caller: Caller, name: str, query: EffectsQuery) ->
     model = service.models.get(ready.edition).between(query.treated, query.control)
     page = slice(query.offset, query.offset + query.limit if query.limit else None)
     total, p_value = model.description.n_patients, row.heterogeneity_p_value
-    summary = _summary_for(service, ready, query.statement)
+    summary = service.summaries.get(ready.edition) if query.statement and p_value is not None else None
     predictions = model.effects(
         service.patients.trial(row),
         query.level,

@@ -2,20 +2,23 @@
 
 from sqlalchemy import select
 
-from app.predictions.cache import ModelCache
+from app.predictions.cache import ModelCache, Source
 from app.store.connections import Store
 from app.store.database.rows import DatasetRow, ModelRow
 from app.store.models import Edition
 from app.store.storage.files import dataset_key
+from app.web.budget import Budget
 from app.web.problems import ApiError
 from rfit_engine import Model, Neighbours, Trial
 
 
 class TrialPatients:
-    def __init__(self, store: Store, max_bytes: int, models: ModelCache[Model]) -> None:
+    def __init__(self, store: Store, max_bytes: int, budget: Budget, models: ModelCache[Model]) -> None:
         self._store = store
         self._models = models
-        self._neighbours = ModelCache(max_bytes, self._grow_neighbours)
+        self._neighbours = ModelCache(
+            max_bytes, budget, Source(self._grow_neighbours, lambda one: one.nbytes, "")
+        )
 
     def trial(self, model: ModelRow) -> Trial:
         frame = self._store.files.get_frame(dataset_key(self._dataset_id(model)))

@@ -3,7 +3,6 @@
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
-from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel
 
 from app.keys.gate import Admitted, caller_of
@@ -75,13 +74,11 @@ async def predict_for_new_patients(model_id: ModelId, request: Request) -> Respo
     service, caller, body = await service_of(request), await caller_of(request), await receive_table(request)
     as_csv = prefers_csv(request.headers.get("accept", ""))
     result = await logic.predict(service, caller, model_id, body, as_csv)
-    if len(result.predictions) <= logic.QUICK_PATIENTS:
-        return answer(result, as_csv)
-    return await run_in_threadpool(answer, result, as_csv)
+    return await answer(service.lanes, result, as_csv)
 
 
 @router.get("/effects", response_model=Effects)
-def effects_for_the_trial_patients(
+async def effects_for_the_trial_patients(
     service: Running,
     caller: Admitted,
     model_id: ModelId,
@@ -89,6 +86,5 @@ def effects_for_the_trial_patients(
     request: Request,
 ) -> Response:
     """Out-of-bag effects: each patient's comes from the trees that were grown without that patient."""
-    return answer(
-        logic.effects(service, caller, model_id, query), prefers_csv(request.headers.get("accept", ""))
-    )
+    result = await service.lanes.storage.run(logic.effects, service, caller, model_id, query)
+    return await answer(service.lanes, result, prefers_csv(request.headers.get("accept", "")))

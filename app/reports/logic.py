@@ -1,7 +1,5 @@
 """Await a model's evidence, or say why there will be none."""
 
-import threading
-
 from fastapi.concurrency import run_in_threadpool
 
 from app.models.logic import await_row
@@ -12,9 +10,6 @@ from app.store.database.rows import UNFINISHED, ModelRow, Status
 from app.web.caller import Caller
 from app.web.problems import ApiError
 from app.web.resources import check_ready, fetch, not_found
-from rfit_engine import Summary, render_report
-
-_DRAWING = threading.Lock()  # plots hold the GIL, so several at once would only crowd out predictions
 
 
 async def await_summary(store: Store, caller: Caller, name: str, seconds: float) -> ModelSummary | Pending:
@@ -28,11 +23,6 @@ async def await_summary(store: Store, caller: Caller, name: str, seconds: float)
     if (summary := await run_in_threadpool(stored_summary, store.database, row.id)) is None:
         raise not_found(ModelRow, name)  # deleted this moment
     return ModelSummary(model_id=row.id, **dict(summary))
-
-
-def report_of(summary: Summary) -> str:
-    with _DRAWING:
-        return render_report(summary)
 
 
 def _is_pending(row: ModelRow) -> bool:

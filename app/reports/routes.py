@@ -3,7 +3,6 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
-from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse
 
 from app.keys.gate import Admitted
@@ -14,6 +13,7 @@ from app.service import Running
 from app.swagger import sections
 from app.web.problems import RETRY_SOON, documented
 from app.web.schemas import ModelId
+from rfit_engine import render_report
 
 JSON = "application/json"
 
@@ -60,7 +60,7 @@ async def read_the_report(
     if isinstance(answer, Pending):
         return _not_yet(answer)
     headers = {"Content-Disposition": f'inline; filename="{answer.model_id}.html"'}
-    return HTMLResponse(await run_in_threadpool(logic.report_of, answer), headers=headers)
+    return HTMLResponse(await service.lanes.drawing.run(render_report, answer), headers=headers)
 
 
 def _not_yet(pending: Pending) -> Response:

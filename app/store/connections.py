@@ -2,8 +2,11 @@
 
 import itertools
 
+import structlog
+
 from app.settings import Settings
 from app.store.database.erasing import erase_what_is_owed
+from app.store.database.migrate import is_current, schema_fault
 from app.store.database.sessions import Database
 from app.store.queue.broker import Broker
 from app.store.queue.fits import Fits
@@ -11,6 +14,8 @@ from app.store.queue.orphans import Orphans
 from app.store.storage.files import Files
 
 SWEEPS_PER_LISTING = 30  # a bucket charges for each listing
+
+log = structlog.get_logger()
 
 
 class Store:
@@ -23,9 +28,20 @@ class Store:
         self.fits = Fits(self.database, self.files, settings.lease_seconds, settings.max_attempts)
         self.orphans = Orphans(self.database, self.files, self.fits)
         self._sweeps = itertools.count(1)
+        self._fault_told: str | None = None
+
+    def knows_its_tables(self) -> bool:
+        """Another version's steps and files must be left to that version. The log says so once."""
+        fault = None if is_current(self.database) else schema_fault(self.database)
+        if fault and fault != self._fault_told:
+            log.warning("work_left_alone", cause=fault)
+        self._fault_told = fault
+        return fault is None
 
     def sweep(self, nudge: bool = True) -> None:
         """Make up for dead processes and lost messages. Any process may do so, at any time."""
+        if not self.knows_its_tables():
+            return
         self.fits.release_expired()
         if nudge and self.fits.next_waiting():
             self.broker.nudge()

@@ -3,7 +3,7 @@ from .fitting import codebook_for
 from .joining import join_tables
 from .options import ReadOptions
 from .patients import read_patients
-from .reading import read_table, table_from_rows
+from .reading import needs_a_parser, read_table, table_from_rows
 from .scanning import warm_up_reader
 from .stacking import stack_tables
 from .table import Table
@@ -14,6 +14,7 @@ __all__ = [
     "Table",
     "codebook_for",
     "join_tables",
+    "needs_a_parser",
     "read_patients",
     "read_table",
     "stack_tables",

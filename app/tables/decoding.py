@@ -6,6 +6,7 @@ import re
 
 from app.limits import MEGABYTE
 from rfit_engine import InputError
+from rfit_engine.runtime import memory
 from rfit_engine.schema.wording import quote
 
 PIECE = 2 * MEGABYTE
@@ -53,7 +54,7 @@ def _recode(content: bytes, encoding: str) -> bytes:
     for start in range(0, len(content), PIECE):
         text = decoder.decode(content[start : start + PIECE], final=start + PIECE >= len(content))
         if encoding != "utf-8":
-            recoded.write(text.encode())
+            memory.claim(max(recoded.write(text.encode()) - PIECE, 0) * memory.PER_TEXT_BYTE)
     return content if encoding == "utf-8" else recoded.getvalue()
 
 

@@ -12,6 +12,7 @@ from app.tables.options import ReadOptions
 from app.tables.scanning import CELL_MARK, RECORD_MARK, Records, scan_records
 from app.tables.table import RawTable
 from rfit_engine import InputError
+from rfit_engine.runtime import memory
 
 EXCEL_HINT = re.compile(rb'"?sep=([ -~\t])"?[,;]*(?=[\r\n])', re.IGNORECASE)
 ROWS_BESIDE_THE_DATA = 1100
@@ -42,6 +43,7 @@ def read_delimited(text: bytes, options: ReadOptions, limits: Limits) -> RawTabl
         names.insert(0, "")
     width = max(len(grid.up_to_last_filled(names)), min(int(records.n_used[body].max(initial=0)), len(names)))
     limits.check_shape(body.stop - body.start, width)
+    memory.claim_table(body.stop - body.start, int(records.n_cells.max(initial=0)))
     columns = _columns(records, body, width, _check_widths(records, body, width, len(names), warnings))
     warnings += about_notes + _about_empty_rows(records, body, columns)
     return grid.table_under_header(names[:width], columns, warnings, dialect.delimiter)

@@ -9,7 +9,9 @@ from app.limits import Limits
 from app.tables.formats.columns import plain_column
 from app.tables.table import Table
 from rfit_engine import InputError
+from rfit_engine.data.cells.sizes import bytes_in_cells, text_bytes
 from rfit_engine.data.table.columns import find_column, match_name
+from rfit_engine.runtime import memory
 from rfit_engine.schema.levels import key_of, label_of, split_labelled
 from rfit_engine.schema.wording import quote, quote_some
 
@@ -36,7 +38,7 @@ def join_tables(
     )
     # Each of the right's columns, and its name in the result.
     names = {name: _name_in(left.frame.columns, name) for name in wanted if name not in right_keys}
-    limits.check_shape(left.frame.height, len({*left.frame.columns, *names.values()}))
+    _check_size(left, right, names, partner, limits)
 
     joined, warnings = {cells.name: cells.alias("") for cells in left.frame.iter_columns()}, []
     if n_unmatched := partner.null_count():
@@ -69,6 +71,14 @@ def join_tables(
     differences = (*left.differences, *right.differences_under(names))
     table = Table(pl.DataFrame(joined), warnings, labels | left.labels, tuple(sorted(nominal)), differences)
     return Joined(table, n_unmatched)
+
+
+def _check_size(left: Table, right: Table, names: dict[str, str], partner: pl.Series, limits: Limits) -> None:
+    limits.check_shape(left.frame.height, len({*left.frame.columns, *names.values()}))
+    n_added = sum(int(bytes_in_cells(right.frame[name]).gather(partner).sum()) for name in names)
+    limits.check_bytes(text_bytes(left.frame) + n_added, "The joined table's text", "columns")
+    memory.claim_table(left.frame.height, len(names))
+    memory.claim(n_added * memory.PER_TEXT_BYTE)
 
 
 def _key(table: Table, name: str, side: str) -> str:

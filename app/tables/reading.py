@@ -8,13 +8,14 @@ from app.limits import Limits
 from app.tables.decoding import to_utf8
 from app.tables.delimited import read_delimited
 from app.tables.formats.sniffing import binary_format
-from app.tables.isolation import read_isolated
+from app.tables.isolation import parser_turns, read_isolated
 from app.tables.names import name_columns, tidy_name
 from app.tables.options import ReadOptions
 from app.tables.records import looks_like_json, read_json, table_of_rows
 from app.tables.table import RawTable, Table
-from app.tables.unpacking import unpack
+from app.tables.unpacking import is_packed, unpack
 from rfit_engine.data.cells.kinds import Conventions, Use, type_columns
+from rfit_engine.runtime import memory
 
 MOST_WARNINGS = 100
 
@@ -40,10 +41,22 @@ def table_from_rows(rows: Sequence[object], options: ReadOptions, limits: Limits
 
 def _read_raw(content: bytes, options: ReadOptions, limits: Limits) -> RawTable:
     limits.check_bytes(len(content))
-    content, warnings = unpack(content, limits)
+    if not needs_a_parser(content):
+        return _read_unpacked(content, [], options, limits)
+    with parser_turns(limits.max_parsers):
+        return _read_unpacked(*unpack(content, limits), options, limits)
+
+
+def needs_a_parser(content: bytes) -> bool:
+    """Such a file may be any number of times smaller than its table, so only a few are read at once."""
+    return is_packed(content) or binary_format(content) is not None
+
+
+def _read_unpacked(content: bytes, warnings: list[str], options: ReadOptions, limits: Limits) -> RawTable:
     if found := binary_format(content):
         raw = read_isolated(content, found, options, limits)
     else:
+        memory.claim(len(content) * memory.PER_TEXT_BYTE)
         text, about_encoding = to_utf8(content, options.encoding)
         raw = read_json(text, limits) if looks_like_json(text) else read_delimited(text, options, limits)
         warnings += about_encoding

@@ -14,6 +14,7 @@ from app.tables.scanning import measure_json
 from app.tables.table import RawTable
 from rfit_engine import InputError
 from rfit_engine.data.cells.objects import series_of
+from rfit_engine.runtime import memory
 from rfit_engine.schema.wording import quote
 
 JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*[{\[\]])')
@@ -30,6 +31,11 @@ def parse_json(content: bytes, limits: Limits) -> list[Any]:
     extent = measure_json(content)
     limits.check_json_depth(extent.depth)
     limits.check_json_size(extent.n_containers, extent.n_commas)
+    memory.claim(
+        len(content) * memory.PER_JSON_BYTE
+        + extent.n_commas * memory.PER_JSON_VALUE
+        + extent.n_containers * memory.PER_JSON_CONTAINER
+    )
     return parse_in_pieces(content, lambda part: _parse(part, limits)) or _parse(content, limits)
 
 
@@ -110,6 +116,7 @@ def table_of_rows(rows: Sequence[Any], limits: Limits) -> RawTable:
     if len(names) * len(rows) > MAX_CELLS_PER_VALUE * n_values:
         raise InputError("The rows have too few names in common. Use the same names in each.")
     limits.check_shape(len(rows), len(names))
+    memory.claim_table(len(rows), len(names))
     spellings: dict[str, list[str]] = {}
     for name in names:
         spellings.setdefault(name.strip().casefold(), []).append(name)

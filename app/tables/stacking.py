@@ -17,7 +17,9 @@ from app.tables.reading import cut_short
 from app.tables.table import Table
 from rfit_engine import InputError
 from rfit_engine.data.cells.identifiers import names_a_site, names_an_identifier
+from rfit_engine.data.cells.sizes import text_bytes
 from rfit_engine.data.table.columns import find_column, match_name
+from rfit_engine.runtime import memory
 from rfit_engine.schema.levels import key_of, label_of, means_missing, number_of
 from rfit_engine.schema.wording import quote, quote_some
 
@@ -42,8 +44,11 @@ def stack_tables(
         _check_size(tables, limits)
     columns = _matched_columns(tables)
     _check_overlap(tables, columns)
+    keys = _keys_of_rows(tables)
+    memory.claim_table(len(keys), len(columns) + 1)
+    memory.claim(text_bytes([keys]) * memory.PER_TEXT_BYTE)
 
-    stacked, labels, nominal = {column: _keys_of_rows(tables)}, {}, []
+    stacked, labels, nominal = {column: keys}, {}, []
     differences = _repeated_tables(tables)
     for name, spellings in columns.items():
         stacked[name], found = _stack_column(name, spellings, tables)
@@ -130,7 +135,9 @@ def _check_size(tables: Mapping[str, Table], limits: Limits) -> None:
     frames = [table.frame for table in tables.values()]
     try:
         limits.check_shape(sum(frame.height for frame in frames), len(_matched_columns(tables)) + 1)
-        limits.check_bytes(int(sum(frame.estimated_size() for frame in frames)), "The stack")
+        n_bytes = sum(max(int(frame.estimated_size()), text_bytes(frame)) for frame in frames)
+        n_bytes += sum(len(key.encode()) * table.frame.height for key, table in tables.items())
+        limits.check_bytes(n_bytes, "The stack")
     except InputError as error:
         raise InputError(str(error), field="datasets") from None
 

@@ -15,6 +15,7 @@ from typing import Any
 from app.limits import MEGABYTE, Limits
 from app.tables.formats.sniffing import ZIP, is_document
 from rfit_engine import InputError
+from rfit_engine.runtime import memory
 from rfit_engine.schema.wording import quote, quote_some
 
 if sys.version_info >= (3, 14):
@@ -73,7 +74,7 @@ def _read_all(file: Any, limits: Limits) -> bytes:
     with file:
         while piece := file.read(PIECE):
             limits.check_bytes(unpacked.tell() + len(piece), "Unpacked, the file")
-            unpacked.write(piece)
+            memory.claim(unpacked.write(piece))
     return unpacked.getvalue()
 
 

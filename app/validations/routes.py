@@ -3,7 +3,6 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Body, Query, Response
-from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse
 
 import rfit_engine
@@ -40,7 +39,9 @@ async def validate_a_model(
 
     The example takes the patients whom the example's fit left aside.
     """
-    row = await run_in_threadpool(logic.queue_validation, service, caller, model_id, request, idempotency_key)
+    row = await service.lanes.storage.run(
+        logic.queue_validation, service, caller, model_id, request, idempotency_key
+    )
     service.sweeper.wake()
     response.headers["Location"] = f"/v1/validations/{row.id}"
     return Validation.of(await logic.await_validation(service.store, caller, row.id, query.wait))
@@ -86,7 +87,9 @@ async def read_a_validations_report(
         return Response(pending.model_dump_json(), 202, RETRY_SOON, "application/json")
     if row.status is not Status.READY:
         raise ApiError(409, f"The validation failed, so there is no report. {row.error}")
-    page = await run_in_threadpool(rfit_engine.render_validation, rfit_engine.Validation(**findings_of(row)))
+    page = await service.lanes.drawing.run(
+        rfit_engine.render_validation, rfit_engine.Validation(**findings_of(row))
+    )
     return HTMLResponse(page, headers={"Content-Disposition": f'inline; filename="{row.id}.html"'})
 
 

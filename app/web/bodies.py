@@ -1,17 +1,20 @@
 """A table in a request: a multipart file, a raw file, or JSON."""
 
 import codecs
+import io
 import json
 import re
+import sys
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, cast
 
 from fastapi import Depends, Request
 from pydantic import BaseModel, ValidationError
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
+from starlette.formparsers import MultiPartException, MultiPartParser
 
 from app.limits import Limits
 from app.tables.decoding import MARKS
@@ -20,6 +23,7 @@ from app.tables.unpacking import is_packed
 from app.web.problems import ApiError, InvalidRequestError
 from rfit_engine.schema.faults import faults_in
 
+READS_ITS_OWN_BODY = "reads_its_own_body"  # a key of the scope
 BYTES_TO_JUDGE = 1_000_000
 SECOND_LINE = re.compile(rb"\}[ \t]*[\r\n]\s*\{")  # of JSON Lines
 
@@ -58,18 +62,36 @@ async def receive_table(request: Request) -> TableBody:
     fields = dict(request.query_params)
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     if media_type != "multipart/form-data":
-        content = await request.body()
+        content = await receive_bytes(request)
         return TableBody(content, _is_request(media_type, content), fields)
-    async with request.form(max_files=1, max_fields=20) as form:
-        file = form.get("file")
-        if not isinstance(file, UploadFile):
-            raise ApiError(422, "Attach the table as a file, in a form field named 'file'.", field="file")
-        for name, value in form.multi_items():
-            if isinstance(value, str) and value:  # browsers send the fields left empty too
-                if name in fields:
-                    raise _given_twice(name)
-                fields[name] = value
-        return TableBody(await file.read(), False, fields, file.filename)
+    request.scope[READS_ITS_OWN_BODY] = True
+    try:
+        form = await _FormInMemory(request.headers, request.stream(), max_files=1, max_fields=20).parse()
+    except MultiPartException as error:
+        raise ApiError(400, error.message) from None
+    if not isinstance(file := form.get("file"), UploadFile):
+        raise ApiError(422, "Attach the table as a file, in a form field named 'file'.", field="file")
+    for name, value in form.multi_items():
+        if isinstance(value, str) and value:  # browsers send the fields left empty too
+            if name in fields:
+                raise _given_twice(name)
+            fields[name] = value
+    with cast(Any, file.file) as spooled:
+        return TableBody(spooled._file.getvalue(), False, fields, file.filename)  # `read` would copy it
+
+
+async def receive_bytes(request: Request) -> bytes:
+    """`request.body` would stop the event loop to join the pieces."""
+    request.scope[READS_ITS_OWN_BODY], content = True, io.BytesIO()
+    async for piece in request.stream():
+        content.write(piece)
+    return content.getvalue()
+
+
+class _FormInMemory(MultiPartParser):
+    """Patients' rows do not pass through a temporary file, which would also need a thread of the common pool."""
+
+    spool_max_size = sys.maxsize
 
 
 ReceivedTable = Annotated[TableBody, Depends(receive_table)]

@@ -6,13 +6,15 @@ from fastapi.exceptions import RequestValidationError
 from rfit_engine.schema.faults import Fault, faults_of
 from rfit_engine.schema.forms import Shape
 
+MOST_ERRORS_READ = 200  # on the event loop, and an answer names only a few
+
 
 def faults_of_request(request: Request, error: RequestValidationError) -> list[Fault]:
     document = request.app.openapi()
     operation = document["paths"][request.scope["route"].path_format][request.method.lower()]
-    faults = []
-    for part in dict.fromkeys(one["loc"][0] for one in error.errors()):
-        errors = [{**one, "loc": one["loc"][1:]} for one in error.errors() if one["loc"][0] == part]
+    faults, first = [], error.errors()[:MOST_ERRORS_READ]
+    for part in dict.fromkeys(one["loc"][0] for one in first):
+        errors = [{**one, "loc": one["loc"][1:]} for one in first if one["loc"][0] == part]
         faults += faults_of(errors, _shape_of(part, operation), document)
     return faults
 

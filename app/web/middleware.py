@@ -1,4 +1,4 @@
-"""Around every request: an id, a limit on the body, a last resort for errors, and one line of log."""
+"""Around every request: an id, limits on the body and the memory, a last resort for errors, and one line of log."""
 
 import time
 
@@ -7,10 +7,18 @@ from starlette.datastructures import Headers
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from app.limits import MEGABYTE
 from app.logs import choose_request_id
+from app.web.bodies import READS_ITS_OWN_BODY
+from app.web.budget import return_freed_memory
+from app.web.lanes import Lane
 from app.web.problems import ApiError, problem_response
+from rfit_engine.runtime import memory
 
 PROBES = ("/healthz", "/readyz", "/metrics")
+MOST_BYTES_OF_FIELDS = 2 * MEGABYTE
+LARGE_BYTES = 128 * MEGABYTE
+PER_REQUEST, PER_BODY_BYTE, PER_BYTE_OF_FIELDS = MEGABYTE // 4, 2, 200
 
 log = structlog.get_logger()
 
@@ -49,8 +57,29 @@ class RequestLog:
                 )
 
 
+class MemoryAccounts:
+    """Outside `RequestLog`, so that an exception has been answered, and let go, before the account is closed."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
+        self._tidying = Lane(1)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self.app(scope, receive, send)
+            return
+        with scope["app"].state.service.budget.account() as account:
+            await self.app(scope, receive, send)
+            if account.claimed > LARGE_BYTES:
+                log.info("large_request", claimed_mib=account.claimed // MEGABYTE)
+                await self._tidying.run(return_freed_memory)
+
+
 class BodyLimit:
-    """Starlette's own limit answers in plain text, and does not say what the limit is."""
+    """Starlette's own limit answers in plain text, and does not say what the limit is.
+
+    The framework parses a JSON body on the event loop, so only a route that reads its own takes a large one.
+    """
 
     def __init__(self, app: ASGIApp, max_bytes: int) -> None:
         self.app = app
@@ -62,12 +91,18 @@ class BodyLimit:
         async def receive_within_limit() -> Message:
             nonlocal received
             message = await receive()
-            received += len(message.get("body", b""))
+            received += (n_bytes := len(message.get("body", b"")))
             self._check(received)
+            if received > MOST_BYTES_OF_FIELDS and READS_ITS_OWN_BODY not in scope:
+                detail = f"This route takes at most {MOST_BYTES_OF_FIELDS:,} bytes. A table goes to POST /v1/datasets."
+                raise ApiError(413, detail)
+            memory.claim(n_bytes * (PER_BODY_BYTE if READS_ITS_OWN_BODY in scope else PER_BYTE_OF_FIELDS))
             return message
 
         if scope["type"] == "http":
             self._check(int(Headers(scope=scope).get("content-length", 0)))
+        if "caller" in scope:  # the probes are never refused
+            memory.claim(PER_REQUEST)
         await self.app(scope, receive_within_limit, send)
 
     def _check(self, n_bytes: int) -> None:

@@ -108,7 +108,8 @@ def fetch_page(
 
 def read_page(session: Session, query: Select[Item], page: PageQuery) -> tuple[Sequence[Item], int]:
     """The rows of one page, and how many there are in all."""
-    rows = session.scalars(query.limit(page.limit).offset(page.offset)).all()
+    # A few at a time, so that their memory is claimed before all are fetched.
+    rows = list(session.scalars(query.limit(page.limit).offset(page.offset).execution_options(yield_per=10)))
     count = select(func.count()).select_from(query.order_by(None).subquery())
     return rows, session.execute(count).scalar_one()
 

@@ -38,6 +38,7 @@ from rfit_engine.data.table.rows import Rows, all_rows
 from rfit_engine.data.table.shared_labels import shared_label_warnings
 from rfit_engine.data.table.values import Values
 from rfit_engine.data.trial import Trial, sizes_of
+from rfit_engine.runtime import memory
 from rfit_engine.schema.description import TrialDescription
 from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.wording import quote
@@ -54,6 +55,7 @@ def read_trial(
     covariates: list[Covariate] | None = None,
 ) -> Trial:
     """With every check that is made before a fit. Given a model's `covariates`, it is encoded as that model's was."""
+    memory.claim(frame.height * len(spec.other_outcomes or ()) * (memory.PER_ROW + 8 * len(spec.covariates)))
     copies, frame = baseline_copies(frame.columns, spec), with_baseline_copies(frame, spec)
     spec = like_their_originals(with_labels(with_names_resolved(spec, frame.columns), codebook), copies)
     check_fields(spec)

@@ -9,6 +9,7 @@ from rfit_engine.data.encoding.covariates import level_counts
 from rfit_engine.data.encoding.patients import Patients, encode_patients, plain_ids
 from rfit_engine.data.trial import Trial
 from rfit_engine.model.choice import arm_names
+from rfit_engine.runtime import memory
 from rfit_engine.schema.values import Frozen
 from rfit_engine.trees.growing.grower import grow_forest
 from rfit_engine.trees.growing.traversal import leaves_of
@@ -18,6 +19,7 @@ from rfit_engine.trees.splitting.node import Rules, Sample
 
 N_TREES, DEPTH = 200, 10
 PATIENTS_AT_ONCE = 20_000
+BYTES_PER_LEAF_FOUND = 8
 
 
 class SimilarPatient(Frozen):
@@ -37,6 +39,7 @@ class Neighbours:
     """
 
     def __init__(self, trial: Trial, seed: int) -> None:
+        memory.claim(len(trial.y) * N_TREES * BYTES_PER_LEAF_FOUND)
         self._trial = trial
         self._n_levels = level_counts(trial.covariates)
         group = trial.groups(min(100, trial.design.n_clusters), seed)

@@ -85,7 +85,9 @@ def prepare(trial: Trial, options: Options, effort: Effort = ONE_THREAD) -> Plan
     if options.method == "adjusted":
         compile_in_parallel()
     plan, *others = (_plan(one, options, effort) for one in (trial, *trial.others))
+    as_fitted = {"other_descriptions": [other.header.description for other in others] or None}
     of_the_whole = {
+        "description": plan.header.description.model_copy(update=as_fitted),
         "others": [other.header for other in others] or None,
         "combinations": None if effort.is_brief else combinations_of(trial.covariates, trial.x),
     }

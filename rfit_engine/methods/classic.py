@@ -50,6 +50,9 @@ class Classic:
         self.is_flat = bool(self._forest.n_nodes.max() == 1)
         self.jackknife = Jackknife(self.counts, options.variance)
 
+    def columns_read(self) -> I32:
+        return self._forest.columns_read()
+
     def outcomes(self, x: F32) -> F64:
         effects, controls = tree_estimates(self._forest, self._n_levels, x)
         return self._outcomes(effects, controls, trees_for(self.counts, len(x), None))

@@ -64,6 +64,9 @@ class AdjustedFormat1:
         self.is_flat = self._effect.is_flat
         self.jackknife = Jackknife(self.counts, options.variance, PARTS)
 
+    def columns_read(self) -> I32:
+        return np.concatenate([self._prognosis.columns_read(), self._effect.columns_read()])
+
     def outcomes(self, x: F32) -> F64:
         return self.estimate(x, None, 0, FIRST_PAIR)[0].outcomes
 

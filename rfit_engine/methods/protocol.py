@@ -81,6 +81,9 @@ class Estimator(Protocol):
     def __init__(self, arrays: Arrays, header: Header) -> None:
         """From a model's arrays, which it must check: the kernels check nothing."""
 
+    def columns_read(self) -> I32:
+        """Those on which `outcomes` can depend, in any order and with repeats. It may make some of its own."""
+
     def outcomes(self, x: F32) -> F64:
         """Every arm's expected outcome, (arms, patients), which is quicker than an estimate."""
 

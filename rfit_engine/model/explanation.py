@@ -46,18 +46,27 @@ def check_reference(x: F32, n_levels: I32) -> None:
     )
 
 
-def explain(patient: F32, reference: F32, names: list[str], effects_of: Callable[[F32], F64]) -> Explanation:
-    """Turn each reference patient into this one, a covariate at a time, in a random order and in its reverse."""
-    p = len(names)
-    places = [shuffled(p, walk) for walk in range(len(reference))]  # when each covariate's turn comes
-    turns = np.pad([*places, *(p - 1 - place for place in places)], ((0, 0), (0, len(patient) - p)))
-    origins, steps = np.tile(reference, (2, 1)), np.arange(p + 1)[:, None]
-    effects, at_once = [], max(CELLS_AT_ONCE // ((p + 1) * len(patient)), 1)
-    for start in range(0, len(turns), at_once):
+def explain(
+    patient: F32, reference: F32, names: list[str], used: I32, effects_of: Callable[[F32], F64]
+) -> Explanation:
+    """Turn each reference patient into this one, a covariate at a time, in a random order and in its reverse.
+
+    Only the covariates that the model has `used` take a turn: the others' parts are 0.
+    """
+    places = np.array(
+        [shuffled(len(names), walk)[used].argsort().argsort() for walk in range(len(reference))]
+    )
+    turns = np.vstack([places, len(used) - 1 - places])  # when each one's comes
+    origins, n_steps = np.tile(reference, (2, 1)), len(used) + 1
+    walk, step = np.divmod(np.arange(len(turns) * n_steps), n_steps)
+    effects, at_once = [], max(CELLS_AT_ONCE // len(patient), 1)
+    all_turns = np.zeros((len(turns), len(patient)), np.int32)
+    all_turns[:, used] = turns
+    for start in range(0, len(walk), at_once):
         some = slice(start, start + at_once)
-        walks = np.where(turns[some, None] < steps, patient, origins[some, None])
-        effects.append(effects_of(walks.reshape(-1, len(patient))).reshape(-1, p + 1))
-    along = np.vstack(effects)
-    values = np.take_along_axis(np.diff(along, axis=1), turns[:, :p], axis=1).mean(axis=0)
+        has_turned = all_turns[walk[some]] < step[some, None]
+        effects.append(effects_of(np.where(has_turned, patient, origins[walk[some]])))
+    along, values = np.concatenate(effects).reshape(len(turns), n_steps), np.zeros(len(names))
+    values[used] = np.take_along_axis(np.diff(along, axis=1), turns, axis=1).mean(axis=0)
     parts = [Part(covariate=names[j], value=values[j]) for j in np.argsort(-np.abs(values), kind="stable")]
     return Explanation(average=along[:, 0].mean(), parts=parts)

@@ -31,7 +31,7 @@ from rfit_engine.model.choice import (
 from rfit_engine.model.common_effect import CommonEffect, common_effect
 from rfit_engine.model.competing import Competing, incidence_beside
 from rfit_engine.model.estimators import estimator_of
-from rfit_engine.model.explanation import Explanation, check_reference, explain
+from rfit_engine.model.explanation import CELLS_AT_ONCE, Explanation, check_reference, explain
 from rfit_engine.model.fit_warnings import fit_warnings, standing_warnings
 from rfit_engine.model.naming import renamed_header
 from rfit_engine.model.net_benefit import NetBenefit, Preferences, weights_of
@@ -39,6 +39,7 @@ from rfit_engine.model.population import distance_from_the_trial, with_average
 from rfit_engine.model.predictions import OtherOutcomes, Predictions, numbers_from
 from rfit_engine.model.stating import Asked, figures_for, with_statements
 from rfit_engine.model.studies import find_study, for_another_outcome, names_of, with_studies
+from rfit_engine.runtime import memory
 from rfit_engine.runtime.arrays import F32, F64, I32, Arrays, section
 from rfit_engine.runtime.cores import available_cores, in_blocks
 from rfit_engine.runtime.errors import INVALID_ARRAYS, InputError, ModelFileError, require_array
@@ -311,9 +312,13 @@ class Model:
             )
         x, *_, study = self.encode(patients)
         effects_of = [partial(self.ite, study=None if study is None else study[[k]]) for k in range(len(x))]
-        return [
-            explain(row, self.arrays["reference"], names, own) for row, own in zip(x, effects_of, strict=True)
-        ]
+        reference, used = self.arrays["reference"], np.unique(self._estimator.columns_read())
+        used = used[used < len(names)]
+        n_steps = 2 * len(reference) * (len(used) + 1)
+        memory.claim(
+            self._bytes_to_predict(n_steps) + min(n_steps * x.shape[1], CELLS_AT_ONCE) * memory.PER_CELL
+        )
+        return [explain(row, reference, names, used, own) for row, own in zip(x, effects_of, strict=True)]
 
     def outcomes(self, x: F32) -> F64:
         """The expected outcomes of encoded patients under control and under treatment, (2, patients)."""
@@ -371,6 +376,7 @@ class Model:
     def fields_for(self, cases: Cases, level: float, threshold: float) -> dict[str, Any]:
         """Those of `Predictions` that follow from encoded patients."""
         spec, z, is_reversed = self.description.spec, _z_of(level), self.header.arms_reversed
+        memory.claim(self._bytes_to_predict(len(cases.x)))
         estimate, comparison = self._estimates(cases, z)
         numbers = numbers_from(estimate, self.family, is_reversed, z)
         ite, low, high = numbers["ite"], numbers["ci_low"], numbers["ci_high"]
@@ -402,6 +408,12 @@ class Model:
             contenders = contenders_of_two(ite, low, high, spec)
             fields |= {"best": [ranked[0] for ranked in contenders], "contenders": contenders}
         return fields
+
+    def _bytes_to_predict(self, n_patients: int) -> int:
+        n_arms, n_points = len(self.description.arm_sizes), len(self.family.points)
+        each = memory.PER_PREDICTION + n_points * memory.PER_POINT + (n_arms > 2) * n_arms * memory.PER_ARM
+        in_blocks = min(n_patients, MOST_THREADS * self._block_size) * self.options.n_trees * (n_arms - 1)
+        return n_patients * each + in_blocks * memory.PER_ESTIMATE
 
     def _by_point(self, beyond: Beyond, cases: Cases) -> dict[str, ByPoint]:
         if levels := self.description.ordered_levels:

@@ -8,6 +8,7 @@ from rfit_engine.model.cases import Cases
 from rfit_engine.model.choice import arm_names
 from rfit_engine.model.net_benefit import Preferences, weights_of
 from rfit_engine.model.predictions import Predictions
+from rfit_engine.runtime import memory
 from rfit_engine.schema.figures import Figures
 from rfit_engine.schema.summary import Summary
 from rfit_engine.statement.figures import figures_of
@@ -49,6 +50,7 @@ def figures_for(model: "Model", answer: Predictions, asked: Asked, summary: Summ
 def _statements(
     model: "Model", answer: Predictions, asked: Asked, summary: Summary | None
 ) -> tuple[list[Writer], list[Statement]]:
+    memory.claim(len(answer) * (1 + len(model.others)) * memory.PER_STATEMENT)
     summary = summary or model.summary
     summaries = {one.name: one for one in (summary and summary.other_outcomes) or ()}
     answers = answer.other_outcomes.by_name if answer.other_outcomes else {}

@@ -9,11 +9,13 @@ import safetensors
 import safetensors.numpy
 from pydantic import BaseModel, ValidationError
 
+from rfit_engine.runtime import memory
 from rfit_engine.runtime.arrays import Arrays
 from rfit_engine.runtime.errors import ModelFileError
 
 FORMAT_VERSION = 3
 MOST_ARRAYS = 100_000  # six outcomes with 30 further times each, in eight arms, make about half as many
+LARGEST_HEADER = 100_000_000  # that safetensors reads
 
 Header = TypeVar("Header", bound=BaseModel)
 
@@ -33,6 +35,8 @@ def dump(kind: str, header: BaseModel, arrays: Arrays, version: int | None = Non
 
 
 def load(kind: str, header_type: type[Header], data: bytes) -> tuple[Header, Arrays]:
+    header_bytes = min(int.from_bytes(data[:8], "little"), len(data), LARGEST_HEADER)
+    memory.claim(len(data) * memory.PER_STORED_BYTE + header_bytes * memory.PER_DOCUMENT_BYTE)
     envelope, version = _envelope(kind, data)
     if version > FORMAT_VERSION:
         raise ModelFileError(
@@ -58,7 +62,7 @@ def is_outdated(kind: str, data: bytes) -> bool:
 
 def _envelope(kind: str, data: bytes) -> tuple[Any, int]:
     try:
-        size = int.from_bytes(data[:8], "little")
+        size = min(int.from_bytes(data[:8], "little"), LARGEST_HEADER)
         envelope = json.loads(json.loads(data[8 : 8 + size])["__metadata__"]["rfit"])
         return envelope, int(envelope["format_version"])
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError):

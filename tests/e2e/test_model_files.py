@@ -31,7 +31,16 @@ def test_a_downloaded_model_can_be_imported_and_gives_the_same_answers(service):
     response = client.post(IMPORT, files={"file": ("mine.rfit", download.content)})
     copy, place = body_of(response, 201), response.headers["location"]
     differing = {name for name in original if copy[name] != original[name]}
-    assert differing == {"id", "name", "dataset_id", "created_at", "started_at", "finished_at"}
+    assert differing == {
+        "id",
+        "name",
+        "title",
+        "request",
+        "dataset_id",
+        "created_at",
+        "started_at",
+        "finished_at",
+    }
     assert (copy["name"], copy["dataset_id"]) == ("mine.rfit", None)
     assert body_of(client.get(place)) == copy
     assert predict(client, copy, patients(20)) == predict(client, original, patients(20))

@@ -40,7 +40,7 @@ def test_values_that_do_not_go_together_are_named():
     ]
     usual, squat, pregnant, with_a_gap = of_combinations(model, [USUAL | changes for changes in odd])
     assert usual == with_a_gap == []
-    assert "combination of 'height', 'weight' and 'bmi' is unlike" in squat[0]
+    assert "combination of 'height', 'weight', 'bmi'" in squat[0]
     assert "combination of 'sex' and 'pregnant' is unlike" in pregnant[0]
 
 

@@ -13,7 +13,7 @@ from tests.engine.test_long_files import long, wide
 from tests.engine.test_statement import spec_of, with_p_values
 from tests.engine.trials import model_of, trial_of
 
-PATIENTS = [{"x": x} for x in (-2, 0, 2)]
+PATIENTS = [{"x": x} for x in (-1.5, 0, 1.5)]
 HAZARD_RATIO = 0.5
 
 

@@ -206,7 +206,7 @@ def test_the_statement_tells_both_and_names_an_arm_only_given_preferences():
     def said(**asked):
         return fitted().predict([dict.fromkeys(COVARIATES, 1)], statement=True, **asked).statement[0]
 
-    assert "'y' is very likely higher" in said() and "would have 'harm'" in said()
+    assert "'y' is very likely higher" in said() and "we expect 'harm'" in said()
     assert "better than" not in said() and "how much each outcome matters" in said()
     assert "together, the treatment (arm 1) is very likely better" in said(preferences={"harm": 0.001})
     for preferences in ({}, {"harm": 0}):

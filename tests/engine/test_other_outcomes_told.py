@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 from rfit_engine import RFIT, InputError, summarise
+from rfit_engine.statement.several import NO_PREFERENCES
 from tests.engine.trials import model_of, step_trial, trial_of
 
 PATIENT = [{"x1": 0.5}]
@@ -59,15 +60,15 @@ def of_three_arms():
 
 
 def test_an_outcome_goes_by_its_name_whatever_its_column_is_labelled_and_coded():
-    assert "would have the event ('stroke') by" in said(of_two_causes())
-    assert said(of_two_causes()).count("would have the event ('Cancer death') by") == 1
-    assert "would have 'death' with" in said(of_three_arms())
+    assert "we expect 'stroke' by" in said(of_two_causes())
+    assert said(of_two_causes()).count("we expect 'Cancer death' by") == 1
+    assert "we expect 'death' in" in said(of_three_arms())
 
 
 def test_shared_grounds_are_told_once_and_the_caution_names_each_event():
     text = said(of_two_causes())
     assert text.count("has not been tested") == 1 and "For each outcome, this estimate" in text
-    assert "escapes the event ('Cancer death') or the event ('stroke') may" in text
+    assert "escapes 'Cancer death' or 'stroke' may" in text
     assert "Only this event" not in text
 
 
@@ -76,12 +77,14 @@ def test_grounds_that_differ_say_which_outcome_they_are_of():
     model = model_of(table, n_trees=60, covariates=["x2"], other_outcomes=[other("harm", "harm")])
     summary = summarise(model, model.own_trial(table))
     (text,) = model.predict([{"x2": 0.9}], statement=True, summary=summary).statement
-    assert "For the first outcome, the trial indicates" in text and "For 'harm', the trial does not" in text
+    assert "For 'y', the trial indicates" in text and "For 'harm', the trial does not" in text
 
 
 def test_every_arm_is_told_and_the_best_on_the_main_outcome_comes_first():
     text = said(of_three_arms())
-    assert text.startswith("For patients like this, 'y' is very likely higher with C than with A.")
+    assert text.startswith(
+        f"{NO_PREFERENCES} For patients like this, 'y' is very likely higher with C than with A."
+    )
     assert text.count("With B against A: ") == 2 and "better than" not in text
 
 

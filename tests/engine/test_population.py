@@ -58,7 +58,10 @@ def test_patients_outside_the_trial_are_warned_of():
     outside, far = model.predict(
         TABLE[:200].with_columns(x3=pl.col("x3") + 0.5), average=True
     ).reading_warnings
-    assert "of the 200 sent, a value is missing or outside the trial's" in outside and "in 'x3'" in far
+    assert (
+        "of the 200 sent, a value is missing, or the values are unlike the trial's" in outside
+        and "in 'x3'" in far
+    )
     assert not model.predict(TABLE[:1], average=True).reading_warnings
 
 

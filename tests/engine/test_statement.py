@@ -39,37 +39,37 @@ def figures(family, control, effect, low, high, **fields):
         (
             ("binary", 0.806, -0.029, -0.06, 0.004),
             {"positive": "dead"},
-            "Of 100 such patients, about 78 would have 'y' = dead with A, against 81 with B: 3 fewer "
+            "Of 100 such patients, we expect 'y' = dead in about 78 with A, against 81 with B: 3 fewer "
             "(95% interval: 6 fewer to 0.4 more).",
         ),
         (
             ("binary", 0.0065, -0.0012, -0.0019, -0.0006),
             {},
-            "Of 1,000 such patients, about 5 would have 'y' with A, against 6 with B: 1 fewer "
+            "Of 1,000 such patients, we expect 'y' in about 5 with A, against 6 with B: 1 fewer "
             "(95% interval: 0.6 to 2 fewer).",
         ),
         (
             ("binary", 1.8e-10, -1e-11, -2e-11, 1e-11),
             {},
-            "Of 10,000 such patients, fewer than 1 would have 'y' with A, against fewer than 1 with B: "
+            "Of 10,000 such patients, we expect 'y' in fewer than 1 with A, against fewer than 1 with B: "
             "a difference of under 1 (95% interval: almost no difference).",
         ),
         (
             ("time_to_event", 0.00001, 0.02, 0.00001, 0.09),
             DAYS | {"measure": "survival_probability", "competing": 2},
-            "Of 1,000 such patients, about 980 would have the event ('Relapse') within 5 years with A, against more "
+            "Of 1,000 such patients, we expect 'Relapse' within 5 years in about 980 with A, against more "
             "than 999 with B: 20 fewer (95% interval: almost no difference to 90 fewer).",
         ),
         (
             ("time_to_event", 1784, 42, 4, 130),
             DAYS,
-            "Over 5 years, the time free of the event ('Relapse') for such patients would average about 1,820 days "
+            "Over 5 years, the time free of 'Relapse' for such patients would average about 1,820 days "
             "with A, against 1,780 days with B: 40 days more (95% interval: 4 to 130 days more).",
         ),
         (
             ("time_to_event", 1810, 1.2, -2, 13),
             DAYS | {"competing": 2, "higher_is_better": True},
-            "Over 5 years, the time lost to the event ('Relapse') for such patients would average about 15 days "
+            "Over 5 years, the time lost to 'Relapse' for such patients would average about 15 days "
             "with A, against 16 days with B: 1 day less (95% interval: 13 days less to 2 days more).",
         ),
         (
@@ -95,7 +95,7 @@ def test_risks_always_add_up_and_are_never_none_or_all():
     for logit, shift in rng.normal(size=(2000, 2)) * [4, 1]:
         control, treated, low, high = expit(logit + np.array([0, shift, shift - 0.5, shift + 0.5]))
         said = figures("binary", control, treated - control, low - control, high - control).replace(",", "")
-        if found := re.match(r"Of (\d+) .* about (\d+) would .* against (\d+) with B: (\d+) (\w+)", said):
+        if found := re.match(r"Of (\d+) .* about (\d+) with A against (\d+) with B: (\d+) (\w+)", said):
             whole, with_a, with_b, change = map(int, found.groups()[:4])
             assert with_a - with_b == (change if found[5] == "more" else -change)
             assert 0 < with_a < whole and 0 < with_b < whole and abs(with_a - whole * treated) <= 1

@@ -9,7 +9,7 @@ from pathlib import Path
 from numba.core.caching import UserProvidedCacheLocator
 
 from app.cli.startup.kernels import compile_lock, load_kernels
-from rfit_engine.runtime.kernels.jit import cache_folder
+from rfit_engine.runtime.kernels.cache import cache_folders
 from tests.support.process import REPO, clean_environment
 
 # What would tie a command to this checkout, or to the make that runs the tests.
@@ -54,7 +54,7 @@ def lend_kernels(package, cache_dir=None):
     """Spare another copy of the engine its compilation. numba takes ours only for identical source."""
     with compile_lock():
         load_kernels(announce=print)
-    root = Path(cache_dir or package / "__pycache__", cache_folder().name)
+    root = Path(cache_dir or package / "__pycache__", cache_folders()[-1].name)
     engine = REPO / "rfit_engine"
     for source in engine.rglob("__init__.py"):
         # numba names a folder of its cache after the path of the source's folder.
@@ -62,5 +62,5 @@ def lend_kernels(package, cache_dir=None):
             UserProvidedCacheLocator.get_suitable_cache_subpath(str(path))
             for path in (source, package / source.relative_to(engine))
         )
-        if (cache_folder() / ours).is_dir():
-            shutil.copytree(cache_folder() / ours, root / theirs)
+        if (cache_folders()[-1] / ours).is_dir():
+            shutil.copytree(cache_folders()[-1] / ours, root / theirs)

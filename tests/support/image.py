@@ -9,8 +9,9 @@ from pathlib import Path
 from tests.support.checkout import installed_engine, lend_bytecode, lend_kernels, run
 from tests.support.process import BIN, REPO, clean_environment
 
-# These change the system, so only a real build can try them.
-SYSTEM_COMMANDS = ("pip install", "useradd")
+# These change the system or take minutes, so only a real build can try them.
+SYSTEM_COMMANDS = ("apt-get", "find", "useradd")
+OF_THE_BUILDER = ("UV_NO_CACHE", "PIP_CERT", "SSL_CERT_FILE")
 
 
 def instructions():
@@ -26,6 +27,11 @@ class Image:
 
     def relocate(self, text):
         return re.sub(r"(?<![\w/])/(src|opt|data|var)\b", lambda path: f"{self.root}{path[0]}", text)
+
+    def command(self, words, env):
+        return list(map(self.relocate, words)), self.env | {
+            key: self.relocate(one) for key, one in env.items()
+        }
 
     def _follow(self, name, argument):
         if name == "FROM":
@@ -44,8 +50,9 @@ class Image:
                 engine = installed_engine(self.root / "opt" / "rfit")
                 lend_kernels(engine, self.env["NUMBA_CACHE_DIR"])
                 lend_bytecode(engine.parent)
-            # Compiling every dependency to bytecode would only cost time here.
-            run(shlex.split(argument), self.workdir, self.env | {"UV_COMPILE_BYTECODE": "0"})
+            # The packages come from this machine's cache, or else with its certificates.
+            ours = {name: value for name, value in self.env.items() if name not in OF_THE_BUILDER}
+            run(shlex.split(argument), self.workdir, ours)
 
     def _copy(self, *paths):
         *sources, target = paths

@@ -3,30 +3,35 @@ import weakref
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import timedelta
+from functools import partial
 from itertools import chain, repeat
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from sqlalchemy import text
+from structlog.testing import capture_logs
 
 from app.datasets.logic import create_dataset, delete_dataset
 from app.keys.gate import LOCAL_USER
 from app.models.logic import delete_model, queue_fit
 from app.models.schemas import FitRequest
-from app.predictions.cache import ModelCache
+from app.predictions.cache import ModelCache, Source
 from app.predictions.patients import TrialPatients
 from app.reports.logic import await_summary
 from app.reports.schemas import Pending
 from app.settings import Settings
 from app.store.connections import Store
 from app.store.database.evidence import stored_summary
-from app.store.database.migrate import upgrade
+from app.store.database.migrate import FROM_A_LATER_VERSION, upgrade
 from app.store.database.rows import ModelRow, StepKind, ValidationRow
+from app.store.models import load_model
 from app.store.queue import evidence_steps, fits
 from app.store.storage.files import dataset_key, model_key, step_key
 from app.validations.logic import delete_validation, queue_validation
 from app.validations.schemas import ValidationRequest
 from app.web.bodies import TableBody
+from app.web.budget import Budget
 from app.web.fingerprints import TRIAL_OF_0_1
 from app.web.problems import ApiError
 from app.web.resources import fetch
@@ -238,9 +243,16 @@ def test_a_model_deleted_before_its_evidence_leaves_no_step_and_no_file(store, t
     assert store.fits.next_waiting() is None and list(tmp_path.rglob(f"{model.id}*")) == []
 
 
+def caches(store):
+    budget = Budget(10**10)
+    models = ModelCache(
+        10**9, budget, Source(partial(load_model, store.database, store.files), lambda _: 1, "")
+    )
+    return SimpleNamespace(models=models, patients=TrialPatients(store, 10**9, budget, models))
+
+
 def test_patients_kept_for_comparison_leave_memory_with_their_dataset(store):
-    models = ModelCache(10**9, lambda model_id: Model.from_bytes(store.files.get(model_key(model_id))))
-    model, patients = ready_without_evidence(store), TrialPatients(store, 10**9, models)
+    model, patients = ready_without_evidence(store), caches(store).patients
     kept = weakref.ref(patients.neighbours(model))
     patients.forget_deleted()
     assert kept() is patients.neighbours(model)
@@ -251,12 +263,7 @@ def test_patients_kept_for_comparison_leave_memory_with_their_dataset(store):
 
 def test_a_validation_is_tried_again_after_a_lost_worker_and_fails_alone(store):
     model = ready_without_evidence(store)
-    service = SimpleNamespace(
-        store=store,
-        limits=LIMITS,
-        models=ModelCache(10**9, lambda name: Model.from_bytes(store.files.get(model_key(name)))),
-    )
-    service.patients = TrialPatients(store, 10**9, service.models)
+    service = SimpleNamespace(store=store, limits=LIMITS, **vars(caches(store)))
 
     def ask(seed):
         body = TableBody(the_trial(100, seed).write_csv().encode(), False, {})
@@ -279,3 +286,22 @@ def test_a_validation_is_tried_again_after_a_lost_worker_and_fails_alone(store):
     assert not store.fits.finish(lost, {"result": {}})
     assert "a file was missing" in wait_until(lambda: ended(doomed), "its end").error
     assert summary(store, model).verdict and row_of(store, model).status == "ready"
+
+
+def test_on_the_tables_of_a_later_version_a_worker_takes_no_step_and_says_why_once(store):
+    def set_revision(revision):
+        with store.database.write() as session:
+            before = session.scalar(text("SELECT version_num FROM alembic_version"))
+            session.execute(text("UPDATE alembic_version SET version_num = :new"), {"new": revision})
+        return before
+
+    model = queue(store)
+    own = set_revision("9999")
+    with capture_logs() as lines:
+        work(store)
+        store.sweep()
+    assert row_of(store, model).status == "queued"
+    assert [line["cause"] for line in lines] == [FROM_A_LATER_VERSION]
+    set_revision(own)
+    work(store)
+    assert row_of(store, model).status == "ready"

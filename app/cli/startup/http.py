@@ -2,6 +2,7 @@
 
 import gc
 import socket
+import sys
 
 import structlog
 import uvicorn
@@ -11,6 +12,9 @@ from app.cli.startup.environment import read_settings
 from app.health.stopping import STOPPING
 from app.keys.loopback import is_loopback
 from app.settings import Settings
+
+# A prediction must win the GIL back some ten times, and a large request would keep it for 5 ms each time.
+SWITCH_SECONDS = 0.0005
 
 log = structlog.get_logger()
 
@@ -51,6 +55,7 @@ class ApiServer(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
+        sys.setswitchinterval(SWITCH_SECONDS)
         gc.collect()
         gc.freeze()  # what is loaded by now stays, and each full collection would look through it again
 

@@ -1,5 +1,6 @@
 """Bring a database to the schema of this version."""
 
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -7,7 +8,8 @@ from alembic import command
 from alembic.config import Config
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, func, inspect, select
+from sqlalchemy import Connection, func, inspect, select, text
+from sqlalchemy.exc import DBAPIError
 
 import migrations
 from app.store.database.sessions import NEEDS_MIGRATION, Database, UnusableDatabaseError
@@ -52,6 +54,13 @@ def schema_fault(database: Database) -> str | None:
         except UnusableDatabaseError as error:
             return str(error)
     return None if revision == _revisions()[0] else NEEDS_MIGRATION
+
+
+def is_current(database: Database) -> bool:
+    """A quicker `schema_fault`, for before every step of a fit."""
+    with database.connect() as connection, suppress(DBAPIError):
+        return connection.scalars(text("SELECT version_num FROM alembic_version")).all() == _revisions()[:1]
+    return False
 
 
 def _revision_of(connection: Connection) -> str | None:

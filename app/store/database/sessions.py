@@ -1,5 +1,6 @@
 """Connections and transactions that behave alike on SQLite and PostgreSQL."""
 
+import json
 import os
 import sqlite3
 from collections.abc import Iterator
@@ -10,6 +11,8 @@ from typing import Any
 from sqlalchemy import URL, Connection, Dialect, Engine, create_engine, event, func, make_url, select, text
 from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.orm import Session
+
+from rfit_engine.runtime import memory
 
 SQLITE_BUSY_SECONDS = 30
 # Without the keepalives, a query to a server that has vanished waits for hours.
@@ -62,19 +65,22 @@ class Database:
 
 
 def _create_engine(url: str) -> Engine:
-    address = make_url(url)
+    address, shared = make_url(url), {"hide_parameters": True, "json_deserializer": _read_json}
     if address.get_backend_name() == "sqlite":
-        engine = create_engine(address, hide_parameters=True, connect_args={"timeout": SQLITE_BUSY_SECONDS})
+        engine = create_engine(address, connect_args={"timeout": SQLITE_BUSY_SECONDS}, **shared)
         event.listen(engine, "connect", _configure_sqlite)
         return engine
     if address.drivername in ("postgres", "postgresql"):
         address = address.set(drivername="postgresql+psycopg")
-    engine = create_engine(
-        address, hide_parameters=True, pool_pre_ping=True, connect_args=_postgresql_defaults(address)
-    )
+    engine = create_engine(address, pool_pre_ping=True, connect_args=_postgresql_defaults(address), **shared)
     event.listen(engine, "do_connect", _connect_to_postgresql)
     event.listen(engine, "handle_error", _leave_a_standby)
     return engine
+
+
+def _read_json(text: str | bytes) -> Any:
+    memory.claim(len(text) * memory.PER_DOCUMENT_BYTE)
+    return json.loads(text)
 
 
 def _postgresql_defaults(address: URL) -> dict[str, int]:

@@ -9,16 +9,21 @@ from app.store.causes import broker_cause, database_cause
 from app.store.connections import Store
 from app.store.database.migrate import schema_fault
 from app.store.database.rows import CheckRow, new_id
+from app.store.database.sessions import Database
 from app.store.storage.files import StorageError
 
 log = structlog.get_logger()
 
 
 def database_fault(store: Store) -> str | None:
+    return fault_of_database(store.database)
+
+
+def fault_of_database(database: Database) -> str | None:
     try:
-        if fault := schema_fault(store.database):
+        if fault := schema_fault(database):
             return fault
-        with store.database.write() as session:
+        with database.write() as session:
             session.execute(delete(CheckRow).where(false()))  # a standby refuses even this
     except Exception as error:
         return database_cause(error) or f"The database met a {type(error).__name__}. Check RFIT_DATABASE_URL."

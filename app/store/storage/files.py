@@ -17,6 +17,7 @@ from obstore.store import LocalStore, ObjectStore, from_url
 
 from app.store.causes import storage_cause
 from app.store.storage import parquet
+from rfit_engine.runtime import memory
 
 RETRY_FOR = timedelta(seconds=15)  # the default keeps a request waiting for minutes
 PARTS_AT_ONCE = 3  # of an upload. They share the line, and each must arrive within the time-out of 30 s.
@@ -77,7 +78,9 @@ class Files:
     def get(self, key: str) -> bytes:
         with _storage_errors():
             if isinstance(self._objects, LocalStore):
-                return bytes(self._objects.get(key).bytes())
+                response = self._objects.get(key)
+                memory.claim(2 * response.meta["size"])
+                return bytes(response.bytes())
             return _download(self._objects, key)
 
     def delete(self, key: str) -> None:
@@ -95,7 +98,7 @@ class Files:
         content = self.get(key)
         if not parquet.is_intact(content):
             raise DamagedFileError
-        return pl.read_parquet(content)
+        return parquet.read(content)
 
     def step_keys(self) -> list[str]:
         with _storage_errors():
@@ -126,6 +129,7 @@ def _download(objects: ObjectStore, key: str) -> bytes:
         before = len(content)
         response = objects.get(key, options={"range": {"offset": before}} if before else None)
         size = response.meta["size"]
+        memory.claim(0 if before else 2 * size)
         try:
             for chunk in response.stream(CHUNK_BYTES):
                 content += memoryview(chunk)

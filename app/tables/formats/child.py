@@ -22,6 +22,7 @@ from app.tables.isolation import STARTED, out_of_memory
 from app.tables.options import ReadOptions
 from app.tables.table import RawTable
 from rfit_engine import InputError
+from rfit_engine.data.cells.sizes import text_bytes
 
 
 def parse(content: bytes, kind: Format, options: ReadOptions, limits: Limits) -> RawTable:
@@ -35,10 +36,7 @@ def parse(content: bytes, kind: Format, options: ReadOptions, limits: Limits) ->
         raise InputError(
             f"The {kind} file is damaged or cut off. Save it again, or export the table as CSV.", field="file"
         ) from None
-    # One long text, stored once, can fill any number of cells.
-    texts = (column.alias("") for column in table.columns if column.dtype == pl.String)
-    n_bytes = sum(int(text.str.len_bytes().cast(pl.Int64).sum()) for text in texts)
-    limits.check_bytes(n_bytes, "Unpacked, the file")
+    limits.check_bytes(text_bytes(table.columns), "Unpacked, the file")
     return table
 
 
@@ -85,6 +83,8 @@ def _answer(request: BinaryIO, answer: BinaryIO) -> None:
     names = [column.name for column in table.columns]
     head = {
         "names": names,
+        "n_rows": max(map(len, table.columns), default=0),
+        "n_text_bytes": text_bytes(table.columns),
         "warnings": table.warnings,
         "labels": table.labels,
         "nominal": table.nominal,

@@ -13,6 +13,7 @@ from pydantic import Field, FiniteFloat
 from rfit_engine.data.cells.kinds import Use
 from rfit_engine.data.encoding.text import DATE_ADVICE, check_text
 from rfit_engine.data.table.columns import Column, LevelIndex, read_labels, read_levels, read_numbers
+from rfit_engine.runtime import memory
 from rfit_engine.runtime.arrays import F32, F64, I32
 from rfit_engine.runtime.kernels.rows import padded
 from rfit_engine.schema.levels import MOST_LEVELS, means_missing, number_of, reading_order
@@ -101,7 +102,9 @@ class Nominal(Frozen):
                     f"{quote(self.name)} is {quote(label)}, a level that the trial did not have. "
                     "It was treated as missing."
                 )
-        for position in np.flatnonzero((notes != "")[labels.of_cell]).tolist():
+        unusual = np.flatnonzero((notes != "")[labels.of_cell])
+        memory.claim(len(unusual) * memory.PER_WARNING)
+        for position in unusual.tolist():
             warnings[position].append(notes[labels.of_cell[position]])
         return codes[labels.of_cell]
 
@@ -208,6 +211,7 @@ def _encode_numbers(covariates: Sequence[Numeric], columns: list[Column], warnin
         [(c.low, c.high, c.centre, c.scale, c.had_missing) for c in covariates]
     ).T
     unusual = (numbers < low) | (numbers > high) | (np.isnan(numbers) & (had_missing == 0))
+    memory.claim(unusual.sum() * memory.PER_WARNING)
     for position, j in np.argwhere(unusual).tolist():
         warnings[position].append(covariates[j].warning_for(numbers[position, j]))
     with np.errstate(over="ignore"):

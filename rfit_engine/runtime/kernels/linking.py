@@ -1,8 +1,8 @@
 """Compile no further than is needed.
 
 numba optimises every function and turns it into machine code, and does both again for each caller that inlines
-it. Only kernels are ever called, so their parts can stop at LLVM's intermediate form. This leans on numba's
-internals, so any version but the one that the tests ran on compiles as usual.
+it. Only kernels are ever called, so their parts can stop at LLVM's intermediate form. Like jit.py and
+cache.py, this leans on numba's internals, so both pyproject.toml files allow only the series that the tests ran on.
 """
 
 from collections.abc import Callable
@@ -11,13 +11,9 @@ from typing import Any
 import numba
 from numba.core import codegen, compiler, config, types
 
-IS_TESTED_NUMBA = numba.__version__.startswith("0.68.")
-
 
 def compile_for_linking(function: Callable[..., Any], **options: Any) -> Any:
     """As `numba.njit`, for a function that only compiled code calls."""
-    if not IS_TESTED_NUMBA:
-        return numba.njit(**options)(function)
     dispatcher = numba.njit(pipeline_class=_LinkingCompiler, **options)(function)
     template_for = dispatcher.get_call_template
 
@@ -31,7 +27,7 @@ def compile_for_linking(function: Callable[..., Any], **options: Any) -> Any:
 
 def without_vectoriser() -> dict[str, Any]:
     """Options for `numba.njit` under which LLVM does not try to vectorise loops."""
-    return {"pipeline_class": _CompilerWithoutVectoriser} if IS_TESTED_NUMBA else {}
+    return {"pipeline_class": _CompilerWithoutVectoriser}
 
 
 class _Library(codegen.JITCodeLibrary):

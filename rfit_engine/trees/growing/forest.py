@@ -56,6 +56,9 @@ class Forest(NamedTuple):
     def to_arrays(self, name: str) -> Arrays:
         return prefixed(name, self._asdict())
 
+    def columns_read(self) -> I32:
+        return np.asarray(self.covariate[self.covariate != LEAF])
+
     def head(self, trees: int) -> "Forest":
         """A copy of the first trees."""
         nodes, sets = self.n_nodes[:trees].sum(), self.n_sets[:trees].sum()

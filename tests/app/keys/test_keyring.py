@@ -9,6 +9,7 @@ from app.keys.logic import create_key, revoke_key
 from app.store.database.migrate import upgrade
 from app.store.database.roles import Role
 from app.store.database.sessions import Database
+from app.web.lookups import Lookups
 from tests.support.loops import run
 
 
@@ -16,7 +17,7 @@ class HeldKeyring(keyring.Keyring):
     """Its reads are counted, and end only when they are let."""
 
     def __init__(self, database):
-        super().__init__(database)
+        super().__init__(database, Lookups(60))
         self.reads, self.has_read, self.may_end = [], threading.Event(), threading.Event()
 
     def _read(self):

@@ -92,6 +92,10 @@ class Ensemble:
     def is_flat(self) -> bool:
         return len(self.terms.factors) == 1 and all(f.n_nodes.max() == 1 for f in self.resamples.forests)
 
+    def columns_read(self) -> I32:
+        of_trees = [forest.columns_read() for forest in self.resamples.forests]
+        return np.concatenate([self._terms_in_use[0].columns_read(), *of_trees])
+
     def share_using(self, least_coefficient: float) -> F64:
         """For each covariate, the share of resamples that split on it or give a term of it that coefficient."""
         basis, factors, _ = self.terms

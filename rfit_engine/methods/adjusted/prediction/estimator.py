@@ -52,6 +52,12 @@ class Adjusted:
         estimator.fitted = self.fitted._replace(study=study)
         return estimator
 
+    def columns_read(self) -> I32:
+        functions = self.fitted.prognosis, *(effect.f for effect in self.fitted.effects)
+        return np.concatenate(
+            [part.columns_read() for one in functions for part in (one.ensemble, one.own_index.terms)]
+        )
+
     def outcomes(self, x: F32) -> F64:
         return self.fitted.family.link.mean(self.fitted.predictors_for(x))
 

@@ -38,6 +38,9 @@ class Terms(NamedTuple):
         factors = (np.cumsum(used, dtype=np.int32) - 1)[self.factors[kept]]
         return Terms(BasisTable._make(column[used] for column in self.basis), factors, self.limits[kept])
 
+    def columns_read(self) -> I32:
+        return np.asarray(self.basis.covariate[self.factors.ravel()])
+
     def to_arrays(self) -> Arrays:
         return {"factors": self.factors, "limits": self.limits, **prefixed("basis", self.basis._asdict())}
 

@@ -1,12 +1,12 @@
 import asyncio
 import threading
 
-from app.predictions.lookups import SharedLookups
+from app.web.lookups import Lookups
 from tests.support.loops import run
 
 
 def test_requests_share_a_query_but_never_one_that_began_before_them():
-    lookups, stored, reads = SharedLookups(), ["old"], []
+    lookups, stored, reads = Lookups(60), ["old"], []
     begun, may_end = threading.Event(), threading.Event()
 
     def query():
@@ -16,10 +16,10 @@ def test_requests_share_a_query_but_never_one_that_began_before_them():
         return value
 
     async def requests():
-        first = asyncio.create_task(lookups.answer("model", query))
+        first = asyncio.create_task(lookups.shared_answer("model", query))
         await asyncio.to_thread(begun.wait, 30)
         stored[0] = "new"
-        leaving, *later = (asyncio.create_task(lookups.answer("model", query)) for _ in range(4))
+        leaving, *later = (asyncio.create_task(lookups.shared_answer("model", query)) for _ in range(4))
         await asyncio.sleep(0)
         leaving.cancel()
         may_end.set()
