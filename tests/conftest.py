@@ -1,5 +1,7 @@
 """Real servers, shared by the tests of a session. Each pytest-xdist process has its own."""
 
+import gc
+
 import pytest
 
 from tests.support.browser import browser, page  # noqa: F401
@@ -13,6 +15,10 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "real_data" in item.fixturenames:
             item.add_marker(pytest.mark.real_data)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would look through every library and test again
 
 
 @pytest.fixture(scope="session")

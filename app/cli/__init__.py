@@ -11,6 +11,7 @@ import typer
 from app.cli import lazy
 from app.cli.console import fail
 from app.cli.operation import audit, check, keys, serve, services
+from app.cli.startup.garbage import collect_seldom
 
 cli = typer.Typer(
     cls=lazy.LazyGroup,
@@ -33,6 +34,7 @@ lazy.announce(cli)
 def main() -> None:
     # After this warning polars dies of an illegal instruction, in whichever command first imports it.
     warnings.filterwarnings("error", "Missing required CPU features", RuntimeWarning)
+    collect_seldom()
     try:
         cli(prog_name="rfit")
     except (RuntimeWarning, ImportError) as error:

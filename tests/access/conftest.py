@@ -1,5 +1,8 @@
 """A service of its own, since the first key closes a service for good."""
 
+from contextlib import ExitStack
+from functools import cache
+
 import pytest
 
 from tests.e2e.trials import ask_to_validate, body_of, fit, the_trial, with_cells, with_evidence
@@ -7,11 +10,23 @@ from tests.support.keys import Project
 from tests.support.stack import Stack
 
 
+@pytest.fixture(scope="session")
+def stack_on(tmp_path_factory, postgres):
+    """Each is started once: pytest would end and start a fixture at every change of its parameter."""
+    with ExitStack() as cleanup:
+
+        @cache
+        def start(kind):
+            database = "sqlite" if kind == "sqlite" else postgres.new_database()
+            stack = Stack(tmp_path_factory.mktemp("keyed"), database, {"RFIT_MAX_QUEUED_FITS": "2"})
+            return cleanup.enter_context(stack).start(concurrency=1)
+
+        yield start
+
+
 @pytest.fixture(scope="session", params=["sqlite", "postgresql"])
-def keyed(request, tmp_path_factory):
-    database = "sqlite" if request.param == "sqlite" else request.getfixturevalue("postgres").new_database()
-    with Stack(tmp_path_factory.mktemp("keyed"), database, {"RFIT_MAX_QUEUED_FITS": "2"}) as stack:
-        yield stack.start(concurrency=1)
+def keyed(request, stack_on):
+    return stack_on(request.param)
 
 
 @pytest.fixture(scope="session")

@@ -1,10 +1,8 @@
-import subprocess
-
 import polars as pl
 
 from benchmarks.accuracy.designs import COVARIATES, table_of
 from tests.e2e.trials import REQUEST, body_of, fit, problem_of, upload
-from tests.support.process import RFIT
+from tests.support.command_line import rfit
 
 FIELDS = {"event": "event", "horizon": 1.2, "cluster": "clinic", "propensity": "chance", "weight": "w"}
 ROW = pl.int_range(600)
@@ -22,7 +20,7 @@ def test_all_designs_at_once_give_one_model_over_http_and_on_the_command_line(sq
     TRIAL.write_csv(tmp_path / "trial.csv")
     settings = REQUEST | FIELDS | {"covariates": ",".join(COVARIATES)}
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
-    subprocess.run([RFIT, "fit", "trial.csv", "--out", "model.rfit", *flags], cwd=tmp_path, check=True)
+    rfit(tmp_path, "fit", "trial.csv", "--out", "model.rfit", *flags, check=True)
     assert (tmp_path / "model.rfit").read_bytes() == client.get(f"/v1/models/{model['id']}/file").content
 
 

@@ -1,6 +1,5 @@
 import csv
 import io
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ from app.predictions.schemas import CurvePrediction
 from benchmarks.curves.trials import OF_GRADES, OF_TIMES
 from benchmarks.families.settings import SETTINGS
 from tests.e2e.trials import REQUEST, body_of, fit, predict, problem_of, summary_of, upload, values
-from tests.support.process import RFIT
+from tests.support.command_line import rfit
 
 FROZEN = Path(__file__).parents[1] / "engine" / "frozen"
 COVARIATES = ["x1", "x2", "x3", "x4", "x5", "x6"]
@@ -40,7 +39,7 @@ def test_a_rate_is_fitted_alike_over_http_and_on_the_command_line(sqlite_service
     trial.write_csv(tmp_path / "trial.csv")
     settings = REQUEST | {"covariates": ",".join(COVARIATES), "exposure": "years"}
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
-    subprocess.run([RFIT, "fit", "trial.csv", "--out", "model.rfit", *flags], cwd=tmp_path, check=True)
+    rfit(tmp_path, "fit", "trial.csv", "--out", "model.rfit", *flags, check=True)
     assert (tmp_path / "model.rfit").read_bytes() == client.get(f"/v1/models/{model['id']}/file").content
 
 
@@ -88,10 +87,8 @@ def test_curves_and_levels_come_over_http_and_on_the_command_line(sqlite_service
     trial.write_csv(tmp_path / "trial.csv")
     settings = REQUEST | fields | {"covariates": ",".join(COVARIATES), "horizons": "1,2"}
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
-    subprocess.run([RFIT, "fit", "trial.csv", "--out", "model.rfit", *flags], cwd=tmp_path, check=True)
-    subprocess.run(
-        [RFIT, "predict", "model.rfit", "trial.csv", "--out", "said.csv"], cwd=tmp_path, check=True
-    )
+    rfit(tmp_path, "fit", "trial.csv", "--out", "model.rfit", *flags, check=True)
+    rfit(tmp_path, "predict", "model.rfit", "trial.csv", "--out", "said.csv", check=True)
     assert pl.read_csv(tmp_path / "said.csv")["time_1_competing_treated"][0] == curve[1]["competing_treated"]
 
     grades = OF_GRADES[3].draw(0).table  # of so many patients, JSON is written in another way

@@ -1,14 +1,13 @@
 """Named subgroups, strata, pooled trials and `average`, over HTTP and on the command line."""
 
 import json
-import subprocess
 
 import polars as pl
 import pytest
 
 from tests.e2e.trials import REQUEST, ask_to_predict, body_of, fit, problem_of, summary_of
 from tests.engine.test_studies import COVARIATES, pooled
-from tests.support.process import RFIT
+from tests.support.command_line import rfit
 
 TRIAL = pooled(n=150).with_columns(sex=pl.col("id") % 2, arm=pl.col("arm").cast(int))
 NAMED = ["sex", {"column": "x2", "cuts": [-1, 1]}]
@@ -59,7 +58,7 @@ def test_pooled_trials_give_the_same_by_json_by_file_and_on_the_command_line(sql
         ["summary", "model.rfit", "--out", "summary.json"],
         ["predict", "model.rfit", "new.csv", "--study", "south", "--average", "--out", "south.json"],
     ):
-        done = subprocess.run([RFIT, *command], cwd=tmp_path, capture_output=True, text=True, check=True)
+        done = rfit(tmp_path, *command, text=True, check=True)
     assert "Average effect: " in done.stderr
     assert json.loads((tmp_path / "south.json").read_text())["average"] == south["average"]
     assert (

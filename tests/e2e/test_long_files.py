@@ -3,14 +3,13 @@
 import json
 import re
 import shlex
-import subprocess
 
 import polars as pl
 from playwright.sync_api import expect
 
 from tests.e2e.trials import body_of
 from tests.engine.test_long_files import long, wide
-from tests.support.process import RFIT
+from tests.support.command_line import rfit
 from tests.support.ui import PATIENCE, Visitor
 
 
@@ -42,7 +41,7 @@ def test_the_flags_take_baseline_rows_and_a_range(tmp_path):
         ["fit", "export.csv", *flags.split(), *rows, "--out", "model.rfit"],
         ["summary", "model.rfit"],
     ):
-        done = subprocess.run([RFIT, *command], cwd=tmp_path, capture_output=True, text=True, check=True)
+        done = rfit(tmp_path, *command, text=True, check=True)
     risks = wide().group_by("arm").agg((pl.col("y") >= 21).mean()).sort("arm")["y"]
     assert round(json.loads(done.stdout)["unadjusted_effect"]["estimate"] - (risks[1] - risks[0]), 9) == 0
 
@@ -52,8 +51,8 @@ def test_the_terminal_advises_in_flags_that_work(tmp_path):
         flags = (
             "export.csv --outcome y --treatment arm --covariates age --n-trees 10 --no-evidence --out m.rfit"
         )
-        command = [RFIT, "fit", *flags.split(), *more]
-        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False).stderr
+        command = ["fit", *flags.split(), *more]
+        return rfit(tmp_path, *command, text=True, check=False).stderr
 
     long(wide()).write_csv(tmp_path / "export.csv")
     advised = shlex.split(re.search(r"as in (--id-column .*\}')", fit())[1])

@@ -1,7 +1,6 @@
 """Benefit against harm, over HTTP and on the command line."""
 
 import json
-import subprocess
 
 import polars as pl
 
@@ -17,7 +16,7 @@ from tests.e2e.trials import (
     summary_of,
     upload,
 )
-from tests.support.process import RFIT
+from tests.support.command_line import rfit
 
 TRIAL, SECOND = (Setting("both vary", 0.8).draw(seed)[0] for seed in (0, 1))
 FIELDS = {"covariates": COVARIATES, "higher_is_better": True, "other_outcomes": [HARM]}
@@ -62,7 +61,7 @@ def test_net_benefit_is_the_same_by_json_by_file_and_on_the_command_line(sqlite_
         ["fit", "trial.csv", "--out", "model.rfit", "--higher-is-better", *flags],
         ["predict", "model.rfit", "trial.csv", "--preferences", "harm=2", "--out", "said.csv"],
     ):
-        subprocess.run([RFIT, *command], cwd=tmp_path, check=True)
+        rfit(tmp_path, *command, check=True)
     assert pl.read_csv(tmp_path / "said.csv")["net_benefit_ci_low"][0] == said["net_benefit"]["ci_low"]
 
 
@@ -94,6 +93,6 @@ def test_a_second_trial_can_rename_an_outcome_over_http_and_on_the_command_line(
 
     (tmp_path / "model.rfit").write_bytes(client.get(f"/v1/models/{model['id']}/file").content)
     second.write_csv(tmp_path / "second.csv")
-    command = [RFIT, "validate", "model.rfit", "second.csv", "--other-outcomes", json.dumps(renamed)]
-    said = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True).stdout
+    command = ["validate", "model.rfit", "second.csv", "--other-outcomes", json.dumps(renamed)]
+    said = rfit(tmp_path, *command, check=True).stdout
     assert json.loads(said)["other_outcomes"][0]["average_effect"] == harm["average_effect"]

@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 
 from rfit_engine import Model
-from tests.e2e.test_command_line import rfit
 from tests.e2e.trials import ask_for_fit, body_of, problem_of, the_trial, upload
+from tests.support.command_line import rfit
 
 FIRST = the_trial(200).with_columns(sex=pl.Series(["M", "M", "F", "F"] * 50))
 SECOND = the_trial(120, seed=1).with_columns(

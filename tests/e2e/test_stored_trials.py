@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rfit_engine import RFIT
-from tests.e2e.test_command_line import rfit
 from tests.e2e.trials import ask_for_fit, body_of, fit, predict, problem_of, summary_of, the_trial, upload
 from tests.support.binary_files import sav
+from tests.support.command_line import rfit
 
 QUICK = {"n_trees": 10, "higher_is_better": True}
 DOSES = ["Xanomeline Low Dose", "Xanomeline High Dose"]

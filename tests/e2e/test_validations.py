@@ -3,7 +3,6 @@ import sys
 
 import pytest
 
-from tests.e2e.test_command_line import rfit
 from tests.e2e.test_stored_trials import upload_file
 from tests.e2e.trials import (
     ask_to_validate,
@@ -18,6 +17,7 @@ from tests.e2e.trials import (
 )
 from tests.running.test_worked_example import NO_PROXY, block
 from tests.support.checkout import run
+from tests.support.command_line import rfit
 
 SECOND = the_trial(600, seed=5).with_columns(id=the_trial(600)["id"] + 1000).rename({"y": "score"})
 

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import httpx
 
+from app.store.database.migrate import upgrade
 from tests.support.process import RFIT, Process, clean_environment, free_port
 from tests.support.servers import Postgres, Redis
 
@@ -78,7 +79,7 @@ class Stack:
         self._cleanup.close()
 
     def start(self, workers=1, concurrency=2):
-        self.migrate()
+        upgrade(self.env["RFIT_DATABASE_URL"])
         parts = [
             self.add_api(wait=False),
             *(self.add_worker(concurrency, wait=False) for _ in range(workers)),

@@ -4,6 +4,7 @@ import signal
 
 from app.cli.console import say
 from app.cli.operation.options import DEFAULT_HOST, DEFAULT_PORT, Concurrency, Host, Port
+from app.cli.startup.garbage import keep_what_is_loaded
 
 
 def api(host: Host = DEFAULT_HOST, port: Port = DEFAULT_PORT) -> None:
@@ -23,6 +24,7 @@ def worker(concurrency: Concurrency = None) -> None:
     from worker.main import run_worker
 
     _prepare_process()
+    keep_what_is_loaded()
     run_worker(concurrency)
 
 

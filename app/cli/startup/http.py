@@ -1,6 +1,5 @@
 """The API under uvicorn."""
 
-import gc
 import socket
 import sys
 
@@ -9,6 +8,7 @@ import uvicorn
 
 from app.cli.console import fail
 from app.cli.startup.environment import read_settings
+from app.cli.startup.garbage import keep_what_is_loaded
 from app.health.stopping import STOPPING
 from app.keys.loopback import is_loopback
 from app.settings import Settings
@@ -56,8 +56,7 @@ class ApiServer(uvicorn.Server):
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
         sys.setswitchinterval(SWITCH_SECONDS)
-        gc.collect()
-        gc.freeze()  # what is loaded by now stays, and each full collection would look through it again
+        keep_what_is_loaded()
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         STOPPING.set()
