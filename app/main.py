@@ -10,6 +10,7 @@ from fastapi_offline import FastAPIOffline
 
 from app.aliases.routes import router as aliases
 from app.audit.routes import router as audit
+from app.cds.routes import router as cds
 from app.datasets.routes import router as datasets
 from app.health.routes import router as health
 from app.keys.gate import Gate
@@ -64,7 +65,7 @@ def create_app(settings: Settings | None = None, *, on_loopback: bool = False) -
         generate_unique_id_function=lambda route: route.name,
         lifespan=lifespan,
     )
-    for router in (predictions, datasets, models, reports, validations, aliases, audit):
+    for router in (predictions, datasets, models, reports, validations, aliases, cds, audit):
         app.include_router(router, responses=COMMON_ERRORS)
     app.include_router(health)
     app.include_router(swagger)

@@ -10,6 +10,8 @@ from pydantic import BaseModel
 from app.audit.trail import Trail
 from app.health.checks import Check, Checks
 from app.keys.keyring import Keyring
+from app.keys.tokens.record_systems import RecordSystems
+from app.keys.tokens.sign_on import SignOn
 from app.metrics.state import read_database
 from app.predictions.batching import SharedPredictions
 from app.predictions.cache import ModelCache, Source
@@ -17,6 +19,7 @@ from app.predictions.patients import TrialPatients
 from app.settings import Settings
 from app.store.connections import Store
 from app.store.database.evidence import stored_summary
+from app.store.database.rows import now
 from app.store.database.sessions import Database
 from app.store.models import Edition, load_model
 from app.store.queue.repeater import Repeater
@@ -41,6 +44,8 @@ class Service:
         self.checks = Checks(self.store, self.reader)
         self.state = Check[list[Gauge]](partial(read_database, self.reader), [])
         self.keyring = Keyring(self.reader, self.lookups)
+        self.record_systems, self.sign_on = RecordSystems(settings, self.reader), SignOn(settings)
+        self.clock = now  # by which a patient's age and the age of their values are told
         self.trail = Trail(self.store.database)
         models = Source(
             partial(load_model, self.reader, self.store.files), _bytes_of_model, STILL_LOADING, patience
@@ -60,6 +65,7 @@ class Service:
     def _sweep(self) -> None:
         self.patients.forget_deleted()
         self.store.sweep()
+        self.record_systems.forget_expired()
 
     def _load_summary(self, edition: Edition) -> Summary:
         if (summary := stored_summary(self.reader, edition.model_id)) is None:

@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from app.issuers import IssuerSettings
 from app.limits import MEGABYTE, Limits
 
 Origin = Annotated[str, Field(pattern=r"^https?://[^/*\s]+$")]
@@ -16,7 +17,16 @@ Origins = Annotated[
 ]
 
 
-OWN_PATHS = ("v1", "docs", "openapi.json", "static-offline-docs", "healthz", "readyz", "metrics")
+OWN_PATHS = (
+    "v1",
+    "cds-services",
+    "docs",
+    "openapi.json",
+    "static-offline-docs",
+    "healthz",
+    "readyz",
+    "metrics",
+)
 
 
 def _as_root_path(given: str) -> str:
@@ -40,7 +50,7 @@ class DatabaseSettings(BaseSettings):
     database_url: str = Field(repr=False, description="sqlite:///path or postgresql://user:password@host/db")
 
 
-class Settings(DatabaseSettings, Limits):
+class Settings(DatabaseSettings, Limits, IssuerSettings):
     """The URLs have no defaults: a worker that fell back on a database of its own would idle in silence."""
 
     broker_url: str = Field(repr=False, description="redis://host:port/0 or redis+socket:///path")

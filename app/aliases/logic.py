@@ -9,18 +9,25 @@ from sqlalchemy.orm import Session
 
 from app.aliases.schemas import Alias, MovedAlias
 from app.audit.events import Action, record
+from app.cds.services import check_they_suit, services_of
+from app.service import Service
 from app.store.database.rows import AliasRow, ModelRow, now
 from app.store.database.sessions import Database
 from app.web.caller import Caller
 from app.web.problems import ApiError
-from app.web.resources import check_ready, find, lock_project, read_page
+from app.web.resources import check_ready, find, lock_project, read_page, ready_model
 from app.web.schemas import Page, PageQuery
 from rfit_engine import TrialSpec
 from rfit_engine.schema.roles import Role, roles_in
 
 
-def set_alias(database: Database, caller: Caller, name: str, model_id: str) -> MovedAlias:
+def set_alias(service: Service, caller: Caller, name: str, model_id: str) -> MovedAlias:
     """One transaction, so a prediction meets the old model or the new and never neither."""
+    database = service.store.database
+    with database.read() as session:
+        followers = services_of(session, caller, [name])
+    if followers:
+        check_they_suit(followers, service.models.get(ready_model(database, caller, model_id).edition))
     with database.write() as session:
         lock_project(session, caller)
         model = find(session, caller, ModelRow, model_id, lock=True)

@@ -16,15 +16,20 @@ router = APIRouter(prefix="/v1/aliases", tags=[sections.ALIASES])
 NOT_FOUND = documented({404: "No such alias."})
 
 
-@router.put("/{alias}", responses=documented({404: "No such model.", 409: "The model is not ready."}))
-def set_an_alias(
+@router.put(
+    "/{alias}",
+    responses=documented(
+        {404: "No such model.", 409: "The model is not ready, or does not suit a CDS Hooks service."}
+    ),
+)
+async def set_an_alias(
     service: Running,
     caller: Admitted,
     alias: AliasName,
     target: Annotated[Target, Body(examples=[{"model_id": LAST_MODEL}])],
 ) -> MovedAlias:
     """Creates the alias, or moves it to a refit. It then works wherever the model's id does."""
-    return logic.set_alias(service.store.database, caller, alias, target.model_id)
+    return await service.lanes.storage.run(logic.set_alias, service, caller, alias, target.model_id)
 
 
 @router.get("")

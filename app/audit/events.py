@@ -27,6 +27,10 @@ class Action(StrEnum):
     DELETE_VALIDATION = "delete_validation"
     SET_ALIAS = "set_alias"
     DELETE_ALIAS = "delete_alias"
+    SET_CDS_SERVICE = "set_cds_service"
+    DELETE_CDS_SERVICE = "delete_cds_service"
+    CALL_CDS_SERVICE = "call_cds_service"
+    CDS_FEEDBACK = "cds_feedback"
     CREATE_KEY = "create_key"
     REVOKE_KEY = "revoke_key"
     REFUSE = "refuse"
@@ -38,6 +42,7 @@ class Subject(TypedDict, total=False):
     model_id: str | None
     alias: str | None
     n_patients: int | None
+    cds_service: str | None
 
 
 def alias_used(name: str, model_id: str) -> str | None:
@@ -49,6 +54,7 @@ def event_of(caller: Caller, action: Action, subject: Subject) -> dict[str, Any]
         "at": now(),
         "project": caller.project,
         "key_id": caller.key_id,
+        "person": caller.person,
         "address": caller.address,
         "request_id": caller.request_id,
         "action": action.value,

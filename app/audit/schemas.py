@@ -33,3 +33,5 @@ class Event(BaseModel):
     model_id: str | None
     alias: str | None
     n_patients: int | None = Field(description="How many were uploaded, predicted for, or read.")
+    person: str | None = Field(description="Of a token: whom it names, or the record system that signed it.")
+    cds_service: str | None

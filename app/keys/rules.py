@@ -24,11 +24,18 @@ RULES: dict[tuple[str, str], Role | None] = {
     ("GET", "/v1/models/{model_id}/inputs"): Role.PREDICT,
     ("GET", "/v1/aliases"): Role.PREDICT,
     ("GET", "/v1/aliases/{alias}"): Role.PREDICT,
+    ("GET", "/cds-services"): Role.PREDICT,
+    ("POST", "/cds-services/{service_id}"): Role.PREDICT,
+    ("POST", "/cds-services/{service_id}/feedback"): Role.PREDICT,
     ("GET", "/v1/audit"): Role.ADMIN,
 }
 _PATTERNS = [(method, compile_path(path)[0], role) for (method, path), role in RULES.items()]
 
-BEARER = {"type": "http", "scheme": "bearer", "description": "A key from `rfit keys create`."}
+BEARER = {
+    "type": "http",
+    "scheme": "bearer",
+    "description": "A key from `rfit keys create`, or a trusted issuer's token.",
+}
 
 
 def least_role(method: str, path: str) -> Role | None:

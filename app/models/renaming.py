@@ -2,10 +2,13 @@
 
 from typing import Any
 
+from sqlalchemy import select
+
 from app.audit.events import Action, alias_used, record
+from app.cds.services import check_they_suit, services_of
 from app.models.schemas import Renaming
 from app.service import Service
-from app.store.database.rows import ModelRow
+from app.store.database.rows import AliasRow, ModelRow
 from app.web.caller import Caller
 from app.web.resources import fetch, find, ready_model
 from rfit_engine import Model, TrialDescription, TrialSpec
@@ -25,6 +28,9 @@ def rename_model(service: Service, caller: Caller, name: str, changes: Renaming)
         if model:
             before = TrialDescription.model_validate(row.description)
             trial = _changed(before, model, changes)
+            names = [row.id, *session.scalars(select(AliasRow.name).filter_by(model_id=row.id))]
+            if followers := services_of(session, caller, names):  # a unit may have changed
+                check_they_suit(followers, model.renamed(trial.spec.labels, trial.spec.about))
             row.request = row.request and _in_the_new_words(row.request, before.spec, trial.spec)
             row.description, row.n_renamings = trial.model_dump(mode="json"), row.n_renamings + 1
         record(session, caller, Action.RENAME, model_id=row.id, alias=alias_used(name, row.id))

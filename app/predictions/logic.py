@@ -53,7 +53,7 @@ async def predict(service: Service, caller: Caller, name: str, body: TableBody, 
     if body.is_json and len(body.content) <= QUICK_BYTES:
         settings, patients, warnings = _read(service, model, body)
     else:
-        reading = service.lanes.parsed_batches if needs_a_parser(body.content) else _lane_for(service, body)
+        reading = service.lanes.parsed_batches if needs_a_parser(body.content) else lane_for(service, body)
         settings, patients, warnings = await reading.run(_read, service, model, body)
     model = model.between(settings.treated, settings.control).in_study(settings.study)
     if len(body.content) <= QUICK_BYTES and body.is_json and _is_quick(settings, patients, model):
@@ -69,7 +69,7 @@ async def predict(service: Service, caller: Caller, name: str, body: TableBody, 
         )
     _check_details(settings, len(patients), as_csv)
     summary = await summary_for(service, ready) if settings.statement or settings.figures else None
-    lane = service.lanes.batches if len(patients) > MOST_DETAILED else _lane_for(service, body)
+    lane = service.lanes.batches if len(patients) > MOST_DETAILED else lane_for(service, body)
     result = await lane.run(_worked_out, ready, model, settings, patients, warnings, summary)
     if settings.similar:
         await service.lanes.storage.run(
@@ -78,7 +78,7 @@ async def predict(service: Service, caller: Caller, name: str, body: TableBody, 
     return _audited(service, caller, name, result)
 
 
-def _lane_for(service: Service, body: TableBody) -> Lane:
+def lane_for(service: Service, body: TableBody) -> Lane:
     return service.lanes.predictions if len(body.content) <= FEW_BYTES else service.lanes.batches
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from app.web.schemas import LAST_DATASET, PREVIOUS_DATASET
+from app.web.schemas import LAST_DATASET, LAST_MODEL, PREVIOUS_DATASET
 
 ALIAS = "current"
 N_PATIENTS = 500
@@ -30,6 +30,49 @@ RENAMING = {
 VALIDATION = {"dataset_id": LAST_DATASET, "where": {"id": {"min": 301}}}
 JOIN = {"left": LAST_DATASET, "right": LAST_DATASET, "on": "id"}
 STACK = {"datasets": {"first": PREVIOUS_DATASET, "second": LAST_DATASET}, "column": "study"}
+
+CDS_SERVICE_ID = "examplamab"
+CDS_SERVICE = {
+    "model": LAST_MODEL,
+    "hook": "patient-view",
+    "title": "Expected improvement",
+    "applies_to": {"min_age": 18},
+    "covariates": {
+        "age": {"from": "age"},
+        "sex": {"from": "gender", "levels": {"female": "female", "male": "male"}},
+        "biomarker": {
+            "from": "observation",
+            "codes": ["urn:example|biomarker"],
+            "unit": "ng/mL",
+            "within_days": 36_500,
+        },
+    },
+}
+_BIOMARKER = {
+    "resourceType": "Observation",
+    "status": "final",
+    "code": {"coding": [{"system": "urn:example", "code": "biomarker"}]},
+    "effectiveDateTime": "2026-01-15",
+    "valueQuantity": {"value": 8.2, "code": "ng/mL"},
+}
+CDS_CALL = {
+    "hook": "patient-view",
+    "hookInstance": "5b0c1d0e-7a35-4c53-9d0b-0f6f3f1c2a11",
+    "context": {"userId": "Practitioner/1", "patientId": "1001"},
+    "prefetch": {
+        "patient": {"resourceType": "Patient", "id": "1001", "gender": "female", "birthDate": "1972-03-04"},
+        "observation3": {"resourceType": "Bundle", "type": "searchset", "entry": [{"resource": _BIOMARKER}]},
+    },
+}
+CDS_FEEDBACK = {
+    "feedback": [
+        {
+            "card": "0c9a6f0e-52d1-4a0b-8a7e-3d1f4b6c7e22",
+            "outcome": "overridden",
+            "outcomeTimestamp": "2026-01-16T09:30:00Z",
+        }
+    ]
+}
 
 
 def uploads() -> dict[str, Any]:

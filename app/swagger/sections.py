@@ -10,6 +10,7 @@ VALIDATIONS = "Validations"
 POOLING = "Pooling trials"
 MODEL_FILES = "Model files"
 ALIASES = "Aliases"
+CDS_HOOKS = "CDS Hooks"
 AUDIT = "Audit"
 CLEANING_UP = "Cleaning up"
 HEALTH = "Health"
@@ -23,6 +24,7 @@ SECTIONS = [
     {"name": POOLING, "description": "Put several trials into one dataset."},
     {"name": MODEL_FILES, "description": "Take a model away, or bring one that was fitted elsewhere."},
     {"name": ALIASES, "description": "Give a model a name that can move to a refit."},
+    {"name": CDS_HOOKS, "description": "Show a model's answer as a card in the health record."},
     {"name": AUDIT, "description": "Who did what. For admins."},
     {"name": CLEANING_UP, "description": "Stop fits, and delete models and data."},
     {"name": HEALTH, "description": "For load balancers, container probes and Prometheus."},

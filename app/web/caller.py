@@ -11,6 +11,7 @@ class Caller(NamedTuple):
     key_id: str | None = None  # None on a service that needs no key
     address: str | None = None
     request_id: str | None = None
+    person: str | None = None  # of a token, in place of a key
 
     @property
     def sees_trial_data(self) -> bool:

@@ -60,8 +60,9 @@ class Closed(BaseModel):
         if not isinstance(given, dict):
             return given
         refuse_broken_text(given)
+        known = {field.alias or name for name, field in cls.__pydantic_fields__.items()}
         for name in given:
-            if name not in cls.__pydantic_fields__:
+            if name not in known:
                 raise ValidationError.from_exception_data(
                     cls.__name__, [{"type": "extra_forbidden", "loc": (name,), "input": None}]
                 )

@@ -6,6 +6,7 @@ from functools import cache
 import pytest
 
 from tests.e2e.trials import ask_to_validate, body_of, fit, the_trial, with_cells, with_evidence
+from tests.support.cds import definition_for
 from tests.support.keys import Project
 from tests.support.stack import Stack
 
@@ -41,8 +42,9 @@ def theirs(keyed):
 
 @pytest.fixture(scope="session")
 def model(ours):
-    """Of our project, with the alias `ours` and a validation. It left out the patient in row 18."""
+    """Of our project, with a validation, and the alias and CDS service `ours`. It left out the patient in row 18."""
     model = fit(ours.analyst, with_cells(the_trial(), "y", [17], None), n_trees=20)
     ours.analyst.put("/v1/aliases/ours", json={"model_id": model["id"]}).raise_for_status()
+    ours.analyst.put("/v1/cds-services/ours", json=definition_for(model["id"])).raise_for_status()
     validation = body_of(ask_to_validate(ours.analyst, model, the_trial(100, seed=3)), 202)
     return with_evidence(ours.analyst, model) | {"validation_id": validation["id"]}

@@ -8,6 +8,7 @@ from fastapi.routing import iter_route_contexts
 from app.main import create_app
 from app.settings import Settings
 from tests.e2e.trials import REQUEST, ask_for_fit, body_of, patients, problem_of, the_trial, upload
+from tests.support.cds import bodies_for
 from tests.support.keys import bearer
 
 PUBLIC = {
@@ -28,6 +29,9 @@ FOR_APPS = {
     "GET /v1/models/{model_id}/inputs",
     "GET /v1/aliases",
     "GET /v1/aliases/{alias}",
+    "GET /cds-services",
+    "POST /cds-services/{service_id}",
+    "POST /cds-services/{service_id}/feedback",
 }
 FOR_ADMINS = {"GET /v1/audit"}
 VALIDATING = "POST /v1/models/{model_id}/validations"  # each answer is a new one
@@ -51,7 +55,7 @@ def ask(client, route, model, model_name=None, **options):
     """A well-formed request about `model`, its dataset or its alias."""
     method, path = route.split()
     names = {"model_id": model_name or model["id"], "dataset_id": model["dataset_id"], "alias": "ours"}
-    names["validation_id"] = model["validation_id"]
+    names |= {"validation_id": model["validation_id"], "service_id": "ours"}
     bodies = {
         "POST /v1/models": REQUEST | {"dataset_id": model["dataset_id"]},
         "POST /v1/models/{model_id}/predict": {"patients": patients(1).to_dicts()},
@@ -60,6 +64,7 @@ def ask(client, route, model, model_name=None, **options):
         "POST /v1/models/{model_id}/validations": {"dataset_id": model["dataset_id"]},
         "PATCH /v1/models/{model_id}": {"name": "ours"},
         "PUT /v1/aliases/{alias}": {"model_id": names["model_id"]},
+        **bodies_for(names["model_id"]),
     }
     return client.request(method, path.format(**names), json=bodies.get(route), **options)
 

@@ -4,6 +4,7 @@ import json
 from urllib.parse import quote
 
 from tests.e2e.trials import REQUEST, ask_to_validate, body_of, fit, patients, the_trial, upload
+from tests.support.cds import bodies_for
 from tests.support.wrong_values import is_plain, resolved, wrong_values
 
 
@@ -33,6 +34,7 @@ def answers_to_wrong_requests(client, model):
         "dataset_id": second,
         "validation_id": body_of(ask_to_validate(client, model, the_trial(seed=2)), 202)["id"],
         "alias": "swept",
+        "service_id": "swept",
     }
     required = REQUEST | {
         "left": second,
@@ -47,7 +49,8 @@ def answers_to_wrong_requests(client, model):
                 continue
             content = operation.get("requestBody", {}).get("content", {}).get("application/json")
             names = resolved(content["schema"], document).get("required", ()) if content else ()
-            body = {name: required[name] for name in names}
+            body = {name: required.get(name) for name in names}
+            body = bodies_for(model["id"]).get(f"{method.upper()} {path}", body)
             if path == "/v1/models":
                 body["n_trees"] = 2
             for field, value, query, sent in requests_of(operation, body, document):
@@ -71,5 +74,6 @@ def test_every_refusal_is_plain_and_of_the_field_at_fault(client):
             blames_another = "n_trees" in detail and field != "n_trees"
             if response.status_code >= 500 or not is_plain(detail) or blames_another:
                 wrong.append((route, field, ascii(value)[:60], detail))
+    client.delete("/v1/cds-services/swept")
     client.delete(f"/v1/models/{model['id']}")  # with its alias and validations
     assert not wrong and n_refused > 2000

@@ -27,6 +27,12 @@ IN_PAGE_ORDER = [
     "look_up_an_alias",
     "list_aliases",
     "delete_an_alias",
+    "define_a_cds_service",
+    "describe_a_cds_service",
+    "discover_cds_services",
+    "call_a_cds_service",
+    "give_feedback_on_cards",
+    "delete_a_cds_service",
     "read_the_audit_trail",
     "cancel_a_fit",
     "delete_a_validation",
@@ -71,6 +77,7 @@ def test_every_example_succeeds_from_top_to_bottom_with_no_internet(sqlite_servi
     assert high["ite"] > low["ite"] + 2
     assert answers["import_a_model"].json()["covariates"] == answers["fit_a_model"].json()["covariates"]
     assert answers["summarise_the_evidence"].json()["model_id"] == answers["fit_a_model"].json()["id"]
+    assert "Examplamab is very likely better" in answers["call_a_cds_service"].json()["cards"][0]["summary"]
     assert answers["read_the_report"].status == 200
     assert all(url.startswith((sqlite_service.url, "data:", "blob:")) for url in requested)
 

@@ -4,7 +4,16 @@ import json
 import os
 from pathlib import Path
 
-from app.swagger.examples import FIT, RENAMING, VALIDATION, new_patients, uploads
+from app.swagger.examples import (
+    CDS_CALL,
+    CDS_FEEDBACK,
+    CDS_SERVICE,
+    FIT,
+    RENAMING,
+    VALIDATION,
+    new_patients,
+    uploads,
+)
 from tests.e2e.trials import body_of, fit, summary_of
 from tests.support.checkout import run
 from tests.support.metrics import scrape
@@ -37,13 +46,16 @@ def create_resources(client, alias):
         "dataset_id": dataset_id,
         "model_id": model_id,
         "alias": alias,
+        "service_id": alias,
         "validation_id": validation.json()["id"],
     }
 
 
 def write_real_ids(client, folder):
     kept, spare = create_resources(client, "kept"), create_resources(client, "spare")
+    definition = CDS_SERVICE | {"model": kept["model_id"]}
     for ids in (kept, spare):
+        body_of(client.put(f"/v1/cds-services/{ids['service_id']}", json=definition))
         body_of(client.put(f"/v1/aliases/{ids['alias']}", json={"model_id": kept["model_id"]}))
     # Deleting the spare model would take its own with it.
     again = client.post(
@@ -58,6 +70,9 @@ def write_real_ids(client, folder):
         "stack_datasets": {"datasets": {"first": kept["dataset_id"], "second": second}},
         "validate_a_model": VALIDATION | {"dataset_id": kept["dataset_id"]},
         "predict_for_new_patients": new_patients()["application/json"],
+        "define_a_cds_service": definition,
+        "call_a_cds_service": CDS_CALL,
+        "give_feedback_on_cards": CDS_FEEDBACK,
         "rename_a_model": RENAMING,
         "set_an_alias": {"model_id": kept["model_id"]},
     }

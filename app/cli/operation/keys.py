@@ -10,7 +10,7 @@ import typer
 from app.cli.console import fail, say
 from app.cli.operation.database import DataDir, database_of
 from app.cli.operation.dates import FORMS, moment_ahead
-from app.store.database.roles import DEFAULT_PROJECT, Role
+from app.store.database.roles import DEFAULT_PROJECT, PROJECT_NAME, Role
 
 if TYPE_CHECKING:
     from app.store.database.rows import KeyRow
@@ -34,7 +34,7 @@ def create(
     """Print a new key, once. From the first key on, every client needs one."""
     from app.keys.logic import create_key
 
-    if not re.fullmatch(r"\w[\w.-]{0,63}", project):
+    if not re.fullmatch(PROJECT_NAME, project):
         fail("a --project is up to 64 letters, digits, `.`, `_` and `-`.")
     if name is not None and not (name.isprintable() and len(name) <= 200):
         fail("a --name is up to 200 printable characters.")

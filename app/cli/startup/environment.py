@@ -27,7 +27,7 @@ def read_settings(kind: type[SomeSettings]) -> SomeSettings:
         for fault in faults_in(error, kind):
             name = fault.field or ""
             advice = f"not set. {kind.model_fields[name].description}" if name in unset else fault.advice
-            lines.append(f"  RFIT_{name.upper()}: {advice}")
+            lines.append(f"  RFIT_{name.upper()}: {advice}" if name else f"  {advice}")
         fail("\n".join(lines))
 
 

@@ -3,6 +3,7 @@
 from enum import StrEnum
 
 DEFAULT_PROJECT = "default"  # holds whatever was made without a key
+PROJECT_NAME = r"^\w[\w.-]{0,63}$"
 
 
 class Role(StrEnum):

@@ -183,6 +183,27 @@ class AliasRow(Base):
     moved_at: Mapped[datetime]
 
 
+class CdsServiceRow(Base):
+    __tablename__ = "cds_services"
+
+    project: Mapped[str] = mapped_column(primary_key=True)
+    id: Mapped[str] = mapped_column(primary_key=True)
+    model: Mapped[str]  # an id or an alias. No foreign key: a definition outlives its model
+    definition: Mapped[dict[str, Any]] = mapped_column(JSON)
+    defined_at: Mapped[datetime]
+    n_accepted: Mapped[int] = mapped_column(default=0)
+    n_overridden: Mapped[int] = mapped_column(default=0)
+
+
+class UsedTokenRow(Base):
+    """A record system's token, which no API may take a second time."""
+
+    __tablename__ = "used_tokens"
+
+    digest: Mapped[str] = mapped_column(primary_key=True)  # of its issuer and its `jti`
+    expires_at: Mapped[datetime] = mapped_column(index=True)
+
+
 class KeyRow(Base):
     """Never deleted: the audit trail names it, and a service that has had a key stays closed."""
 
@@ -216,6 +237,8 @@ class EventRow(Base):
     model_id: Mapped[str | None]
     alias: Mapped[str | None]
     n_patients: Mapped[int | None]
+    person: Mapped[str | None]
+    cds_service: Mapped[str | None]
 
 
 class ErasureRow(Base):

@@ -1,0 +1,108 @@
+"""Whether a service applies to the patient, and the value of each covariate."""
+
+from collections.abc import Callable, Container
+from datetime import datetime
+from functools import partial
+
+from app.cds import queries
+from app.cds.definition import Definition, Source
+from app.cds.record.observations import latest
+from app.cds.record.prefetch import NotFetchedError, Prefetch
+from app.cds.record.presence import has_condition, takes_medication
+from app.cds.record.resources import Found, Resource, Unknown, span_of, text
+from app.cds.suiting import levels_of
+from rfit_engine.data.encoding.covariates import Covariate
+
+Finding = Found | Unknown
+
+
+def doubts_on_applying(
+    definition: Definition, prefetch: Prefetch, now: datetime
+) -> dict[str, Unknown] | None:
+    """None if it does not apply. One sure reason for that outweighs any query that failed."""
+    patient, wanted = prefetch.patient(queries.PATIENT), definition.applies_to
+    if patient.get("deceasedBoolean") or patient.keys() & {"deceasedDateTime", "_deceasedDateTime"}:
+        return None
+
+    def with_condition(key: str, codes: list[str]) -> Finding:
+        return has_condition(prefetch.search(key, "Condition"), codes)
+
+    rules: dict[str, tuple[Callable[[], Finding], Container[object]]] = {}
+    if wanted.min_age is not None or wanted.max_age is not None:
+        oldest = 10_000 if wanted.max_age is None else wanted.max_age
+        rules["Age"] = partial(_age, patient, now), range(wanted.min_age or 0, oldest + 1)
+    if wanted.genders:
+        rules["Gender"] = partial(_gender, patient), wanted.genders
+    if wanted.conditions:
+        rules["The condition that this is for"] = (
+            partial(with_condition, queries.REQUIRED, wanted.conditions),
+            [True],
+        )
+    if codes := wanted.without_conditions:
+        rules["A condition that rules this out"] = partial(with_condition, queries.EXCLUDED, codes), [False]
+
+    doubts, failure = {}, None
+    for name, (find, allowed) in rules.items():
+        try:
+            finding = find()
+        except NotFetchedError as error:
+            failure = error
+            continue
+        if isinstance(finding, Unknown):
+            doubts[name] = finding
+        elif finding.value not in allowed:
+            return None
+    if failure:
+        raise failure
+    return doubts
+
+
+def values_of(
+    definition: Definition, covariates: list[Covariate], prefetch: Prefetch, now: datetime
+) -> dict[str, Finding]:
+    keys = queries.keys_of(definition)
+    return {
+        one.name: _value_of(one, definition.covariates[one.name], keys[one.name], prefetch, now)
+        for one in covariates
+    }
+
+
+def _value_of(covariate: Covariate, source: Source, key: str, prefetch: Prefetch, now: datetime) -> Finding:
+    if source.kind == "age":
+        return _age(prefetch.patient(key), now)
+    if source.kind == "observation":
+        return latest(prefetch.search(key, "Observation"), source, now)
+    if source.kind == "gender":
+        finding = _gender(prefetch.patient(key))
+    elif source.kind == "condition":
+        finding = has_condition(prefetch.search(key, "Condition"), source.codes or (), bool(source.ever))
+    else:
+        finding = takes_medication(prefetch.search(key, "MedicationRequest"), source.codes or ())
+    if isinstance(finding, Unknown):
+        return finding
+    state = finding.value if isinstance(finding.value, str) else "present" if finding.value else "absent"
+    if state not in (levels := levels_of(source, covariate)):
+        return Unknown("the model has no value for the one in the record")
+    return finding._replace(value=levels[state])
+
+
+def _age(patient: Resource, now: datetime) -> Finding:
+    if not (born := span_of(text(patient, "birthDate"))) or born.first > now:
+        return Unknown("the record has no date of birth")
+    oldest, youngest = (
+        now.year - day.year - ((now.month, now.day) < (day.month, day.day)) for day in born[:2]
+    )
+    return (
+        Found(oldest, "today")
+        if oldest == youngest
+        else Unknown("the record has only part of the date of birth")
+    )
+
+
+def _gender(patient: Resource) -> Finding:
+    gender = text(patient, "gender")
+    return (
+        Found(gender, "the record's gender")
+        if gender in ("female", "male", "other")
+        else Unknown("the record has none")
+    )
