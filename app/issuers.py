@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
-from pydantic_settings import BaseSettings
+from pydantic_settings import BaseSettings, SettingsConfigDict
 
 
 def safe_url(url: str) -> str:
@@ -42,6 +42,8 @@ class CdsClient(BaseModel):
 
 
 class IssuerSettings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="RFIT_", frozen=True, hide_input_in_errors=True)
+
     public_url: Annotated[str, Field(pattern=r"^https?://[^\s?#]+$")] | None = None
     cds_clients: tuple[CdsClient, ...] = ()
     oidc_issuer: SafeUrl | None = None

@@ -1,6 +1,6 @@
 """Whether a service applies to the patient, and the value of each covariate."""
 
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Set
 from datetime import datetime
 from functools import partial
 
@@ -30,7 +30,7 @@ def doubts_on_applying(
     rules: dict[str, tuple[Callable[[], Finding], Container[object]]] = {}
     if wanted.min_age is not None or wanted.max_age is not None:
         oldest = 10_000 if wanted.max_age is None else wanted.max_age
-        rules["Age"] = partial(_age, patient, now), range(wanted.min_age or 0, oldest + 1)
+        rules["Age"] = partial(_is_aged, range(wanted.min_age or 0, oldest + 1), patient, now), [True]
     if wanted.genders:
         rules["Gender"] = partial(_gender, patient), wanted.genders
     if wanted.conditions:
@@ -87,16 +87,24 @@ def _value_of(covariate: Covariate, source: Source, key: str, prefetch: Prefetch
 
 
 def _age(patient: Resource, now: datetime) -> Finding:
+    return _agreed(_possible_ages(patient, now))
+
+
+def _is_aged(ages: range, patient: Resource, now: datetime) -> Finding:
+    return _agreed({age in ages for age in _possible_ages(patient, now)})
+
+
+def _possible_ages(patient: Resource, now: datetime) -> set[int]:
+    """Two, if the record has only a year or a month of birth that leaves the birthday open."""
     if not (born := span_of(text(patient, "birthDate"))) or born.first > now:
-        return Unknown("the record has no date of birth")
-    oldest, youngest = (
-        now.year - day.year - ((now.month, now.day) < (day.month, day.day)) for day in born[:2]
-    )
-    return (
-        Found(oldest, "today")
-        if oldest == youngest
-        else Unknown("the record has only part of the date of birth")
-    )
+        return set()
+    return {now.year - day.year - ((now.month, now.day) < (day.month, day.day)) for day in born[:2]}
+
+
+def _agreed(possible: Set[int]) -> Finding:
+    if len(possible) == 1:
+        return Found(min(possible), "today")
+    return Unknown(f"the record has {'only part of the' if possible else 'no'} date of birth")
 
 
 def _gender(patient: Resource) -> Finding:

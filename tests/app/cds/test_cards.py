@@ -283,7 +283,7 @@ def test_whom_it_applies_to(hospital):
     assert hospital.cards(RECORD) == hospital.cards([patient(), *rest, condition(PREGNANCY)]) == []
     problem_of(hospital.call([patient(), *rest], excludedConditions=FAILURE), 412)
     for unsure in (
-        [patient(birthDate="1970"), *rest],
+        [patient(birthDate="1960"), *rest],
         [patient(), *rest, condition(PREGNANCY, "active", "provisional")],
     ):
         assert "applies_to" in hospital.cards(unsure)[0]["extension"]["rfit"]["missing"]
