@@ -1,6 +1,7 @@
 """Give a statement's writers what they need of a model: one writer for each outcome."""
 
 import dataclasses
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rfit_engine.methods.protocol import Pair
@@ -12,7 +13,7 @@ from rfit_engine.runtime import memory
 from rfit_engine.schema.figures import Figures
 from rfit_engine.schema.summary import Summary
 from rfit_engine.statement.figures import figures_of
-from rfit_engine.statement.several import Weighing, statement_of_several
+from rfit_engine.statement.several import Weighing, on_one_denominator, statement_of_several
 from rfit_engine.statement.writer import Question, Statement, Writer
 from rfit_engine.storage.outdated import refit_warnings
 
@@ -30,26 +31,26 @@ class Asked(NamedTuple):
 def with_statements(
     model: "Model", answer: Predictions, asked: Asked, summary: Summary | None
 ) -> Predictions:
-    _, said = _statements(model, answer, asked, summary)
+    said = [one for _, one in _statements(model, answer, asked, summary)]
     return dataclasses.replace(
         answer, statement=[one.text for one in said], statement_basis=[one.bases[0] for one in said]
     )
 
 
 def figures_for(model: "Model", answer: Predictions, asked: Asked, summary: Summary | None) -> list[Figures]:
-    writers, said = _statements(model, answer, asked, summary)
     return [
         Figures(
             paragraphs=one.paragraphs,
             outcomes=[figures_of(*own, one.arms, patient) for own in zip(writers, one.bases, strict=True)],
         )
-        for patient, one in enumerate(said)
+        for patient, (writers, one) in enumerate(_statements(model, answer, asked, summary))
     ]
 
 
 def _statements(
     model: "Model", answer: Predictions, asked: Asked, summary: Summary | None
-) -> tuple[list[Writer], list[Statement]]:
+) -> Iterator[tuple[list[Writer], Statement]]:
+    """For each patient, with the writers that wrote it."""
     memory.claim(len(answer) * (1 + len(model.others)) * memory.PER_STATEMENT)
     summary = summary or model.summary
     summaries = {one.name: one for one in (summary and summary.other_outcomes) or ()}
@@ -68,13 +69,12 @@ def _statements(
     weighing = _weighing(model, answer, asked, writer.question)
     # Only a new patient's warnings are about their values.
     unusual = [asked.cases.group is None and bool(own) for own in answer.warnings]
-    said = [
-        statement_of_several([writer, *others], weighing, k, is_unusual)
-        if others
-        else writer.statement(k, is_unusual)
-        for k, is_unusual in enumerate(unusual)
-    ]
-    return [writer, *others], said
+    for patient, is_unusual in enumerate(unusual):
+        if others:
+            writers = on_one_denominator([writer, *others], weighing, patient)
+            yield writers, statement_of_several(writers, weighing, patient, is_unusual)
+        else:
+            yield [writer], writer.statement(patient, is_unusual)
 
 
 def _weighing(model: "Model", answer: Predictions, asked: Asked, question: Question) -> Weighing | None:

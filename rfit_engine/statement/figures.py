@@ -57,7 +57,7 @@ def _over_time(
     assert spec.horizon
     if isinstance(writer.scale, Risk):
         contrasts[spec.horizon] = told
-    step, curve = Step.for_risks(contrasts[spec.horizon][0]), []
+    step, curve = writer.risk.step(contrasts[spec.horizon][0]), []
     for time, own in by_time.items():
         then = spec.model_copy(update={"horizon": time})
         fields = _side_by_side(

@@ -77,7 +77,7 @@ def levels_of(
 
 def on_competing_events(risk: Risk, then: AtTime, others: str, treated: str, control: str) -> str:
     assert then.competing
-    step = Step.for_risks(then.contrast)
+    step = risk.step(then.contrast)
     each = zip(then.competing, risk.counts(risk.as_told(then.contrast), step), strict=True)
     in_control, in_treated = (risk.about(competing_count(*one, step), step) for one in each)
     return (

@@ -90,8 +90,9 @@ class Risk(Scale):
 
     changes = ("fewer", "more")
 
-    def __init__(self, spec: TrialSpec, name: str | None) -> None:
+    def __init__(self, spec: TrialSpec, name: str | None, shared_step: Step | None = None) -> None:
         super().__init__(0.0, 1.0, is_complement=spec.horizon is not None)
+        self._shared_step = shared_step
         self.what = names.counted_outcome(spec, name)
         if spec.horizon is not None:
             self.what = f"{names.event(spec, name)} {by_the_horizon(spec)}"
@@ -104,7 +105,7 @@ class Risk(Scale):
         return f"Of {step.count(1):,} {who}, we expect {self.what} in {figure}"
 
     def step(self, contrast: Contrast) -> Step:
-        return Step.for_risks(contrast)
+        return self._shared_step or Step.for_risks(contrast)
 
     def about(self, count: int, step: Step) -> str:
         if count == step.count(1):

@@ -18,6 +18,13 @@ class Weighing(NamedTuple):
     uncounted: list[str]  # the outcomes that the preferences count for nothing
 
 
+def on_one_denominator(writers: Sequence[Writer], weighing: Weighing | None, patient: int) -> list[Writer]:
+    """23 of 1,000 would look like more than 16 of 100, so all risks take the finest step that any needs."""
+    leader = _arms_in_order(writers[0], weighing, patient)[0]
+    finest = min(filter(None, (one.step_of_risk(leader, patient) for one in writers)), default=None)
+    return [one.with_risks_in(finest) for one in writers]
+
+
 def statement_of_several(
     writers: Sequence[Writer], weighing: Weighing | None, patient: int, is_unusual: bool
 ) -> Statement:

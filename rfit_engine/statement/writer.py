@@ -1,5 +1,6 @@
 """Put a statement together: which arm, how much better, on what grounds, and what to beware of."""
 
+import copy
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from rfit_engine.statement.contrast import SUMMARY_LEVEL, Contrast
 from rfit_engine.statement.estimates import Estimates, Pair, Predict
 from rfit_engine.statement.grounds import SHOWN_TO_DIFFER, Grounds, grounds_of
 from rfit_engine.statement.points import curve_of, levels_of, on_competing_events, on_the_ends
+from rfit_engine.statement.rounding import Step
 from rfit_engine.statement.scales import Risk, scale_of
 
 AVERAGES = "These figures are averages: no trial can say how one patient will respond."
@@ -144,6 +146,23 @@ class Writer:
         """All but the control, in the order of this outcome."""
         return [arm for arm in self._ranked(self._grounds_for(patient).basis, patient) if arm]
 
+    @property
+    def risk(self) -> Risk:
+        """The scale of a time's curves, whatever its own is."""
+        return self.scale if isinstance(self.scale, Risk) else Risk(self.trial.spec, self.name)
+
+    def step_of_risk(self, arm: int, patient: int) -> Step | None:
+        if not isinstance(self.scale, Risk):
+            return None
+        basis, pair = self._grounds_for(patient).basis, (self.question.pair[0], arm)
+        return self.scale.step(self.estimates.contrast(basis, pair, patient))
+
+    def with_risks_in(self, step: Step | None) -> Self:
+        changed = copy.copy(self)
+        if isinstance(self.scale, Risk):
+            changed.scale = Risk(self.trial.spec, self.name, step)
+        return changed
+
     def amount(self, size: float) -> str:
         return self.scale.amount(size)
 
@@ -167,7 +186,7 @@ class Writer:
         )
         if isinstance(self.scale, Risk):
             then = then._replace(contrast=self.estimates.contrast(basis, pair, patient))
-        return [f"{alone}. {on_competing_events(Risk(spec, self.name), then, others, treated, control)}"]
+        return [f"{alone}. {on_competing_events(self.risk, then, others, treated, control)}"]
 
     def _own_estimate(self, grounds: Grounds, contrast: Contrast, pair: Pair, patient: int) -> str | None:
         """In words, where it must be told beside the common effect."""
