@@ -1,13 +1,18 @@
 import numpy as np
 import polars as pl
+import pytest
 
-from examples.simulate_trial import true_effect, write_trial
+from examples import simulate_heart_trial, simulate_trial
+from examples.simulate_trial import true_effect
 from tests.support.example import TRIAL
 
 
-def test_the_script_writes_the_committed_trial(tmp_path):
-    write_trial(tmp_path / "trial.csv")
-    assert (tmp_path / "trial.csv").read_text() == TRIAL.read_text()
+@pytest.mark.parametrize(
+    ("script", "name"), [(simulate_trial, "trial.csv"), (simulate_heart_trial, "heart_trial.csv")]
+)
+def test_the_script_writes_the_committed_trial(script, name, tmp_path):
+    script.write_trial(tmp_path / name)
+    assert (tmp_path / name).read_text() == TRIAL.with_name(name).read_text()
 
 
 def test_the_trial_shows_the_effect_that_the_script_states():

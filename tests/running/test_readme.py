@@ -9,6 +9,8 @@ import polars as pl
 import pytest
 
 from examples.simulate_trial import true_effect
+from rfit_engine import TrialSpec
+from tests.engine import options_page
 from tests.running.test_worked_example import block
 from tests.support.checkout import copy_checkout, lend_kernels, run
 from tests.support.process import REPO, RFIT, free_port, require_program, survivors, wait_until
@@ -59,8 +61,17 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not ((REPO / page).parent / target).exists()] == []
 
 
-def test_the_readme_lists_every_page():
-    assert [page.name for page in REPO.glob("docs/*.md") if f"](docs/{page.name}) |" not in README] == []
+def test_the_manuals_contents_list_every_page():
+    contents = (REPO / "docs" / "README.md").read_text()
+    assert [page.name for page in REPO.glob("docs/*.md") if f"]({page.name}) |" not in contents] == [
+        "README.md"
+    ]
+
+
+def test_the_page_of_options_is_up_to_date_and_has_every_field():
+    text = options_page.PAGE.read_text()
+    assert text == options_page.page(), "Run: python -m tests.engine.options_page"
+    assert [name for name in TrialSpec.model_fields if f"| `{name}` |" not in text] == []
 
 
 def test_the_command_line_example_gives_each_patient_an_effect(tmp_path):
