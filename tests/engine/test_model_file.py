@@ -9,7 +9,7 @@ import pytest
 from rfit_engine import RFIT, Model, ModelFileError, RFITWarning
 from rfit_engine.storage import model_file
 from rfit_engine.trees.growing.forest import LEAF, Forest
-from tests.engine.frozen.freeze import CASES, frozen_names, frozen_trial
+from tests.engine.frozen.freeze import CASES, every_number_of, frozen_names, frozen_trial
 from tests.engine.mutations import array_mutations, file_with, header_mutations, header_with
 from tests.engine.trials import COVARIATES, METHODS, model_of, step_trial, trial_of
 
@@ -56,6 +56,9 @@ def test_a_model_of_every_format_still_gives_its_answers_also_once_saved_again(n
     expected = json.loads((FROZEN / f"{name}.json").read_text())
     model = Model.from_bytes(RFIT.load(FROZEN / f"{name}.rfit").model_.to_bytes())
     answers = {"answers": model.predict(expected["patients"])}
+    if "every_number" in expected:
+        numbers = every_number_of(model, expected["patients"])
+        answers["every_number"] = {field: np.array(column, float) for field, column in numbers.items()}
     if "out_of_bag" in expected:
         frame, fields = frozen_trial(name.partition("-")[0])
         answers["out_of_bag"] = model.effects(trial_of(frame, **fields), rows=slice(12))

@@ -47,6 +47,7 @@ def assert_holds_all_that_was_frozen(client, release):
         assert body_of(client.get(route))["verdict"] == validation["verdict"]
         report = client.get(f"{route}/report").text
         assert validation["verdict"] in report.lower() and '<img src="data:image/' in report
+    assert body_of(client.get("/cds-services"))["services"] == frozen.get("cds_services", [])
     assert body_of(client.get("/v1/audit", params={"dataset_id": frozen["dataset_id"]}))["items"]
     assert fit(client, frozen["dataset_id"], **FIT)["n_patients"] == body_of(client.get(model))["n_patients"]
     problem_of(client.get(model, headers={"Authorization": ""}), 401)

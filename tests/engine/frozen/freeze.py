@@ -14,7 +14,7 @@ from rfit_engine.model.predictions import NUMBERS, OPTIONAL_NUMBERS
 from rfit_engine.storage.model_file import FORMAT_VERSION
 from tests.engine.trials import COVARIATES, METHODS, model_of, step_trial, trial_of
 
-LAST_RELEASED_FORMAT = 2
+LAST_RELEASED_FORMAT = 3
 ROW = pl.int_range(200)
 # The outcome, and the request's fields. A method's name stands for a continuous outcome.
 CASES = {
@@ -27,6 +27,17 @@ CASES = {
     "competing": ((pl.col("y") / 2).exp().round(3), {"event": "status", "competing": 2, "horizon": 2.0}),
     "arms": (pl.col("y") > 1, {"treatment": "dose", "control": 0, "arms": [1, 2]}),
 }
+FROM_FORMAT_3 = {
+    "curves": (CASES["competing"][0], CASES["competing"][1] | {"horizons": [0.8, 1.4]}),
+    "other_outcomes": (
+        pl.col("y"),
+        {
+            "higher_is_better": True,
+            "other_outcomes": [{"name": "harm", "outcome": "event", "higher_is_better": False}],
+        },
+    ),
+    "pooled": (pl.col("y") > 1, {"study": "status", "strata": ["event"]}),
+}
 
 
 def frozen_names():
@@ -34,6 +45,7 @@ def frozen_names():
     return [
         *of_format_1,
         *(f"{name}-{version}" for name in CASES for version in range(2, LAST_RELEASED_FORMAT + 1)),
+        *(f"{name}-{version}" for name in FROM_FORMAT_3 for version in range(3, LAST_RELEASED_FORMAT + 1)),
     ]
 
 
@@ -44,7 +56,7 @@ def frozen_trial(name):
         x3=pl.when(pl.col("x3") > 0.1).then("x3"),
         y=pl.col("y") + 2 * pl.col("arm") * (site == "B"),
     )
-    y, fields = CASES[name]
+    y, fields = (CASES | FROM_FORMAT_3)[name]
     return trial.with_columns(
         y=y, event=ROW % 4 > 0, years=1 + ROW % 3, status=ROW % 5 % 3, dose=pl.col("arm") * (1 + ROW // 7 % 2)
     ), {
@@ -58,8 +70,14 @@ def numbers_of(answer):
     return {field: [record[field] for record in records] for field in (*NUMBERS, *OPTIONAL_NUMBERS)}
 
 
+def every_number_of(model, patients):
+    """With the curves, the levels, each arm, the other outcomes and the net benefit."""
+    answer = model.predict(patients, preferences={"harm": 2} if model.others else None)
+    return answer.to_polars().select(pl.selectors.float()).to_dict(as_series=False)
+
+
 if __name__ == "__main__":
-    for name in CASES:
+    for name in CASES | FROM_FORMAT_3:
         path = Path(__file__).with_name(f"{name}-{FORMAT_VERSION}.rfit")
         if not path.exists():
             frame, fields = frozen_trial(name)
@@ -68,6 +86,7 @@ if __name__ == "__main__":
             record = {
                 "patients": patients,
                 "answers": numbers_of(model.predict(patients)),
+                "every_number": every_number_of(model, patients),
                 "out_of_bag": numbers_of(model.effects(trial_of(frame, **fields), rows=slice(12))),
             }
             path.write_bytes(model.to_bytes())

@@ -35,6 +35,20 @@ PATIENTS = [
     {"id": "a gap", "site": "east", "bmi": None, "renin": 0.9, "sbp": 158},
     {"id": "a new site", "site": "abroad", "bmi": 28.0, "renin": 0.6, "sbp": 172},
 ]
+CDS_SERVICE = "/v1/cds-services/pressure"
+SOURCES = {
+    "site": {"codes": ["urn:example|site"], "levels": {"urn:example|north": "north"}, "optional": True},
+    "bmi": {"codes": ["http://loinc.org|39156-5"], "unit": "kg/m2"},
+    "renin": {"codes": ["http://loinc.org|2915-7"], "unit": "ng/mL/h"},
+    "sbp": {"codes": ["http://loinc.org|8480-6"], "unit": "mm[Hg]", "conversions": {"kPa": 7.5}},
+}
+DEFINITION = {
+    "model": ALIAS,
+    "hook": "patient-view",
+    "title": "Expected fall in blood pressure",
+    "applies_to": {"min_age": 18},
+    "covariates": {name: {"from": "observation"} | source for name, source in SOURCES.items()},
+}
 
 
 def record(client):
@@ -45,16 +59,18 @@ def record(client):
         for part in (rows[:N_PATIENTS], rows[N_PATIENTS : 2 * N_PATIENTS])
     )
     model = fit(client, dataset["id"], **FIT)
-    summary = summary_of(client, model)
     body_of(client.put(f"/v1/aliases/{ALIAS}", json={"model_id": model["id"]}))
+    body_of(client.put(CDS_SERVICE, json=DEFINITION))
+    body_of(client.patch(f"/v1/models/{ALIAS}", json={"labels": {"sbp": {"label": "Systolic pressure"}}}))
     validation = body_of(ask_to_validate(client, model, others["id"]), 202)
     predicted = body_of(client.post(f"/v1/models/{ALIAS}/predict", json={"patients": PATIENTS}))
     return {
         "dataset_id": dataset["id"],
         "model_id": model["id"],
         "alias": ALIAS,
-        "verdict": summary["verdict"],
+        "verdict": summary_of(client, model)["verdict"],
         "validation": {name: validation[name] for name in ("id", "verdict")},
+        "cds_services": body_of(client.get("/cds-services"))["services"],
         "patients": PATIENTS,
         "predictions": predicted["predictions"],
         "effects": body_of(client.get(f"/v1/models/{ALIAS}/effects?limit=10"))["predictions"],
