@@ -15,6 +15,7 @@ from rfit_engine.evidence.heterogeneity.constancy import PValues
 from rfit_engine.evidence.heterogeneity.ranking import heterogeneity
 from rfit_engine.evidence.inference.crossfit import CrossFit, Fold, cross_fit
 from rfit_engine.evidence.inference.scores import scores_by_arm
+from rfit_engine.model.explanation import N_REFERENCE
 from tests.engine.trials import METHODS, model_of, step_trial, trial_of
 
 TRIAL = step_trial(800).with_columns(site=pl.format("s{}", pl.int_range(800) * 7 % 40))
@@ -163,6 +164,18 @@ def test_the_parts_of_an_explanation_add_up_and_name_the_modifier(method):
         assert explanation.parts[0].covariate == "x2"
     with pytest.raises(InputError, match="at most 100 patients"):
         model.explain(TRIAL)
+
+
+def test_an_explanation_costs_nothing_for_covariates_that_the_model_does_not_use(monkeypatch):
+    constants = {f"flat{k}": pl.lit(1.0) for k in range(200)}
+    model = model_of(TRIAL.with_columns(**constants), covariates=["x1", "x2", *constants], n_trees=20)
+    asked, ite = [], type(model).ite
+    monkeypatch.setattr(
+        type(model), "ite", lambda self, x, study: asked.append(len(x)) or ite(self, x, study)
+    )
+    (explanation,) = model.explain([TRIAL.row(0, named=True) | dict.fromkeys(constants, 1.0)])
+    assert explanation.parts[0].covariate == "x2" and len(explanation.parts) == 202
+    assert sum(asked) <= 2 * N_REFERENCE * 3
 
 
 def test_similar_patients_share_what_modifies_the_effect():
