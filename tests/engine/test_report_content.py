@@ -238,5 +238,5 @@ def test_a_choice_that_differs_for_a_handful_is_not_given_as_a_gain_of_zeros():
     model = fit(trial, Options(n_trees=40, seed=1), n_jobs=1)
     summary = summarise(model, trial, n_jobs=1)
     few = {"overall": "b", "shares": [0, 0.9999, 0.0001], "gain": effect(0, 1e-6), "differs": False}
-    verdict = on_several_arms(model, summary.arms, summary.best_arm.model_copy(update=few))
+    verdict = on_several_arms(model.description, summary.arms, summary.best_arm.model_copy(update=few))
     assert verdict[1].endswith("give nearly everyone b.")
