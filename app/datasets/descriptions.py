@@ -31,8 +31,9 @@ class Description(BaseModel):
     repeats: Repeats | None = None
 
 
-def repeats_in(frame: pl.DataFrame) -> Repeats | None:
-    if not (layout := named_layout(Rows(frame, np.arange(1, frame.height + 1)))):
+def repeats_in(frame: pl.DataFrame, study: str | None) -> Repeats | None:
+    """Pooled trials may each number their own patients."""
+    if not (layout := named_layout(Rows(frame, np.arange(1, frame.height + 1)), study)):
         return None
     kinds = list(zip(*layout.kinds(np.ones(frame.height, np.bool_)), strict=True)) if layout.keys else []
     shown = kinds if len(kinds) <= MAX_LEVELS_SHOWN else []

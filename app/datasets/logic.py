@@ -34,6 +34,7 @@ from app.web.caller import Caller
 from app.web.problems import ApiError
 from app.web.resources import Receipt, add_with_file, create_once, fetch, find, name_from
 from rfit_engine import InputError
+from rfit_engine.data.checks.vocabulary import names_a_study
 from rfit_engine.schema.values import listed
 from rfit_engine.schema.wording import quote
 
@@ -81,7 +82,15 @@ def stack_datasets(
             for key, dataset_id in request.datasets.items()
         }
         table = stack_tables(readers, request.column, request.rename, limits)
-        return _keep(store, caller, Action.STACK, receipt, table, Description(name=request.name))
+        return _keep(
+            store,
+            caller,
+            Action.STACK,
+            receipt,
+            table,
+            Description(name=request.name),
+            table.frame.columns[0],
+        )
 
     return create_once(
         store.database, caller, DatasetRow, idempotency_key, [request.model_dump_json().encode()], create
@@ -108,11 +117,19 @@ def _source(store: Store, caller: Caller, dataset_id: str, field: str) -> Table:
 
 
 def _keep(
-    store: Store, caller: Caller, action: Action, receipt: Receipt, table: Table, description: Description
+    store: Store,
+    caller: Caller,
+    action: Action,
+    receipt: Receipt,
+    table: Table,
+    description: Description,
+    study: str | None = None,
 ) -> DatasetRow:
     description.columns = [_describe(column, table) for column in table.frame.iter_columns()]
     description.warnings, description.differences = table.warnings, list(table.differences)
-    description.repeats = repeats_in(table.frame)
+    description.repeats = repeats_in(
+        table.frame, study or next(filter(names_a_study, table.frame.columns), None)
+    )
     row = DatasetRow(id=new_id(), n_rows=table.frame.height, columns=[], warnings=[], **receipt._asdict())
     store.files.put_frame(dataset_key(row.id), table.frame)
     store.files.put(description_key(row.id), json.dumps(description.model_dump()).encode())

@@ -72,11 +72,13 @@ class Layout(NamedTuple):
         return places[np.sort(first)], counts[first.argsort()]
 
 
-def layout_of(rows: Rows, id_column: str, spec: TrialSpec | None = None) -> Layout | None:
+def layout_of(
+    rows: Rows, id_column: str, spec: TrialSpec | None = None, study: str | None = None
+) -> Layout | None:
     """None if nobody has two rows."""
     if not _is_plain(rows.frame[id_column]):
         return None
-    patient = patients_of(rows, id_column, spec.study if spec else None)
+    patient = patients_of(rows, id_column, spec.study if spec else study)
     patient = np.unique(np.where(patient < 0, -1 - np.arange(len(patient)), patient), return_inverse=True)[1]
     if patient.max(initial=-1) + 1 == len(patient):
         return None
@@ -105,9 +107,9 @@ def layout_of(rows: Rows, id_column: str, spec: TrialSpec | None = None) -> Layo
     return Layout(id_column, patient, keys if cell.max() + 1 >= NEARLY_ALL * len(cell) else [])
 
 
-def named_layout(rows: Rows) -> Layout | None:
-    """By the first column that is named like a patient's identifier, and repeats."""
-    layouts = (layout_of(rows, name) for name in filter(names_a_patient, rows.frame.columns))
+def named_layout(rows: Rows, study: str | None) -> Layout | None:
+    """By the first column that is named like a patient's identifier, and repeats within a `study`."""
+    layouts = (layout_of(rows, name, study=study) for name in filter(names_a_patient, rows.frame.columns))
     return next(filter(None, layouts), None)
 
 
