@@ -7,13 +7,10 @@ from alembic.config import Config
 from alembic.migration import MigrationContext
 from sqlalchemy import inspect, select, text
 
-from app.audit.events import Action, record
 from app.keys.logic import list_keys
 from app.store.database.migrate import SCRIPTS, LaterSchemaError, schema_fault, upgrade
-from app.store.database.roles import Role
 from app.store.database.rows import Base, ErasureRow
 from app.store.database.sessions import Database
-from app.web.caller import Caller
 
 
 def test_migrating_once_or_twice_gives_the_tables_that_the_code_uses(empty_database_url):
@@ -53,7 +50,12 @@ def test_the_first_revisions_keys_outlive_the_upgrade_and_its_deletions_are_eras
                     "VALUES ('a', 'b', 'c', 'admin', '2026-01-01 00:00:00')"
                 )
             )
-            record(session, Caller("c", Role.ADMIN), Action.DELETE_DATASET)
+            session.execute(
+                text(
+                    "INSERT INTO audit_events (at, project, action) "
+                    "VALUES ('2026-01-01 00:00:00', 'c', 'delete_dataset')"
+                )
+            )
         assert "rfit migrate" in schema_fault(database)
         upgrade(empty_database_url)
         assert [(key.id, key.expires_at) for key in list_keys(database)] == [("a", None)]
