@@ -68,7 +68,7 @@ def _card_for(call: Call, writer: CardWriter, summary: Summary | None, now: date
         suiting.check(definition, model)  # an alias may have moved just as the service was defined
     except InputError:
         raise ApiError(409, OUT_OF_ORDER) from None
-    if not _is_called_for(call, definition):
+    if (called_for := _is_called_for(call, definition)) == Found(False):
         return None
     prefetch = Prefetch(call.prefetch or {}, call.context.patient_id)
     try:
@@ -78,6 +78,8 @@ def _card_for(call: Call, writer: CardWriter, summary: Summary | None, now: date
     except NotFetchedError as error:
         detail = f"The prefetch {error}. This service fetches nothing itself: send what GET /cds-services asks for."
         raise ApiError(412, detail, field="prefetch") from None
+    if isinstance(called_for, Unknown):
+        doubts["The order"] = called_for
     lacking = {
         name: one
         for name, one in findings.items()
@@ -96,17 +98,18 @@ def _card_for(call: Call, writer: CardWriter, summary: Summary | None, now: date
     return writer.answer(findings, predictions.to_records()[0], model.warnings)
 
 
-def _is_called_for(call: Call, definition: Definition) -> bool:
+def _is_called_for(call: Call, definition: Definition) -> Found | Unknown:
     context = call.context
     if call.hook != definition.hook:
         raise ApiError(
             422, f"This service is for the hook {definition.hook}, and not for {call.hook}.", field="hook"
         )
     if call.hook == "patient-view":
-        return True
+        return Found(True)
     if context.draft_orders is None or (call.hook == "order-select" and context.selections is None):
         raise ApiError(
             422, "The context needs `draftOrders`, and for order-select also `selections`.", field="context"
         )
     selections = context.selections if call.hook == "order-select" else None
-    return not (codes := definition.applies_to.orders) or is_ordered(context.draft_orders, selections, codes)
+    codes = definition.applies_to.orders
+    return is_ordered(context.draft_orders, selections, codes) if codes else Found(True)

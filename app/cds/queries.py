@@ -1,30 +1,37 @@
 """The prefetch queries of a definition."""
 
+import hashlib
 import re
 from urllib.parse import quote
 
 from app.cds.definition import Definition, Source
 
 PATIENT, MEDICATIONS = "patient", "medications"
-REQUIRED, EXCLUDED = "requiredConditions", "excludedConditions"
 OF_THE_PATIENT = "patient={{context.patientId}}"
 
 
 def keys_of(definition: Definition) -> dict[str, str]:
     """By covariate. Its name may hold anything, so its place names the query."""
-    return {
-        name: {"age": PATIENT, "gender": PATIENT, "medication": MEDICATIONS}.get(
-            source.kind, f"{source.kind}{place}"
-        )
-        for place, (name, source) in enumerate(definition.covariates.items(), 1)
-    }
+    return {name: _key_of(one, place) for place, (name, one) in enumerate(definition.covariates.items(), 1)}
+
+
+def key_of_conditions(codes: list[str]) -> str:
+    """It changes with the codes, or the empty answer to an earlier definition's query would pass for a no."""
+    return f"condition{hashlib.sha256(' '.join(sorted(codes)).encode()).hexdigest()[:8].upper()}"
+
+
+def _key_of(source: Source, place: int) -> str:
+    if source.kind == "condition":
+        return key_of_conditions(source.codes or [])
+    if source.kind == "observation":
+        return f"observation{place}"
+    return MEDICATIONS if source.kind == "medication" else PATIENT
 
 
 def prefetch_of(definition: Definition) -> dict[str, str]:
     queries, population = {PATIENT: "Patient/{{context.patientId}}"}, definition.applies_to
-    for key, codes in ((REQUIRED, population.conditions), (EXCLUDED, population.without_conditions)):
-        if codes:
-            queries[key] = _of_conditions(codes)
+    for codes in filter(None, (population.conditions, population.without_conditions)):
+        queries[key_of_conditions(codes)] = _of_conditions(codes)
     for name, key in keys_of(definition).items():
         if key != PATIENT:
             queries[key] = _of_source(definition.covariates[name])

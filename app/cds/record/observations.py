@@ -13,6 +13,7 @@ from app.cds.record.resources import (
     Span,
     Unknown,
     codes_in,
+    has_choice,
     is_modified,
     part,
     parts,
@@ -24,6 +25,7 @@ from app.cds.units import converted
 FINAL = ("final", "amended", "corrected")
 UCUM = "http://unitsofmeasure.org"
 TIME_ZONES = timedelta(days=1)  # a date with no zone may seem to lie that far ahead
+ROUNDING = 0.02  # by which one result, reported in two units, may differ from itself
 
 
 class Reading(NamedTuple):
@@ -42,9 +44,9 @@ def latest(results: Results, source: Source, now: datetime) -> Found | Unknown:
         Reading(when, holder, is_modified(one) or is_modified(holder))
         for when, one in dated
         if one.get("status") in FINAL and when.first <= now + TIME_ZONES
+        if not one.get("focus")  # which is then measured in the patient's place: a fetus, say
         for holder in (one, *parts(one, "component"))
-        if codes_in(part(holder, "code")).intersection(source.codes or ())
-        and any(name.startswith("value") for name in holder)
+        if codes_in(part(holder, "code")).intersection(source.codes or ()) and has_choice(holder, "value")
     ]
     if not readings:
         return Unknown(
@@ -55,12 +57,28 @@ def latest(results: Results, source: Source, now: datetime) -> Found | Unknown:
     when = max(one.when for one in readings)
     if now - when.first > timedelta(days=source.within_days or 0):
         return Unknown(f"the latest result, of {when.date}, is over {source.within_days:,} days old")
-    values = [_value_of(one, source) for one in readings if one.when.last >= when.first]
-    if len({one[0] for one in values}) > 1:
+    values = [_value_of(one, source) for one in readings if _may_be_as_late(one.when, when)]
+    found = sorted((one for one in values if isinstance(one, Found)), key=lambda one: one.note)
+    if unusable := next((one for one in values if isinstance(one, Unknown)), None):
+        which = "one of the latest results" if len(values) > 1 else "the latest result"
+        return Unknown(f"{which}, of {when.date}, {unusable.reason}")
+    if not all(_agree(found[0], one) for one in found):
         return Unknown(f"the results of {when.date} differ, and none is known to be the latest")
-    if isinstance(value := values[0], Unknown):
-        return Unknown(f"the latest result, of {when.date}, {value.reason}")
-    return value._replace(note=when.date + value.note)
+    return found[0]._replace(note=when.date + found[0].note)
+
+
+def _may_be_as_late(one: Span, last: Span) -> bool:
+    """A bare date has no zone, so any time that was written for that day may lie within it."""
+    return one.last >= last.first or (
+        one.date == last.date and (one.first, last.first) != (one.last, last.last)
+    )
+
+
+def _agree(first: Found, other: Found) -> bool:
+    """`first` is one that needed no conversion, if there is any."""
+    if other.note and not first.note:
+        return math.isclose(float(first.value), float(other.value), rel_tol=ROUNDING)
+    return first.value == other.value
 
 
 def _time_of(observation: Resource) -> Span | None:
@@ -77,7 +95,7 @@ def _value_of(reading: Reading, source: Source) -> Found | Unknown:
         levels = {source.levels[code] for code in codes if code in source.levels}
         return Found(levels.pop()) if len(levels) == 1 else Unknown("has none of the expected codes")
     quantity = part(reading.holder, "valueQuantity")
-    if "valueInteger" in reading.holder:  # such as a score, whose unit in UCUM is 1
+    if reading.holder.get("valueInteger") is not None:  # such as a score, whose unit in UCUM is 1
         quantity = {"value": reading.holder["valueInteger"], "code": "1"}
     number = quantity.get("value")
     if not isinstance(number, int | float) or isinstance(number, bool) or not abs(number) < 1e100:

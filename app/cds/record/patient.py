@@ -9,7 +9,7 @@ from app.cds.definition import Definition, Source
 from app.cds.record.observations import latest
 from app.cds.record.prefetch import NotFetchedError, Prefetch
 from app.cds.record.presence import has_condition, takes_medication
-from app.cds.record.resources import Found, Resource, Unknown, span_of, text
+from app.cds.record.resources import Found, Resource, Unknown, is_modified, parts, span_of, text
 from app.cds.suiting import levels_of
 from rfit_engine.data.encoding.covariates import Covariate
 
@@ -21,11 +21,11 @@ def doubts_on_applying(
 ) -> dict[str, Unknown] | None:
     """None if it does not apply. One sure reason for that outweighs any query that failed."""
     patient, wanted = prefetch.patient(queries.PATIENT), definition.applies_to
-    if patient.get("deceasedBoolean") or patient.keys() & {"deceasedDateTime", "_deceasedDateTime"}:
+    if patient.get("deceasedBoolean") or patient.get("deceasedDateTime") or patient.get("_deceasedDateTime"):
         return None
 
-    def with_condition(key: str, codes: list[str]) -> Finding:
-        return has_condition(prefetch.search(key, "Condition"), codes)
+    def with_condition(codes: list[str]) -> Finding:
+        return has_condition(prefetch.search(queries.key_of_conditions(codes), "Condition"), codes)
 
     rules: dict[str, tuple[Callable[[], Finding], Container[object]]] = {}
     if wanted.min_age is not None or wanted.max_age is not None:
@@ -34,14 +34,11 @@ def doubts_on_applying(
     if wanted.genders:
         rules["Gender"] = partial(_gender, patient), wanted.genders
     if wanted.conditions:
-        rules["The condition that this is for"] = (
-            partial(with_condition, queries.REQUIRED, wanted.conditions),
-            [True],
-        )
+        rules["The condition that this is for"] = partial(with_condition, wanted.conditions), [True]
     if codes := wanted.without_conditions:
-        rules["A condition that rules this out"] = partial(with_condition, queries.EXCLUDED, codes), [False]
+        rules["A condition that rules this out"] = partial(with_condition, codes), [False]
 
-    doubts, failure = {}, None
+    doubts, failure = _doubts_on_the_record(patient), None
     for name, (find, allowed) in rules.items():
         try:
             finding = find()
@@ -55,6 +52,14 @@ def doubts_on_applying(
     if failure:
         raise failure
     return doubts
+
+
+def _doubts_on_the_record(patient: Resource) -> dict[str, Unknown]:
+    if any(text(link, "type") == "replaced-by" for link in parts(patient, "link")):
+        return {"This record": Unknown("it was merged into another, which may have the patient's data")}
+    if is_modified(patient):
+        return {"This record": Unknown("it has a modifier that could change its meaning")}
+    return {}
 
 
 def values_of(
@@ -110,7 +115,7 @@ def _agreed(possible: Set[int]) -> Finding:
 def _gender(patient: Resource) -> Finding:
     gender = text(patient, "gender")
     return (
-        Found(gender, "the record's gender")
+        Found(gender, f"the record's gender is {gender}")
         if gender in ("female", "male", "other")
         else Unknown("the record has none")
     )

@@ -49,6 +49,8 @@ class Prefetch:
         if any(map(self._is_anothers, matches)):
             raise NotFetchedError(key, "holds another patient's data")
         others = [one for one in resources if one["resourceType"] != resource_type]
+        if any(one["resourceType"] == "Bundle" for one in others):
+            raise NotFetchedError(key, "holds a Bundle of Bundles, and not a search's results")
         severities = {text(issue, "severity") for one in others for issue in parts(one, "issue")}
         if severities & {"error", "fatal"}:
             raise NotFetchedError(key, "failed in part")

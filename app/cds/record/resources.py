@@ -55,6 +55,11 @@ def status_in(concept: Resource) -> set[str]:
     return {text(one, "code") for one in parts(concept, "coding")} - {""}
 
 
+def has_choice(resource: Resource, stem: str) -> bool:
+    """Of an element such as value[x]. Some servers write a null for each type that it does not have."""
+    return any(name.startswith(stem) and value is not None for name, value in resource.items())
+
+
 def is_modified(resource: Resource) -> bool:
     """FHIR forbids using what carries a modifier that one does not know: it may negate the whole."""
     return bool(resource.get("modifierExtension") or resource.get("implicitRules"))

@@ -10,6 +10,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 from app.cds.cards import as_text
+from app.cds.queries import key_of_conditions
 from tests.app.cds.records import (
     BMI,
     CHOLESTEROL,
@@ -36,6 +37,7 @@ RECORD = [patient(), EARLIER, *OTHERS]
 NEXT_PAGE = [{"relation": "next", "url": "https://record.example/page/2"}]
 FAILURE = {"resourceType": "OperationOutcome", "issue": [{"severity": "error", "code": "timeout"}]}
 MISSING = None
+OF_HYPERTENSION, OF_PREGNANCY = key_of_conditions([HYPERTENSION]), key_of_conditions([PREGNANCY])
 
 
 def value_of(name, hospital, resources, **prefetch):
@@ -64,7 +66,7 @@ def test_a_card_has_the_numbers_of_a_prediction_its_values_and_a_link_without_th
     for words in (
         expected["statement"],
         "Systolic pressure: 150 mmHg (2020-01-01)",
-        "thiazide: no (none in the record)",
+        "thiazide: no (no active prescription in the record)",
     ):
         assert words in card["detail"]
     assert card["links"][0]["url"] == f"http://127.0.0.1:8000/ui#/patient/{hospital.model_id}"
@@ -230,7 +232,7 @@ def test_a_medication_likewise(hospital, entries, expected):
 
 def test_only_an_answer_of_no_data_is_a_no(hospital):
     for nothing in (None, bundle(), {"resourceType": "Bundle", "total": 0}):
-        assert value_of("htn", hospital, RECORD, condition6=nothing) == 0
+        assert value_of("htn", hospital, RECORD, **{OF_HYPERTENSION: nothing}) == 0
     anothers = condition(HYPERTENSION) | {"subject": {"reference": "Patient/2"}}
     for failed in (
         FAILURE,
@@ -240,8 +242,11 @@ def test_only_an_answer_of_no_data_is_a_no(hospital):
         bundle(anothers),
         bundle(entry=[{"fullUrl": "urn:uuid:1"}]),
     ):
-        assert "`condition6`" in problem_of(hospital.call(RECORD, condition6=failed), 412)["detail"]
-    for key in ("condition6", "patient"):
+        assert (
+            f"`{OF_HYPERTENSION}`"
+            in problem_of(hospital.call(RECORD, **{OF_HYPERTENSION: failed}), 412)["detail"]
+        )
+    for key in (OF_HYPERTENSION, "patient"):
         assert f"`{key}` was not sent" in problem_of(hospital.call(RECORD, without=[key]), 412)["detail"]
     problem_of(hospital.call(RECORD, patient=None), 412)
     problem_of(hospital.call(RECORD, context={"patientId": "2"}), 412)
@@ -249,8 +254,13 @@ def test_only_an_answer_of_no_data_is_a_no(hospital):
 
 def test_one_page_of_several_shows_neither_absence_nor_unless_it_is_sorted_the_latest(hospital):
     for partial in (bundle(link=NEXT_PAGE), bundle(total=1)):
-        assert value_of("htn", hospital, RECORD, condition6=partial) is MISSING
-    assert value_of("htn", hospital, RECORD, condition6=bundle(condition(HYPERTENSION), link=NEXT_PAGE)) == 1
+        assert value_of("htn", hospital, RECORD, **{OF_HYPERTENSION: partial}) is MISSING
+    assert (
+        value_of(
+            "htn", hospital, RECORD, **{OF_HYPERTENSION: bundle(condition(HYPERTENSION), link=NEXT_PAGE)}
+        )
+        == 1
+    )
     later, unsorted = (
         observation(SYSTOLIC, 170, "mmHg"),
         [{"relation": "self", "url": "Observation?patient=1"}],
@@ -279,9 +289,9 @@ def test_whom_it_applies_to(hospital):
         patient(birthDate="1981"),
         patient(deceasedBoolean=True),
     ):
-        assert hospital.cards([outsider, *rest], without=["excludedConditions"]) == []
+        assert hospital.cards([outsider, *rest], without=[OF_PREGNANCY]) == []
     assert hospital.cards(RECORD) == hospital.cards([patient(), *rest, condition(PREGNANCY)]) == []
-    problem_of(hospital.call([patient(), *rest], excludedConditions=FAILURE), 412)
+    problem_of(hospital.call([patient(), *rest], **{OF_PREGNANCY: FAILURE}), 412)
     for unsure in (
         [patient(birthDate="1960"), *rest],
         [patient(), *rest, condition(PREGNANCY, "active", "provisional")],
