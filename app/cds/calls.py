@@ -10,7 +10,7 @@ from app.cds import suiting
 from app.cds.cards import CardWriter
 from app.cds.definition import Definition
 from app.cds.protocol import Call, Card, Cards
-from app.cds.record.patient import doubts_on_applying, values_of
+from app.cds.record.patient import doubts_on_applying, is_left_out, values_of
 from app.cds.record.prefetch import NotFetchedError, Prefetch
 from app.cds.record.presence import is_ordered
 from app.cds.record.resources import Found, Unknown
@@ -78,6 +78,8 @@ def _card_for(call: Call, writer: CardWriter, summary: Summary | None, now: date
     except NotFetchedError as error:
         detail = f"The prefetch {error}. This service fetches nothing itself: send what GET /cds-services asks for."
         raise ApiError(412, detail, field="prefetch") from None
+    if is_left_out(findings, model.description):
+        return None
     if isinstance(called_for, Unknown):
         doubts["The order"] = called_for
     lacking = {

@@ -35,17 +35,20 @@ class CardWriter(NamedTuple):
         unknown = {name: one for name, one in findings.items() if isinstance(one, Unknown)}
         used = {name: one for name, one in findings.items() if isinstance(one, Found)}
         warnings = [self._with_labels(one) for one in prediction["warnings"]]
-        first_sentence, *_ = re.split(r"(?<=\.) (?=[A-Z])", prediction["statement"])
+        whom = self._whom()
         detail = [
             _listed("Check first", warnings),
+            as_text(whom),
             as_text(prediction["statement"]),
+            _listed("Preferences, as set for all patients of this service", self._preferences()),
             _listed("Values used", (self._value(*one) for one in used.items())),
             _listed("Answered without", self._reasons(unknown)),
             # That warning is for programs. The statement has acted on it, and says so.
             _listed("Cautions on the model", (one for one in cautions if "`common_effect`" not in one)),
         ]
         summary = self._title() + (": check the values first" if warnings else "")
-        if not warnings and len(both := f"{summary}: {first_sentence}") <= LONGEST_SUMMARY:
+        both = f"{summary}: {self._first_sentence(prediction['statement'])} {whom}".rstrip()
+        if not warnings and len(both) <= LONGEST_SUMMARY:
             summary = both
         numbers = {"values": {name: one.value for name, one in used.items()}, "prediction": prediction}
         return self._card(summary, detail, bool(warnings), numbers)
@@ -84,6 +87,24 @@ class CardWriter(NamedTuple):
             extension={"rfit": {"model_id": self.model_id, **extension}},
         )
 
+    def _whom(self) -> str:
+        """The statement says "patients like this" also of one whom the fit would have left out."""
+        population = names.population(self.model.description)
+        return f"Only for patients whose {', and whose '.join(population)}." if population else ""
+
+    def _preferences(self) -> list[str]:
+        return [
+            f"{names.quoted(name)} counts {weight:g} times as much as the main outcome"
+            for name, weight in (self.definition.preferences or {}).items()
+        ]
+
+    def _first_sentence(self, statement: str) -> str:
+        """A full stop in a name, as in St. John's wort, ends none."""
+        arms = {name for arm in names.arms_of(self.model.description.spec) for name in arm if ". " in name}
+        skipped = [*map(re.escape, sorted(arms, key=len, reverse=True)), r"(?<!\w)'.*?'(?!\w)"]
+        marks = re.finditer("|".join([*skipped, r"(?P<end>\.(?= [A-Z]))"]), statement)
+        return next((statement[: mark.end()] for mark in marks if mark["end"]), statement)
+
     def _title(self) -> str:
         return "".join(filter(str.isprintable, self.definition.title))
 
@@ -102,7 +123,8 @@ class CardWriter(NamedTuple):
         if source.kind == "age" or source.unit:
             unit = names.unit_of(spec, name) or source.unit or "years"
             number = float(found.value)
-            words = f"{round(number, 2):.10g} {unit}" if abs(number) >= 1 else f"{number:.3g} {unit}"
+            words = f"{round(number, 2):.10g}" if abs(number) >= 1 else f"{number:.3g}"
+            words += "" if unit == "1" else f" {unit}"  # UCUM's unit for a pure number
         else:
             words = names.levels_of(spec, name)(found.value)
             if source.kind in ("condition", "medication") and not source.levels:

@@ -27,6 +27,8 @@ def check(definition: Definition, model: Model) -> list[str]:
             warnings += _check_number(covariate, source, unit)
         else:
             _check_levels(covariate, levels_of(source, covariate))
+            if source.kind == "observation" and not all("|" in code for code in source.levels or ()):
+                raise _fault(covariate.name, "needs `levels` by a system, a bar and a code, as in `codes`.")
     if definition.applies_to.orders and definition.hook == "patient-view":
         raise InputError("A patient-view has no orders. Leave `orders` out.", field="applies_to")
     model.in_study(definition.study)

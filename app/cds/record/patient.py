@@ -12,6 +12,8 @@ from app.cds.record.presence import has_condition, takes_medication
 from app.cds.record.resources import Found, Resource, Unknown, is_modified, parts, span_of, text
 from app.cds.suiting import levels_of
 from rfit_engine.data.encoding.covariates import Covariate
+from rfit_engine.schema.description import TrialDescription
+from rfit_engine.schema.values import Range
 
 Finding = Found | Unknown
 
@@ -70,6 +72,18 @@ def values_of(
         one.name: _value_of(one, definition.covariates[one.name], keys[one.name], prefetch, now)
         for one in covariates
     }
+
+
+def is_left_out(findings: dict[str, Finding], trial: TrialDescription) -> bool:
+    """Whether a value lies outside a range by which the fit chose its patients."""
+    for name, rule in (trial.spec.where or {}).items():
+        found = findings.get(name)
+        if isinstance(rule, Range) and isinstance(found, Found) and isinstance(found.value, int | float):
+            if isinstance(rule.min, float) and found.value < rule.min:
+                return True
+            if isinstance(rule.max, float) and found.value > rule.max:
+                return True
+    return False
 
 
 def _value_of(covariate: Covariate, source: Source, key: str, prefetch: Prefetch, now: datetime) -> Finding:

@@ -130,9 +130,10 @@ def _verdict(
 ) -> Found | Unknown:
     """`judged` gives None for an entry that has no bearing."""
     findings = [one for one in map(judged, results.matches) if one is not None]
-    present = [one for one in findings if isinstance(one, Found) and one.value]
-    if decisive := present or [one for one in findings if isinstance(one, Unknown)]:
-        return decisive[0]
+    if present := [one for one in findings if isinstance(one, Found) and one.value]:
+        return present[0]
+    if doubts := [one for one in findings if isinstance(one, Unknown)]:
+        return doubts[0]
     if not results.is_whole:
         return Unknown("the record sent only some entries")
     return findings[0] if findings else Found(False, if_none)

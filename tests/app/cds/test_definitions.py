@@ -18,6 +18,7 @@ PRESSURE = {"from": "observation", "codes": [SYSTOLIC], "unit": "mm[Hg]"}
         ({"sex": {"from": "gender", "levels": {"male": "Man"}}}, "has no value 'Man'"),
         ({"sex": {"from": "condition", "codes": [HYPERTENSION]}}, "Give its `levels`"),
         ({"sex": PRESSURE}, "is no number"),
+        ({"sex": PRESSURE | {"unit": None, "levels": {"248152002": "F"}}}, "`levels` by a system, a bar"),
         ({"bmi": {"from": "gender", "levels": {"male": 1}}}, "is a measurement"),
         ({"sbp": PRESSURE | {"unit": None}}, "Give the `unit`"),
         ({"sbp": PRESSURE | {"codes": ["8480-6"]}}, "A system, a bar and a code"),
