@@ -27,7 +27,9 @@ class RecordSystems:
     def __init__(self, settings: Settings, database: Database) -> None:
         self._base, self._patience = (settings.public_url or "").rstrip("/"), settings.wait_seconds
         self._database, self._lane = database, Lane(4)
-        self._clients = [(client, _keys_of(client)) for client in settings.cds_clients]
+        # One that takes any tenant must not take those that have a project of their own.
+        in_order = sorted(settings.cds_clients, key=lambda client: client.tenant is None)
+        self._clients = [(client, _keys_of(client)) for client in in_order]
 
     async def caller_of(self, token: Token, path: str) -> Caller | None:
         """None if no record system goes by its issuer and tenant."""

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from app.keys.logic import create_key
 from app.keys.tokens import signing_keys
+from app.keys.tokens.verifying import Token
 from app.settings import Settings
 from app.store.database.roles import Role
 from app.store.database.sessions import Database
@@ -59,6 +60,15 @@ def test_a_record_systems_token_is_good_once_on_any_api_and_for_one_address(urls
         problem_of(client.get("/cds-services"), 401)  # trusting an issuer closes a service that has no key
 
 
+def test_a_tenant_gets_its_own_project_even_after_an_entry_for_any_tenant(urls):
+    clients = [{"issuer": RECORD, "jwks": JWKS}, TRUST["cds_clients"][0] | {"project": "north"}]
+    with serving(urls, **TRUST | {"cds_clients": clients}) as client:
+        systems = client.app.state.service.record_systems
+        for tenant, project in (("north", "north"), ("south", "default")):
+            token = Token.read(signed(tenant=tenant)["Authorization"].split()[1])
+            assert client.portal.call(systems.caller_of, token, "/cds-services").project == project
+
+
 def test_every_other_token_is_refused_with_its_reason(urls):
     now = int(time.time())
     refused = [
@@ -96,11 +106,22 @@ def test_every_other_token_is_refused_with_its_reason(urls):
         (TRUST | {"public_url": None}, "needs RFIT_PUBLIC_URL"),
         ({"oidc_issuer": "https://login.example"}, "needs RFIT_OIDC_AUDIENCE"),
         ({"oidc_issuer": "http://login.example", "oidc_audience": "rfit"}, "https://"),
+        (TRUST | {"cds_clients": TRUST["cds_clients"] * 2}, "one issuer twice"),
+        (TRUST | {"cds_clients": [{"issuer": RECORD, "jwks": JWKS["keys"][0]}]}, "as a set of keys"),
+        (TRUST | {"cds_clients": [{"issuer": RECORD, "jwks": {"keys": [{"kty": "EC"}]}}]}, "its `kid`"),
+        (TRUST | {"cds_clients": [{"issuer": RECORD, "jwks": JWKS, "project": "a b"}]}, "project"),
+        ({"oidc_project": "a b"}, "oidc_project"),
     ],
 )
 def test_settings_that_would_trust_too_much_are_refused(settings, words):
     with pytest.raises(ValidationError, match=words):
         Settings(database_url="", broker_url="", storage_url="", **settings)
+
+
+def test_record_systems_that_are_not_given_in_json_are_refused_like_any_setting(monkeypatch):
+    monkeypatch.setenv("RFIT_CDS_CLIENTS", "[{issuer: https://record.example}]")
+    with pytest.raises(ValidationError, match="give a list in JSON"):
+        Settings(database_url="", broker_url="", storage_url="")
 
 
 class Provider(Process):
