@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from app.store.database.roles import DEFAULT_PROJECT, PROJECT_NAME
+PROJECT_NAME = r"^\w[\w.-]{0,63}$"  # as the store has it, which settings may not import
 
 
 def safe_url(url: str) -> str:
@@ -44,7 +44,7 @@ class CdsClient(BaseModel):
     jwks: dict[str, Any] | None = None
     jwks_url: SafeUrl | None = None
     tenant: str | None = None
-    project: Project = DEFAULT_PROJECT
+    project: Project = "default"
 
     @model_validator(mode="after")
     def _has_keys_in_one_way(self) -> Self:

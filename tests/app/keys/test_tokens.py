@@ -11,11 +11,12 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric import ec
 from pydantic import ValidationError
 
+from app import issuers
 from app.keys.logic import create_key
 from app.keys.tokens import signing_keys
 from app.keys.tokens.verifying import Token
 from app.settings import Settings
-from app.store.database.roles import Role
+from app.store.database.roles import PROJECT_NAME, Role
 from app.store.database.sessions import Database
 from tests.e2e.trials import body_of, problem_of
 from tests.support.checkout import run
@@ -122,6 +123,10 @@ def test_record_systems_that_are_not_given_in_json_are_refused_like_any_setting(
     monkeypatch.setenv("RFIT_CDS_CLIENTS", "[{issuer: https://record.example}]")
     with pytest.raises(ValidationError, match="give a list in JSON"):
         Settings(database_url="", broker_url="", storage_url="")
+
+
+def test_the_settings_take_the_projects_that_the_store_does():
+    assert issuers.PROJECT_NAME == PROJECT_NAME
 
 
 class Provider(Process):
