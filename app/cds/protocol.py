@@ -1,6 +1,5 @@
 """What CDS Hooks 2.0 sends and expects. Unknown fields are ignored, and none that names an address is read."""
 
-from datetime import datetime
 from typing import Any, Literal
 from uuid import uuid4
 
@@ -72,7 +71,7 @@ class CardOutcome(_InCamelCase):
 
     card: str
     outcome: Literal["accepted", "overridden"]
-    outcome_timestamp: datetime
+    outcome_timestamp: str = Field(description="As in RFC 3339. It is not kept.")
 
 
 class Outcomes(BaseModel):

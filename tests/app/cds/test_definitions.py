@@ -78,3 +78,8 @@ def test_feedback_is_counted_and_all_is_audited_without_the_patient(hospital):
         "delete_cds_service",
     }
     assert "disease" not in events.text
+
+
+def test_feedback_with_a_number_for_its_time_is_refused_as_the_document_says(hospital):
+    feedback = [CDS_FEEDBACK["feedback"][0] | {"outcomeTimestamp": 0}]
+    problem_of(hospital.client.post("/cds-services/bp/feedback", json={"feedback": feedback}))
