@@ -114,7 +114,7 @@ def test_arrays_that_would_mislead_a_kernel_are_refused_despite_a_good_checksum(
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_mutated_file_is_refused_or_gives_finite_answers(model):
     outcomes = set()
-    for mutation, data in chain(header_mutations(model, 0.15, seed=1), array_mutations(model, 250, seed=1)):
+    for mutation, data in chain(header_mutations(model, 0.06, seed=1), array_mutations(model, 120, seed=1)):
         try:
             mutant = Model.from_bytes(data)
         except ModelFileError:

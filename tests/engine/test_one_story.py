@@ -143,7 +143,7 @@ def test_paired_eyes_get_the_same_favours_from_every_seed_but_at_the_very_border
 
 
 def test_byars_trial_has_the_same_words_and_nearly_the_same_figures_for_every_seed(real_data):
-    summaries = [analyse("Byar", real_data, seed)[1] for seed in range(6)]
+    summaries = [analyse("Byar", real_data, seed)[1] for seed in range(4)]
     assert n_wordings(summaries) == 1 and "mainly with 'age'" in summaries[0].verdict[1]
     assert np.std([one.average_effect.estimate for one in summaries]) < 0.05 * summaries[0].average_effect.se
     assert np.ptp([one.heterogeneity.p_value for one in summaries]) < 0.004

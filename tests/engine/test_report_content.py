@@ -24,7 +24,7 @@ from tests.engine.reports import (
 )
 from tests.engine.trials import step_trial, trial_of
 
-RELEASED_MODELS = sorted(Path(__file__).parents[1].glob("running/frozen/*/model.rfit"))
+BEFORE_FORMAT_3 = sorted(Path(__file__).parents[1].glob("running/frozen/0.[12].0/model.rfit"))
 
 
 @pytest.fixture(scope="module")
@@ -212,7 +212,7 @@ def test_the_methods_are_those_of_the_fit(three_arms):
     assert not re.search("R-learner|Nie and|shrinkage|cross-validation", said)
 
 
-@pytest.mark.parametrize("file", RELEASED_MODELS, ids=lambda file: file.parent.name)
+@pytest.mark.parametrize("file", BEFORE_FORMAT_3, ids=lambda file: file.parent.name)
 def test_a_summary_of_an_earlier_release_has_a_report_that_claims_no_later_method(file):
     page = render_report(Model.from_bytes(file.read_bytes()).summary)
     assert "1.96 standard errors" in caption(page, "Each patient's")

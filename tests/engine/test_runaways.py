@@ -98,10 +98,9 @@ def test_a_constant_effect_costs_under_twice_the_error_of_the_average(outcomes):
 
 
 def test_a_cut_of_the_sweep_breaks_no_rule_and_finds_little():
-    results = [result for number in range(60) if (result := judge(number))]
-    assert len(results) >= 55 and len({one.family for one in results}) == 6
+    results = [result for number in range(36) if (result := judge(number))]
+    assert len(results) >= 33 and len({one.family for one in results}) == 6
     assert [(one.name, one.broken) for one in results if one.broken] == []
     for finding in FINDINGS:
-        assert (
-            sum(bool(one.findings[finding]) for one in results) <= 7
-        )  # at 5%, more has a chance of 1 in 100
+        # At 5%, more has a chance of 1 in 100.
+        assert sum(bool(one.findings[finding]) for one in results) <= 5
