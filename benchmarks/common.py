@@ -25,3 +25,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
         cells = (f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row)
         print(f"| {' | '.join(cells)} |", flush=True)
     print()
+
+
+def headers_for(body: bytes) -> dict[str, str]:
+    return {
+        "Content-Type": "application/json" if body.startswith((b"{", b"[")) else "application/octet-stream"
+    }

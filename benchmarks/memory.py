@@ -17,7 +17,7 @@ import numpy as np
 import polars as pl
 import psutil
 
-from benchmarks.common import print_table
+from benchmarks.common import headers_for, print_table
 from benchmarks.speed.measuring import memory_above_idle
 from tests.e2e.trials import REQUEST, fit, patients, the_trial, upload, with_evidence
 from tests.support.stack import Stack
@@ -118,7 +118,7 @@ def others(client: Any) -> dict[str, Request]:
 
 def status_of(client: Any, request: Request) -> int:
     method, path, body = request
-    with client.stream(method, path, content=body, headers={"Content-Type": "application/json"}) as response:
+    with client.stream(method, path, content=body, headers=headers_for(body)) as response:
         for _ in response.iter_raw():
             pass
     return int(response.status_code)

@@ -4,6 +4,7 @@ import http.client
 import json
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.common import print_table
+from benchmarks.common import headers_for, print_table
 from benchmarks.speed.measuring import timed
 from benchmarks.speed.server import Client
 from tests.e2e.trials import REQUEST, fit, patients, the_trial, with_evidence
@@ -26,17 +27,18 @@ Request = tuple[str, str, bytes]
 
 
 @contextmanager
-def kept_going(port: int, requests: list[Request]) -> Iterator[None]:
+def kept_going(port: int, requests: list[Request], statuses: Counter[int]) -> Iterator[None]:
     """Each is sent again as soon as it is answered."""
     done = threading.Event()
 
     def repeat(method: str, path: str, body: bytes) -> None:
         connection = http.client.HTTPConnection("127.0.0.1", port)
         while not done.is_set():
-            connection.request(method, path, body, {"Content-Type": "application/json"})
+            connection.request(method, path, body, headers_for(body))
             response = connection.getresponse()
             while response.read(1 << 20):
                 pass
+            statuses[response.status] += 1
 
     threads = [threading.Thread(target=repeat, args=request) for request in requests]
     for thread in threads:
@@ -95,21 +97,36 @@ def main() -> None:
             "a report is drawn": lambda: [("GET", f"/v1/models/{cached['id']}/report", b"")],
         }
         times: dict[str, list[float]] = {name: [] for name in others}
+        statuses: dict[str, Counter[int]] = {name: Counter() for name in others}
         for name in [*others] * ROUNDS:
             requests, own = others[name](), Client(port)
             own.send(predict, ONE)
             with ExitStack() as stall:
                 if name == frozen:
                     s3.freeze()
-                stall.enter_context(kept_going(port, requests))
+                stall.enter_context(kept_going(port, requests, statuses[name]))
                 stall.callback(s3.thaw)
                 times[name] += milliseconds(lambda: own.send(predict, ONE))  # noqa: B023
     usual = np.quantile(times["nothing else"], 0.99)
     rows = [
-        [name, *(f"{one:.1f}" for one in (*np.quantile(own, [0.5, 0.99, 1]), np.quantile(own, 0.99) / usual))]
+        [
+            name,
+            *(f"{one:.1f}" for one in (*np.quantile(own, [0.5, 0.99, 1]), np.quantile(own, 0.99) / usual)),
+            dict(statuses[name]),
+        ]
         for name, own in times.items()
     ]
-    print_table(["meanwhile", "median, ms", "99th percentile", "longest", "99th percentile / usual"], rows)
+    print_table(
+        [
+            "meanwhile",
+            "median, ms",
+            "99th percentile",
+            "longest",
+            "99th percentile / usual",
+            "the others' statuses",
+        ],
+        rows,
+    )
 
 
 if __name__ == "__main__":

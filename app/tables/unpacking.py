@@ -74,7 +74,7 @@ def _read_all(file: Any, limits: Limits) -> bytes:
     with file:
         while piece := file.read(PIECE):
             limits.check_bytes(unpacked.tell() + len(piece), "Unpacked, the file")
-            memory.claim(unpacked.write(piece))
+            memory.claim(unpacked.write(piece) * memory.PER_UNPACKED_BYTE)
     return unpacked.getvalue()
 
 

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 PER_STORED_BYTE = 3  # of a model's or a table's file
+PER_UNPACKED_BYTE = 2
 PER_TEXT_BYTE = 6  # of a table
 PER_CELL, PER_ROW, PER_COLUMN = 50, 250, 10_000
 PER_JSON_BYTE, PER_JSON_VALUE, PER_JSON_CONTAINER = 6, 100, 250
