@@ -1,12 +1,13 @@
 """Does a request claim all the memory that it takes? python -m benchmarks.memory
 
-Each is as costly for its size as we could make it. It ends with status 1 if one takes more than it claimed.
+Each is as costly for its size as we could make it; words after the command choose among them by name. It ends with status 1 if one takes more than it claimed.
 """
 
 import bz2
 import io
 import json
 import re
+import sys
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -129,17 +130,19 @@ def main() -> None:
         api = stack.start().api
         requests = uploads() | others(api.client)
         stack.worker.stop()
+        chosen = [name for name in requests if any(word in name for word in sys.argv[1:] or [""])]
         rows, is_sound = [], True
-        for name, request in requests.items():
+        for name in chosen:
             api.restart()
             process = psutil.Process(api.pid)
             idle = process.memory_info().rss
             with memory_above_idle(api.pid) as peak:
-                status = status_of(api.client, request)
+                status = status_of(api.client, requests[name])
             time.sleep(2)
             claimed = sum(map(int, re.findall(r'"claimed_mib": (\d+)', api.log_since_start())))
             is_sound &= peak[0] <= claimed * MIB
             rows.append([name, status, claimed, peak[0] // MIB, (process.memory_info().rss - idle) // MIB])
+        print(f"An idle API takes {idle // MIB} MiB.")
         print_table(["request", "status", "claimed, MiB", "taken", "left 2 s later"], rows)
 
         api = stack.add_api(env={"RFIT_REQUEST_MEMORY_BYTES": str(SMALL_BUDGET)})

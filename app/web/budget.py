@@ -7,12 +7,16 @@ import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import structlog
+
 from app.limits import MEGABYTE
 from app.web.problems import RETRY_SOON, ApiError
 from rfit_engine.runtime import memory
 
-SMALL_BYTES = 32 * MEGABYTE
+SMALL_BYTES, LARGE_BYTES = 32 * MEGABYTE, 128 * MEGABYTE
 KEPT_FOR_THE_SMALL = 1 / 8
+
+log = structlog.get_logger()
 
 
 class Budget:
@@ -32,6 +36,8 @@ class Budget:
                 yield account
         finally:
             account.close()
+            if account.claimed > LARGE_BYTES:
+                log.info("large_request", claimed_mib=account.claimed // MEGABYTE)
 
     def take(self, n_bytes: int, own: int) -> None:
         """`own` is what the same request has already."""

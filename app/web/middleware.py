@@ -10,14 +10,13 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.limits import MEGABYTE
 from app.logs import choose_request_id
 from app.web.bodies import READS_ITS_OWN_BODY
-from app.web.budget import return_freed_memory
+from app.web.budget import LARGE_BYTES, return_freed_memory
 from app.web.lanes import Lane
 from app.web.problems import ApiError, problem_response
 from rfit_engine.runtime import memory
 
 PROBES = ("/healthz", "/readyz", "/metrics")
 MOST_BYTES_OF_FIELDS = 2 * MEGABYTE
-LARGE_BYTES = 128 * MEGABYTE
 PER_REQUEST, PER_BODY_BYTE, PER_BYTE_OF_FIELDS = MEGABYTE // 4, 2, 200
 
 log = structlog.get_logger()
@@ -71,7 +70,6 @@ class MemoryAccounts:
         with scope["app"].state.service.budget.account() as account:
             await self.app(scope, receive, send)
             if account.claimed > LARGE_BYTES:
-                log.info("large_request", claimed_mib=account.claimed // MEGABYTE)
                 await self._tidying.run(return_freed_memory)
 
 

@@ -12,6 +12,7 @@ from rfit_engine.data.table.columns import read_levels
 from rfit_engine.data.table.long import baseline_columns, patients_of
 from rfit_engine.data.table.rows import Rows
 from rfit_engine.data.table.values import as_cell
+from rfit_engine.runtime import memory
 from rfit_engine.runtime.arrays import I64, Flags
 from rfit_engine.schema.trial import TrialSpec
 from rfit_engine.schema.wording import quote, quote_some
@@ -109,8 +110,9 @@ def layout_of(
 
 def named_layout(rows: Rows, study: str | None) -> Layout | None:
     """By the first column that is named like a patient's identifier, and repeats within a `study`."""
-    layouts = (layout_of(rows, name, study=study) for name in filter(names_a_patient, rows.frame.columns))
-    return next(filter(None, layouts), None)
+    names = list(filter(names_a_patient, rows.frame.columns))
+    memory.claim(bool(names) * len(rows.numbers) * memory.PER_ROW)
+    return next(filter(None, (layout_of(rows, name, study=study) for name in names)), None)
 
 
 def searched_columns(rows: Rows) -> list[pl.Series]:
