@@ -1,6 +1,7 @@
 """Does a request claim all the memory that it takes? python -m benchmarks.memory
 
-Each is as costly for its size as we could make it; words after the command choose among them by name. It ends with status 1 if one takes more than it claimed.
+Each is as costly for its size as we could make it. Words after the command choose among them by name.
+It ends with status 1 if one takes more than it claimed.
 """
 
 import bz2
