@@ -29,7 +29,7 @@ run: $(UV)
 
 # Idle BLAS threads spin, and take the core of the other test process.
 test: kernels
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder --timeout 600 $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --timeout 600 $(ARGS)
 
 # No server and no long simulation: for the edit loop.
 QUICK := tests/app/tables $(addprefix tests/engine/test_,$(addsuffix .py,\

@@ -1,7 +1,6 @@
 """Real servers, shared by the tests of a session. Each pytest-xdist process has its own."""
 
 import gc
-from collections import Counter
 
 import pytest
 
@@ -16,9 +15,6 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "real_data" in item.fixturenames:
             item.add_marker(pytest.mark.real_data)
-    # Files of many short tests come last, so that both processes end together.
-    sizes = Counter(item.path for item in items)
-    items.sort(key=lambda item: (sizes[item.path], item.path))
 
 
 def pytest_collection_finish():
