@@ -112,7 +112,7 @@ def main() -> None:
         [
             name,
             *(f"{one:.1f}" for one in (*np.quantile(own, [0.5, 0.99, 1]), np.quantile(own, 0.99) / usual)),
-            dict(statuses[name]),
+            str(dict(statuses[name])),
         ]
         for name, own in times.items()
     ]
