@@ -1,12 +1,13 @@
 """The settings that say whose tokens are trusted."""
 
 import json
-from ipaddress import ip_address
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from app.hosts import is_loopback
 
 PROJECT_NAME = r"^\w[\w.-]{0,63}$"  # as the store has it, which settings may not import
 
@@ -14,11 +15,7 @@ PROJECT_NAME = r"^\w[\w.-]{0,63}$"  # as the store has it, which settings may no
 def safe_url(url: str) -> str:
     """Whoever can change the keys on their way can sign as anyone."""
     scheme, host = urlsplit(url).scheme, urlsplit(url).hostname or ""
-    try:
-        is_local = host == "localhost" or ip_address(host).is_loopback
-    except ValueError:
-        is_local = False
-    if not host or not (scheme == "https" or (scheme == "http" and is_local)):
+    if not host or not (scheme == "https" or (scheme == "http" and is_loopback(host))):
         raise ValueError("give an https:// address, or an http:// one on loopback")
     return url
 

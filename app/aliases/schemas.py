@@ -4,11 +4,10 @@ import re
 from datetime import datetime
 from typing import Annotated
 
-from fastapi import Path
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from app.swagger.examples import ALIAS
-from app.web.schemas import ID_OR_ALIAS, LAST_MODEL, Closed
+from app.web.schemas import LAST_MODEL, Closed, name_in_path
 
 
 def _unmistakable(alias: str) -> str:
@@ -17,15 +16,7 @@ def _unmistakable(alias: str) -> str:
     return alias
 
 
-AliasName = Annotated[
-    str,
-    Path(
-        pattern=f"^{ID_OR_ALIAS.pattern}$",
-        description="Up to 64 letters, digits, `.`, `_` and `-`, starting with a letter or digit.",
-        json_schema_extra={"example": ALIAS},
-    ),
-    AfterValidator(_unmistakable),
-]
+AliasName = Annotated[str, name_in_path(ALIAS), AfterValidator(_unmistakable)]
 
 
 class Target(Closed):

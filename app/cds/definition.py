@@ -3,11 +3,10 @@
 from datetime import datetime
 from typing import Annotated, Literal, Self
 
-from fastapi import Path
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, model_validator
 
 from app.swagger.examples import CDS_SERVICE_ID
-from app.web.schemas import ID_OR_ALIAS, Closed
+from app.web.schemas import Closed, name_in_path
 from rfit_engine.schema.values import Cell
 
 MOST_CODES = 500
@@ -24,14 +23,7 @@ Code = Annotated[
 ]
 Codes = Annotated[list[Code], Field(min_length=1, max_length=MOST_CODES)]
 Unit = Annotated[str, Field(min_length=1, max_length=64)]
-ServiceId = Annotated[
-    str,
-    Path(
-        pattern=f"^{ID_OR_ALIAS.pattern}$",
-        description="Up to 64 letters, digits, `.`, `_` and `-`, starting with a letter or digit.",
-        json_schema_extra={"example": CDS_SERVICE_ID},
-    ),
-]
+ServiceId = Annotated[str, name_in_path(CDS_SERVICE_ID)]
 
 
 class Conversion(Closed):

@@ -1,19 +1,13 @@
 """Without keys, the only safeguard is that a request comes from this machine, and not from a web page on it."""
 
 from collections.abc import Collection
-from ipaddress import ip_address
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 
+from app.hosts import is_loopback
+
 PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip")
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return host == "localhost" or ip_address(host).is_loopback
-    except ValueError:
-        return False
 
 
 def why_foreign(headers: Headers, trusted_origins: Collection[str], *, may_be_linked: bool) -> str | None:

@@ -20,6 +20,16 @@ LAST_VALIDATION = "last-validation"
 
 ID_OR_ALIAS = re.compile("[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 
+
+def name_in_path(example: str) -> Any:
+    """A name that its user chooses."""
+    return Path(
+        pattern=f"^{ID_OR_ALIAS.pattern}$",
+        description="Up to 64 letters, digits, `.`, `_` and `-`, starting with a letter or digit.",
+        json_schema_extra={"example": example},
+    )
+
+
 Name = Annotated[
     str | None,
     Field(

@@ -10,7 +10,7 @@ from app.cli.console import fail
 from app.cli.startup.environment import read_settings
 from app.cli.startup.garbage import keep_what_is_loaded
 from app.health.stopping import STOPPING
-from app.keys.loopback import is_loopback
+from app.hosts import is_loopback
 from app.settings import Settings
 
 # A prediction must win the GIL back some ten times, and a large request would keep it for 5 ms each time.

@@ -15,7 +15,7 @@ from app.cli.startup.http import ApiServer, bind, url_of
 from app.cli.supervisor.broker import private_broker
 from app.cli.supervisor.child import Child
 from app.cli.supervisor.data_folder import claim, settings_of
-from app.keys.loopback import is_loopback
+from app.hosts import is_loopback
 
 
 def run_standalone(host: str, port: int, data_dir: Path, concurrency: int | None) -> None:
