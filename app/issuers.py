@@ -8,8 +8,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from app.hosts import is_loopback
-
-PROJECT_NAME = r"^\w[\w.-]{0,63}$"  # as the store has it, which settings may not import
+from app.projects import DEFAULT_PROJECT, PROJECT_NAME
 
 
 def safe_url(url: str) -> str:
@@ -41,7 +40,7 @@ class CdsClient(BaseModel):
     jwks: dict[str, Any] | None = None
     jwks_url: SafeUrl | None = None
     tenant: str | None = None
-    project: Project = "default"
+    project: Project = DEFAULT_PROJECT
 
     @model_validator(mode="after")
     def _has_keys_in_one_way(self) -> Self:

@@ -50,7 +50,7 @@ def create_app(settings: Settings | None = None, *, on_loopback: bool = False) -
         warm_up_reader()
         service = app.state.service = Service(settings)
         log_faults_soon(service.store)
-        with closing(service), service.trail.writing(), service.sweeper:
+        with closing(service), service.trail.writing(), service.sweeper, service.token_pruner:
             service.store.broker.nudge()  # the first message is slow on both sides; let it not be a fit's
             yield
 

@@ -31,6 +31,7 @@ from rfit_engine import Model, Summary
 
 STILL_LOADING = "The model is still being loaded: the storage is slow, or does not answer."
 KEPT_PER_JSON_BYTE = 10
+PRUNE_SECONDS = 60
 
 
 class Service:
@@ -57,6 +58,7 @@ class Service:
         self.patients = TrialPatients(self.store, cache_bytes // 4, self.budget, self.models)
         # The sweep also sends a new fit's first message, so no request waits for the broker.
         self.sweeper = Repeater("sweep", settings.sweep_seconds, self._sweep)
+        self.token_pruner = Repeater("tokens", PRUNE_SECONDS, self.record_systems.forget_expired)
 
     def close(self) -> None:
         self.store.close()
@@ -65,7 +67,6 @@ class Service:
     def _sweep(self) -> None:
         self.patients.forget_deleted()
         self.store.sweep()
-        self.record_systems.forget_expired()
 
     def _load_summary(self, edition: Edition) -> Summary:
         if (summary := stored_summary(self.reader, edition.model_id)) is None:

@@ -12,9 +12,10 @@ from app.keys.loopback import why_foreign
 from app.keys.rate import RateLimit
 from app.keys.rules import least_role
 from app.keys.tokens.verifying import CHALLENGE, Token, refusal
+from app.projects import DEFAULT_PROJECT
 from app.service import Service
 from app.settings import Settings
-from app.store.database.roles import DEFAULT_PROJECT, Role
+from app.store.database.roles import Role
 from app.web.caller import Caller
 from app.web.problems import ApiError
 

@@ -10,7 +10,8 @@ import typer
 from app.cli.console import fail, say
 from app.cli.operation.database import DataDir, database_of
 from app.cli.operation.dates import FORMS, moment_ahead
-from app.store.database.roles import DEFAULT_PROJECT, PROJECT_NAME, Role
+from app.projects import DEFAULT_PROJECT, PROJECT_NAME
+from app.store.database.roles import Role
 
 if TYPE_CHECKING:
     from app.store.database.rows import KeyRow

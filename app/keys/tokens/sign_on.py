@@ -6,8 +6,9 @@ from typing import Any
 
 from app.keys.tokens.signing_keys import SigningKeys, discovered_keys
 from app.keys.tokens.verifying import Claims, Token, refusal
+from app.projects import PROJECT_NAME
 from app.settings import Settings
-from app.store.database.roles import PROJECT_NAME, Role
+from app.store.database.roles import Role
 from app.web.caller import Caller
 from app.web.problems import ApiError
 

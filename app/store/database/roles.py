@@ -1,9 +1,6 @@
-"""Projects and roles. Apart from the tables, so that `rfit --help` need not load SQLAlchemy."""
+"""The roles. Apart from the tables, so that `rfit --help` need not load SQLAlchemy."""
 
 from enum import StrEnum
-
-DEFAULT_PROJECT = "default"  # holds whatever was made without a key
-PROJECT_NAME = r"^\w[\w.-]{0,63}$"
 
 
 class Role(StrEnum):

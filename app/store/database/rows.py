@@ -21,7 +21,8 @@ from sqlalchemy import (
 )
 from sqlalchemy.orm import DeclarativeBase, Mapped, declared_attr, mapped_column
 
-from app.store.database.roles import DEFAULT_PROJECT, Role
+from app.projects import DEFAULT_PROJECT
+from app.store.database.roles import Role
 
 
 class Status(StrEnum):

@@ -4,6 +4,7 @@ import secrets
 import shutil
 import time
 from contextlib import closing
+from datetime import UTC, datetime, timedelta
 
 import httpx
 import jwt
@@ -11,12 +12,12 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric import ec
 from pydantic import ValidationError
 
-from app import issuers
 from app.keys.logic import create_key
-from app.keys.tokens import signing_keys
+from app.keys.tokens import record_systems, signing_keys
 from app.keys.tokens.verifying import Token
 from app.settings import Settings
-from app.store.database.roles import PROJECT_NAME, Role
+from app.store.database.roles import Role
+from app.store.database.rows import UsedTokenRow
 from app.store.database.sessions import Database
 from tests.e2e.trials import body_of, problem_of
 from tests.support.checkout import run
@@ -59,6 +60,19 @@ def test_a_record_systems_token_is_good_once_on_any_api_and_for_one_address(urls
         problem_of(client.post("/cds-services/bp", headers=signed("/cds-services/bp")), 404)
         problem_of(client.get("/v1/models", headers=signed("/v1/models")), 401)
         problem_of(client.get("/cds-services"), 401)  # trusting an issuer closes a service that has no key
+
+
+def test_a_used_token_is_forgotten_long_after_it_expired(urls, monkeypatch):
+    def n_kept():
+        with client.app.state.service.reader.read() as session:
+            return session.query(UsedTokenRow).count()
+
+    with serving(urls, **TRUST) as client:
+        for life in (300, 30_000):
+            body_of(client.get("/cds-services", headers=signed(exp=int(time.time()) + life)))
+        monkeypatch.setattr(record_systems, "now", lambda: datetime.now(UTC) + timedelta(hours=2))
+        client.app.state.service.token_pruner.wake()
+        wait_until(lambda: n_kept() == 1, "the expired token alone to be forgotten")
 
 
 def test_a_tenant_gets_its_own_project_even_after_an_entry_for_any_tenant(urls):
@@ -123,10 +137,6 @@ def test_record_systems_that_are_not_given_in_json_are_refused_like_any_setting(
     monkeypatch.setenv("RFIT_CDS_CLIENTS", "[{issuer: https://record.example}]")
     with pytest.raises(ValidationError, match="give a list in JSON"):
         Settings(database_url="", broker_url="", storage_url="")
-
-
-def test_the_settings_take_the_projects_that_the_store_does():
-    assert issuers.PROJECT_NAME == PROJECT_NAME
 
 
 class Provider(Process):
