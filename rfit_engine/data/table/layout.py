@@ -1,7 +1,7 @@
 """How a table with several rows for a patient tells them apart: by a visit, an endpoint or the like."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,21 +73,24 @@ class Layout(NamedTuple):
         return places[np.sort(first)], counts[first.argsort()]
 
 
-def layout_of(
-    rows: Rows, id_column: str, spec: TrialSpec | None = None, study: str | None = None
-) -> Layout | None:
+def layout_of(rows: Rows, id_column: str, spec: TrialSpec) -> Layout | None:
     """None if nobody has two rows."""
+    return _layout(rows, id_column, spec.study, {spec.outcome, spec.event_column, *baseline_columns(spec)})
+
+
+def _layout(
+    rows: Rows, id_column: str, study: str | None, never_keys: Collection[str | None] = ()
+) -> Layout | None:
     if not _is_plain(rows.frame[id_column]):
         return None
-    patient = patients_of(rows, id_column, spec.study if spec else study)
+    patient = patients_of(rows, id_column, study)
     patient = np.unique(np.where(patient < 0, -1 - np.arange(len(patient)), patient), return_inverse=True)[1]
     if patient.max(initial=-1) + 1 == len(patient):
         return None
-    used = {spec.outcome, spec.event_column, *baseline_columns(spec)} if spec else set()
     few = [
         one.name
         for one in searched_columns(rows)
-        if one.name not in used and 1 < one.n_unique() <= MOST_KINDS
+        if one.name not in never_keys and 1 < one.n_unique() <= MOST_KINDS
     ]
     # The likeliest first: a visit is never blank.
     few.sort(key=lambda name: (rows.frame[name].null_count(), rows.frame[name].n_unique()))
@@ -112,7 +115,7 @@ def named_layout(rows: Rows, study: str | None) -> Layout | None:
     """By the first column that is named like a patient's identifier, and repeats within a `study`."""
     names = list(filter(names_a_patient, rows.frame.columns))
     memory.claim(bool(names) * len(rows.numbers) * memory.PER_ROW)
-    return next(filter(None, (layout_of(rows, name, study=study) for name in names)), None)
+    return next(filter(None, (_layout(rows, name, study) for name in names)), None)
 
 
 def searched_columns(rows: Rows) -> list[pl.Series]:
