@@ -97,7 +97,7 @@ def _card_for(call: Call, writer: CardWriter, summary: Summary | None, now: date
         summary=summary,
         preferences=definition.preferences,
     )
-    return writer.answer(findings, predictions.to_records()[0], model.warnings)
+    return writer.answer(findings, predictions.to_records()[0])
 
 
 def _is_called_for(call: Call, definition: Definition) -> Found | Unknown:

@@ -23,15 +23,18 @@ def as_text(words: str) -> str:
     return re.sub(r"^(\d+)([.)])", r"\1\\\2", escaped).replace("@", "@\N{WORD JOINER}")
 
 
+def cautions_on(model: Model) -> list[str]:
+    """The warning that names `common_effect` is for programs. The statement has acted on it, and says so."""
+    return [warning for warning in model.warnings if "`common_effect`" not in warning]
+
+
 class CardWriter(NamedTuple):
     definition: Definition
     model: Model
     model_id: str
     base_url: str
 
-    def answer(
-        self, findings: Mapping[str, Found | Unknown], prediction: dict[str, Any], cautions: list[str]
-    ) -> Card:
+    def answer(self, findings: Mapping[str, Found | Unknown], prediction: dict[str, Any]) -> Card:
         unknown = {name: one for name, one in findings.items() if isinstance(one, Unknown)}
         used = {name: one for name, one in findings.items() if isinstance(one, Found)}
         warnings = [self._with_labels(one) for one in prediction["warnings"]]
@@ -43,8 +46,7 @@ class CardWriter(NamedTuple):
             _listed("Preferences, as set for all patients of this service", self._preferences()),
             _listed("Values used", (self._value(*one) for one in used.items())),
             _listed("Answered without", self._reasons(unknown)),
-            # That warning is for programs. The statement has acted on it, and says so.
-            _listed("Cautions on the model", (one for one in cautions if "`common_effect`" not in one)),
+            _listed("Cautions on the model", map(self._with_labels, cautions_on(self.model))),
         ]
         summary = self._title() + (": check the values first" if warnings else "")
         both = f"{summary}: {self._first_sentence(prediction['statement'])} {whom}".rstrip()
@@ -112,7 +114,8 @@ class CardWriter(NamedTuple):
         return self.model.description.spec.label_of_column(name).label or name
 
     def _with_labels(self, warning: str) -> str:
-        labels = {quote(name): quote(self._label(name)) for name in self.definition.covariates}
+        columns = [*self.definition.covariates, self.model.description.spec.outcome]
+        labels = {quote(name): quote(self._label(name)) for name in columns}
         return re.sub("|".join(map(re.escape, labels)), lambda found: labels[found[0]], warning)
 
     def _reasons(self, unknown: Mapping[str, Unknown]) -> list[str]:

@@ -39,7 +39,7 @@ FIELDS = {
     "gender": {"levels"},
     "observation": {"codes", "panels", "unit", "model_unit", "conversions", "within_days", "levels"},
     "condition": {"codes", "ever", "levels"},
-    "medication": {"codes", "levels"},
+    "medication": {"codes", "include", "levels"},
 }
 DEFAULT_DAYS = 365
 
@@ -74,6 +74,9 @@ class Source(Closed):
         "`present` and `absent`. Those two may be left out where the model has 1 and 0, or yes and no.",
     )
     ever: bool | None = Field(None, description="Whether a condition that has resolved counts too.")
+    include: bool | None = Field(
+        None, description="Whether to ask for the Medications that prescriptions refer to, with `_include`."
+    )
     optional: bool = Field(
         False,
         description="Whether to answer without it where the record has no usable value. The card says so.",
@@ -146,5 +149,5 @@ class CdsService(Definition):
     prefetch: dict[str, str] = Field(description="The queries that discovery asks for.")
     feedback: Feedback = Field(description="How often the record system has reported each outcome of a card.")
     warnings: list[str] = Field(
-        description="What could not be checked; or why the service now gives no cards."
+        description="What could not be checked, and its cards' cautions; or why the service now gives no cards."
     )

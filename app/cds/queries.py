@@ -35,6 +35,9 @@ def prefetch_of(definition: Definition) -> dict[str, str]:
     for name, key in keys_of(definition).items():
         if key != PATIENT:
             queries[key] = _of_source(definition.covariates[name])
+    # Only on request: it is not among the queries that the specification expects of a record system.
+    if any(source.include for source in definition.covariates.values()):
+        queries[MEDICATIONS] += "&_include=MedicationRequest:medication"
     return queries
 
 

@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 
 from app.audit.events import Action, alias_used, record
 from app.cds import suiting
+from app.cds.cards import cautions_on
 from app.cds.definition import CdsService, Definition, Feedback
 from app.cds.protocol import Outcomes
 from app.cds.queries import prefetch_of
@@ -29,7 +30,7 @@ def define(service: Service, caller: Caller, service_id: str, definition: Defini
     except ApiError as error:
         error.field = "model"
         raise
-    warnings = suiting.check(definition, service.models.get(ready.edition))
+    warnings = _for_the_analyst(definition, service.models.get(ready.edition))
     with database.write() as session:
         lock_project(session, caller)
         if (row := session.get(CdsServiceRow, (caller.project, service_id))) is None:
@@ -57,7 +58,7 @@ def describe(service: Service, caller: Caller, service_id: str) -> CdsService:
         row = find_service(session, caller, service_id)
     try:
         model = service.models.get(ready_model(service.store.database, caller, row.model).edition)
-        return _described(row, suiting.check(Definition.model_validate(row.definition), model))
+        return _described(row, _for_the_analyst(Definition.model_validate(row.definition), model))
     except InputError as error:
         return _described(row, [f"This service gives no cards. {error}"])
     except ApiError as error:
@@ -118,6 +119,12 @@ def check_they_suit(rows: Sequence[CdsServiceRow], model: Model) -> None:
             raise ApiError(
                 409, f"The CDS Hooks service {row.id!r} would no longer suit its model. {error} {advice}"
             ) from None
+
+
+def _for_the_analyst(definition: Definition, model: Model) -> list[str]:
+    """It raises an InputError if they do not suit."""
+    shown = [f"Each card will show this caution: {caution}" for caution in cautions_on(model)]
+    return [*suiting.check(definition, model), *shown]
 
 
 def _described(row: CdsServiceRow, warnings: list[str]) -> CdsService:

@@ -104,6 +104,7 @@ def _for_the_answer(model: Model, summary: Summary | None) -> dict[str, Any]:
         "study_levels": _named(studies, spec, spec.study) if studies and spec.study else None,
         "benefits": [_benefit(name, one) for name, one in ((None, model), *model.others.items())],
         "outcome": {
+            "name": spec.outcome,
             "label": outcome.label,
             "unit": outcome.unit,
             "is_probability": model.family.is_probability,

@@ -261,3 +261,12 @@ def test_grades_show_that_more_recover_and_more_die(sqlite_service, real_data, v
     assert [sum(int(row[arm]) for row in rows) for arm in (1, 2)] == [100, 100]
     assert "No symptoms" in rows[0][0] and "more" in rows[0][3] and "more" in rows[-1][3]
     assert f"the highest ('Dead') in {rows[-1][2]}, against {rows[-1][1]}." in said
+
+
+def test_a_caution_on_the_model_speaks_in_its_labels(sqlite_service, client, visitor):
+    trial = ward_trial(n=400).with_columns(death=pl.when(pl.int_range(400) >= 20).then("death"))
+    request = {"covariates": ["age"], "outcome": "death", "higher_is_better": False, "n_trees": 60}
+    model = fit(client, trial, labels={"death": {"label": "Death by day 30"}}, **request)
+    ask(visitor, sqlite_service, model, {"age": 70})
+    visitor.unfold("Cautions on the model")
+    visitor.sees("20 of 400 patients have no outcome in 'Death by day 30'")

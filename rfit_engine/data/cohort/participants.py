@@ -43,7 +43,8 @@ def read_participants(rows: Rows, spec: TrialSpec) -> Participants:
         warnings.insert(
             0,
             f"{no_outcome.sum()} of {len(arm)} patients have no outcome in {columns} and were left out. "
-            "If dropping out depends on how patients fared, the effects are biased: see `dropout` in the summary.",
+            "If dropping out depends on how patients fared, the effects are biased. The report says how far "
+            "it could have moved the average effect.",
         )
     if spec.cluster:
         gaps["the cluster is missing"] = read_levels(rows.column(spec.cluster, "cluster")).code < 0

@@ -230,6 +230,14 @@ def test_a_medication_likewise(hospital, entries, expected):
     assert value_of("thiazide", hospital, RECORD, medications=bundle(*entries)) == expected
 
 
+def test_the_medications_that_are_referred_to_are_asked_for_only_on_request(hospital):
+    plain = body_of(hospital.define())["prefetch"]["medications"]
+    including = {"thiazide": {"from": "medication", "codes": [THIAZIDE], "include": True}}
+    query = body_of(hospital.define(including))["prefetch"]["medications"]
+    assert "_include" not in plain
+    assert query == f"{plain}&_include=MedicationRequest:medication"
+
+
 def test_only_an_answer_of_no_data_is_a_no(hospital):
     for nothing in (None, bundle(), {"resourceType": "Bundle", "total": 0}):
         assert value_of("htn", hospital, RECORD, **{OF_HYPERTENSION: nothing}) == 0

@@ -33,7 +33,7 @@ def test_a_definition_is_checked_against_its_model(hospital, covariates, words):
 
 
 def test_a_unit_that_cannot_be_checked_is_warned_of(hospital):
-    (warning,) = body_of(hospital.define())["warnings"]
+    warning = body_of(hospital.define())["warnings"][0]
     assert "no unit for 'age'" in warning and "is in years" in warning
 
 

@@ -19,6 +19,7 @@ def cards(shared_hospital):
         {"age": rng.uniform(40, 80, n), "score": rng.integers(0, 27, n), "arm": np.arange(n) % 2}
     )
     trial = trial.with_columns(mood=3 * pl.col("arm") + rng.normal(size=n), rash=rng.integers(0, 2, n))
+    trial = trial.with_columns(mood=pl.when(pl.int_range(n) % 25 > 0).then("mood"))
     spec = TrialSpec(
         outcome="mood",
         treatment="arm",
@@ -26,7 +27,7 @@ def cards(shared_hospital):
         higher_is_better=True,
         where={"age": {"min": 50}},
         other_outcomes=[{"name": "rash", "outcome": "rash", "higher_is_better": False}],
-        labels={"arm": {"levels": {"0": "placebo", "1": "St. John's wort"}}},
+        labels={"arm": {"levels": {"0": "placebo", "1": "St. John's wort"}}, "mood": {"label": "Mood score"}},
     )
     model, client = fit(read_trial(trial, spec), Options(seed=1, n_trees=50)), shared_hospital.client
     model_id = body_of(client.post("/v1/models/import", content=model.to_bytes()), 201)["id"]
@@ -51,3 +52,11 @@ def test_a_summary_is_not_cut_at_a_full_stop_in_a_name_and_the_preferences_are_s
     (card,) = cards(preferences={"rash": 0.5}, title="M")
     assert "St. John's wort is very likely better" in card["detail"] and card["summary"] == "M"
     assert "'rash' counts 0.5 times as much as the main outcome" in card["detail"]
+
+
+def test_the_analyst_is_told_the_cautions_and_the_clinician_reads_them_with_labels(cards, shared_hospital):
+    (card,) = cards()
+    assert "patients have no outcome in 'Mood score' and were left out" in card["detail"]
+    assert "`" not in card["detail"]
+    told = body_of(shared_hospital.client.get("/v1/cds-services/bp"))["warnings"]
+    assert any(one.startswith("Each card will show") and "no outcome in 'mood'" in one for one in told)

@@ -25,8 +25,8 @@ function stateOfThisVisit(modelId) {
 export const forgetPatients = () => visits.clear();
 
 const isAbout = (warning, { name }) => warning.includes(`'${name}'`);
-const withLabels = (warning, questions) =>
-  warning.replace(/'([^']+)'(?=[ ,])/g, (quoted, name) => `'${questions.find((one) => one.name === name)?.label ?? name}'`);
+const withLabels = (warning, columns) =>
+  warning.replace(/'([^']+)'(?=[ ,])/g, (quoted, name) => `'${columns.find((one) => one.name === name)?.label ?? name}'`);
 
 function studyQuestion({ study_levels: studies }, state) {
   const options = [["", "An average of the trials"], ...studies.map((study) => [study.value, study.title])];
@@ -73,7 +73,7 @@ export async function patientPage(name) {
     const { figures, warnings: ofThePatient, ofTheModel } = await predict({ figures: true, ...asked });
     if (editsThen !== edits) return false;
     // That warning is for programs. The statement has acted on it, and says so.
-    const cautions = ofTheModel.filter((one) => !one.includes("`common_effect`"));
+    const cautions = ofTheModel.filter((one) => !one.includes("`common_effect`")).map((one) => withLabels(one, [...questions, model.outcome]));
     markCombinations(ofThePatient, questions);
     show(
       above,
