@@ -55,7 +55,7 @@ class Gate:
             raise ApiError(429, detail, headers={"Retry-After": str(seconds)})
         if not caller.role.includes(needed):
             service.trail.record_soon(caller, Action.REFUSE)
-            raise ApiError(403, f"This needs a key with the role {needed}; yours has the role {caller.role}.")
+            raise ApiError(403, f"This needs the role {needed}; you have the role {caller.role}.")
         scope["caller"] = caller
 
     async def _identify(self, scope: Scope, headers: Headers, service: Service) -> Caller:

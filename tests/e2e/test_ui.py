@@ -243,10 +243,11 @@ def test_a_predict_key_behind_a_prefix_gets_the_patients_page_and_nothing_more(v
             assert pages_in(page.pdf()) == 1
 
             visitor.press("Analyse a trial")
-            visitor.sees("you need an analyst's key")
+            visitor.sees("you need an analyst's role")
             assert page.locator("input[type=file]").count() == page.evaluate("localStorage.length") == 0
             visitor.press("Forget the key")
             visitor.sees("This service needs a key")
+            visitor.sees("Reload this page to sign on again")
 
 
 def test_the_inputs_are_a_schema_that_the_trials_patients_meet(client):

@@ -24,7 +24,8 @@ function keyPage() {
   };
   const entry = field("key", "Key", input, "Whoever runs the service can give you one. It is kept until this tab is closed.");
   if (wasRefused) entry.append(refusal("That key is unknown, expired or revoked."));
-  return [h("h1", {}, "This service needs a key"), form(use, h("div", { class: "card narrow" }, entry, h("button", {}, "Continue")))];
+  const signOn = h("p", { class: "hint" }, "If you came in by your hospital's sign-on, it may have run out. Reload this page to sign on again.");
+  return [h("h1", {}, "This service needs a key"), form(use, h("div", { class: "card narrow" }, entry, h("button", {}, "Continue"))), signOn];
 }
 
 function pageFor(address) {

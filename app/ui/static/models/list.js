@@ -49,7 +49,7 @@ export async function modelsPage(isAnalyst) {
   isAnalyst ??= await mayAnalyse();
   return [
     h("h1", {}, "Models"),
-    !isAnalyst && h("p", { class: "lead" }, "Your key can ask a model about a patient. To analyse a trial, you need an analyst's key."),
+    !isAnalyst && h("p", { class: "lead" }, "You can ask a model about a patient. To analyse a trial, you need an analyst's role."),
     h(
       "section",
       { class: "card" },
