@@ -59,7 +59,7 @@ WITHOUT: dict[str, Switch] = {
     "winsorising": replacing(Linearisation, "_winsorised", lambda _, working: working.residual),
     "the limit on an effect's terms": with_constants(LARGEST_MODIFIER=NO_LIMIT),
     "the likelihood's power": with_constants(LIKELIHOOD_POWER=1.0),
-    "a constant difference as an account": with_constants(ABSOLUTE_ODDS=NEVER),
+    "a constant difference as a rival to a constant ratio": with_constants(ABSOLUTE_ODDS=NEVER),
 }
 
 
