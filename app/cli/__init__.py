@@ -5,6 +5,8 @@ does not wait for numba, FastAPI or Celery.
 """
 
 import warnings
+from importlib import metadata
+from typing import Annotated
 
 import typer
 
@@ -29,6 +31,21 @@ cli.command()(check.check)
 cli.add_typer(keys.keys, name="keys")
 cli.add_typer(audit.audit, name="audit")
 lazy.announce(cli)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        typer.echo(f"RFIT {metadata.version('rfit')}")
+        raise typer.Exit
+
+
+@cli.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ from app.tables.options import ReadOptions
 from app.tables.table import RawTable
 from rfit_engine import InputError
 from rfit_engine.schema.levels import means_missing, number_of
-from rfit_engine.schema.wording import quote
+from rfit_engine.schema.wording import quote, so_many
 
 ROWS_TO_JUDGE = 100
 CELLS_TO_JUDGE = 200
@@ -56,7 +56,10 @@ def table_under_header(
                 break
         else:
             columns = [cells.alias("").filter(~again) for cells in columns]
-            warnings = [*warnings, f"{again.sum()} rows that repeat the header were left out."]
+            rows = so_many(
+                int(again.sum()), "row that repeats the header was", "rows that repeat the header were"
+            )
+            warnings = [*warnings, f"{rows} left out."]
     columns = [cells.alias(name or "") for name, cells in zip(names, columns, strict=True)]
     return RawTable(columns, warnings, delimiter=delimiter)
 
@@ -115,7 +118,8 @@ def find_notes(last_rows: Sequence[Cells], width: int) -> tuple[int, list[str]]:
     if not n:
         return 0, []
     first = quote(filled(last_rows[-n])[0])
-    return n, [f"The last {n} rows were left out as notes or totals, beginning with {first}."]
+    rows = "row was" if n == 1 else f"{n} rows were"
+    return n, [f"The last {rows} left out as notes or totals, beginning with {first}."]
 
 
 def _is_note(row: Cells, width: int) -> bool:
@@ -135,7 +139,8 @@ def _are_units(row: Cells, below: Cells) -> bool:
 
 
 def empty_row_warnings(count: int) -> list[str]:
-    return [f"{count} empty rows were left out. Row numbers do not count them."] if count > 0 else []
+    rows = so_many(count, "empty row was", "empty rows were")
+    return [f"{rows} left out. Row numbers do not count empty rows."] if count > 0 else []
 
 
 def filled(row: Cells) -> list[str]:

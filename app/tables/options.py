@@ -19,14 +19,16 @@ class ReadOptions(BaseModel):
     delimiter: str | None = Field(
         None, description="`comma`, `semicolon`, `tab`, `bar`, `space`, or the character itself."
     )
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark: `.` or `,`.")
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark: `.` or `,`, also written `point` or `comma`."
+    )
     header_row: int | None = Field(
         None, ge=1, le=1000, description="The line or sheet row with the column names, counting from 1."
     )
     missing: str | None = Field(
         None,
         max_length=2000,
-        description="More cells to read as missing, in every column, separated by `;`: `-99;n.d.`",
+        description="More cells to read as missing, in every column but identifiers, separated by `;`: `-99;n.d.`",
     )
 
     @field_validator("encoding")

@@ -23,7 +23,7 @@ def direction_warnings(description: TrialDescription) -> list[str]:
         advice = "`favours` and `best` name" if description.spec.arms else "`favours` names"
         warnings.append(
             f"{assumption} If that is wrong, {advice} the worse arm, and patients are ranked in reverse. "
-            "Fit again with `higher_is_better` true or false."
+            "Fit again with `higher_is_better` true, or with `higher_is_better` false."
         )
     for name, other in description.others_by_name.items():
         warnings += [about(name, warning) for warning in direction_warnings(other)]

@@ -25,6 +25,11 @@ def quote_any(texts: Iterable[object]) -> str:
     return f"{', '.join(others)} or {last}" if others else last
 
 
+def so_many(count: int, one: str, several: str) -> str:
+    """As in "1 row was" and "2 rows were"."""
+    return f"{count} {one if count == 1 else several}"
+
+
 def rounded(value: float) -> str:
     """To three significant digits: 1,800 and 0.0000123."""
     value = float(f"{value:.3g}") + 0.0  # which also drops the sign of a zero

@@ -78,7 +78,10 @@ class Writer:
         self.scale, self.arms = scale_of(trial.spec, family, name), names.arms_of(trial.spec)
         self._sign = None if trial.stated_direction is None else trial.spec.benefit_sign
         self.trial, self.family = trial, family
-        self.topic = names.quoted(name or names.topic(trial.spec))
+        is_timed = family.kind == "time_to_event"
+        self.topic = (
+            names.event(trial.spec, name) if is_timed else names.quoted(name or names.topic(trial.spec))
+        )
 
     def statement(self, patient: int, is_unusual: bool) -> Statement:
         grounds, pair, others = self._grounds_for(patient), self.question.pair, []

@@ -16,6 +16,7 @@ HEAD = """# Options
 
 A fit needs `outcome`, `treatment` and `covariates`, and should be told `higher_is_better`. Most need little else.
 A name is the same in JSON and in [Python](python.md); on [the command line](command-line.md), `n_trees` is `--n-trees`.
+Only a prediction's options differ: those two pages say which they take.
 The service's own settings are in [Running RFIT](running.md#the-parts-apart).
 """
 SECTIONS = {

@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rfit_engine import InputError
+from rfit_engine import RFIT, InputError
 from rfit_engine.schema.levels import labelled
 from tests.engine.trials import model_of, step_trial, trial_of
 
@@ -106,3 +106,9 @@ def test_an_outcome_of_two_words_needs_to_be_told_which_counts():
     trial = trial_of(frame, positive="improved")
     np.testing.assert_array_equal(trial.y, TRIAL["y"] > 1)
     assert "'improved'" in trial.description.scale
+
+
+def test_an_outcome_in_the_place_of_the_arm_is_doubted():
+    rng = np.random.default_rng(0)
+    with pytest.raises(InputError, match="Is it the column of the randomized arm"):
+        RFIT().fit(rng.normal(size=(60, 2)), rng.normal(size=60), np.arange(60) % 2)

@@ -79,6 +79,15 @@ def test_grounds_that_differ_say_which_outcome_they_are_of():
     assert "For 'y', the trial indicates" in text and "For 'harm', the trial does not" in text
 
 
+def test_grounds_name_a_time_to_event_by_its_event_and_not_by_its_time():
+    table = step_trial().with_columns(days=ROW % 20 + 1, died=ROW % 3 == 0)
+    timed = {"outcome": "days", "event": "died", "horizon": 10}
+    model = model_of(table, n_trees=60, covariates=["x2"], other_outcomes=[other("pain", "y")], **timed)
+    summary = summarise(model, model.own_trial(table))
+    (text,) = model.predict([{"x2": 0.9}], statement=True, summary=summary).statement
+    assert "For the event ('died'), the trial" in text
+
+
 def test_every_arm_is_told_and_the_best_on_the_main_outcome_comes_first():
     text = said(of_three_arms())
     assert text.startswith(

@@ -187,3 +187,15 @@ def test_those_who_stayed_stand_for_those_who_left_even_if_nothing_is_expected_o
     )
     shares = next(row for row in found.by_covariate if row.covariate == "site").share_missing_by_level
     assert shares == pytest.approx({level: np.mean(~stays[site == level]) for level in ("high", "low")})
+
+
+def test_a_subgroups_rule_has_no_condition_that_another_implies():
+    rng, _, b, arm = patients(2000)
+    a = rng.random(2000)
+    groups = summary_of({"a": a, "b": b, "arm": arm, "y": rng.normal(arm * 12 * a)}).subgroups
+    assert len(groups) > 4  # so some lie three divisions deep
+    for group in groups:
+        limits = [condition.split()[1:] for condition in group.conditions if condition.startswith("a ")]
+        assert len(dict(limits)) == len(group.conditions)
+        low, high = (float(dict(limits).get(sign, end)) for sign, end in ((">", 0), ("≤", 1)))
+        assert group.n_patients == ((low < a) & (a <= high)).sum()

@@ -49,9 +49,16 @@ def with_flags(*names: str) -> Callable[[Command], Command]:
 
 
 def naming_flags(message: str, *schemas: type[BaseModel]) -> str:
-    """The engine and the reader write an option as `n_trees`; here it is --n-trees."""
+    """The engine and the reader write an option as `n_trees`; here it is --n-trees. A switch takes no value."""
     fields = {field for schema in schemas for field in schema.model_fields}
-    return re.sub(r"`(\w+)`", lambda word: flag_of(word[1]) if word[1] in fields else word[0], message)
+
+    def as_flag(found: re.Match[str]) -> str:
+        name, value = found.groups()
+        if name not in fields:
+            return found[0]
+        return flag_of(f"no_{name}" if value == "false" else name)
+
+    return re.sub(r"`(\w+)`(?: (true|false)\b)?", as_flag, message)
 
 
 def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:

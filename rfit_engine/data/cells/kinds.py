@@ -20,7 +20,7 @@ from rfit_engine.data.cells.missing import blank_codes, blank_placeholders, blan
 from rfit_engine.data.cells.numerals import EITHER_WAY, Numerals
 from rfit_engine.data.cells.objects import LONGEST_EXACT_FLOAT
 from rfit_engine.data.cells.words import are_plain_words, as_ids, as_text, tidied
-from rfit_engine.schema.wording import quote
+from rfit_engine.schema.wording import quote, so_many
 
 NUMBER_LIKE = r"^[+\-\u2212]?[0-9.,][0-9.,'\u2019\s]*([eE][+-]?[0-9]+)?$"
 UNIT = r"^[$€£]\s?|\s?[%$€£]$"
@@ -218,13 +218,15 @@ def _numbers_or_text(name: str, text: pl.Series, warnings: list[str], use: Use |
     if (numbers := _plain_numbers(name, present, None, warnings, use)) is not None:
         if count := present.null_count() - text.null_count():
             example = quote(text.filter(present.is_null()).drop_nulls()[0])
-            warnings.append(f"Column {quote(name)}: {count} cells such as {example} were read as missing.")
+            cells = so_many(count, f"cell, {example}, was", f"cells such as {example} were")
+            warnings.append(f"Column {quote(name)}: {cells} read as missing.")
         return numbers
     strays = (text.is_not_null() & text.cast(pl.Float64, strict=False).is_null()).arg_true()
     if len(strays) < text.count() and use is not Use.NUMBER:
         named = ", ".join(f"{quote(text[at])} in row {at + 1}" for at in strays.head(STRAYS_NAMED))
         warnings.append(
-            f"Column {quote(name)} was read as text: it holds numbers, but also {len(strays)} other cells, "
+            f"Column {quote(name)} was read as text: it holds numbers, but also "
+            f"{so_many(len(strays), 'other cell', 'other cells')}, "
             f"such as {named}. Correct them, or list them in `missing`."
         )
     return text

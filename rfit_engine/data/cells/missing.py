@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from rfit_engine.schema.levels import MISSING_SPELLINGS, number_of
-from rfit_engine.schema.wording import quote
+from rfit_engine.schema.wording import quote, so_many
 
 SPELLINGS = f"^(?i:{'|'.join(map(re.escape, sorted(MISSING_SPELLINGS)))})$"
 # Among words these could be answers, so they count only in a column that is otherwise numbers.
@@ -41,7 +41,8 @@ def blank_codes(name: str, cells: pl.Series, codes: Sequence[str], warnings: lis
     else:
         return cells
     if count := found.sum():
-        warnings.append(f"Column {quote(name)}: {count} cells listed in `missing` were read as missing.")
+        listed = so_many(int(count), "cell listed in `missing` was", "cells listed in `missing` were")
+        warnings.append(f"Column {quote(name)}: {listed} read as missing.")
     return blank_where(cells, found)
 
 

@@ -77,7 +77,8 @@ def judge_direction(participants: Participants, spec: TrialSpec) -> Direction:
         f"{reason}, so no arm is favoured. The evidence ranks patients as if a {lower} {subject} is better.",
         [
             f"{reason}, so `favours` is unclear for everyone. "
-            f"Set `higher_is_better` to false if a {lower} {subject} is better, or else to true."
+            f"Fit with `higher_is_better` false if a {lower} {subject} is better, "
+            "or else with `higher_is_better` true."
         ],
     )
 

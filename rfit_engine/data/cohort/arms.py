@@ -9,7 +9,7 @@ from rfit_engine.data.table.values import Values, as_cell, as_one_cell
 from rfit_engine.runtime.arrays import I64
 from rfit_engine.runtime.errors import InputError
 from rfit_engine.schema.levels import truth_of
-from rfit_engine.schema.parts import ArmsSpec
+from rfit_engine.schema.parts import MOST_ARMS, ArmsSpec
 from rfit_engine.schema.values import Cells, listed
 from rfit_engine.schema.wording import quote, quote_some
 
@@ -49,8 +49,11 @@ def read_arms(column: Column, spec: ArmsSpec) -> Arms:
     if len(others := [name for name in levels.names if name not in control + treated]) == 1:
         control, treated = control or others, treated or others
     if not control or not treated:
+        doubt = (
+            " Is it the column of the randomized arm, with so many?" if len(levels.names) > MOST_ARMS else ""
+        )
         raise InputError(
-            f"Column {quote(column.name)} has the arms {quote_some(levels.names)}. Say which is the control "
+            f"Column {quote(column.name)} has the arms {quote_some(levels.names)}.{doubt} Say which is the control "
             "and which the treated arm, with `control` and `treated`; or list several in `arms`.",
             field="treated" if control else "control",
             column=column.name,

@@ -14,6 +14,7 @@ MOST_DIGITS = 12
 class Division(NamedTuple):
     left: Flags
     words: tuple[str, str]
+    relations: tuple[str, str]  # a later condition on this covariate with the same relation implies this one
 
 
 class _Cuts(NamedTuple):
@@ -57,8 +58,9 @@ def divide(covariate: Covariate, column: F32, targets: Targets, min_arm: int) ->
         return None
 
     if cuts_along(missing.astype(np.float64)).log_evidence > cuts.log_evidence - 1e-6:
-        return Division(~missing, (f"{name} is known", f"{name} is missing"))
+        return Division(~missing, (f"{name} is known", f"{name} is missing"), ("known", "missing"))
     left = order <= cuts.values[cuts.chi_squares.argmax()]
+    relations = ("among", "among")
     if not isinstance(covariate, Numeric):
         left = left == left[np.nanargmin(column)]  # so that swapping the arms keeps the rows' order
         sides = (np.unique(column[side & ~missing]) for side in (left, ~left))
@@ -68,9 +70,10 @@ def divide(covariate: Covariate, column: F32, targets: Targets, min_arm: int) ->
     else:
         cut = _round_cut(covariate, cuts)
         left, words = order <= _encoded(covariate, cut), [f"{name} ≤ {cut}", f"{name} > {cut}"]
+        relations = ("≤", ">")
     if missing.any():
         words[not left[missing][0]] += " or missing"
-    return Division(left, (words[0], words[1]))
+    return Division(left, (words[0], words[1]), relations)
 
 
 def _round_cut(covariate: Numeric, cuts: _Cuts) -> str:

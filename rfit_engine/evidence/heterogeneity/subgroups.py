@@ -31,8 +31,9 @@ def subgroups(trial: Trial, scores: Scores, found: Finding | None, seed: int) ->
     scanner, covariates = Scanner(trial, scores, seed), []
     min_arm = max(FEWEST_PER_ARM, int(SMALLEST_SHARE * len(everyone)))
 
-    def leaves(members: Flags, conditions: list[str]) -> list[Subgroup]:
-        rows, depth, division = np.flatnonzero(members), len(conditions), None
+    def leaves(members: Flags, conditions: dict[tuple[int | None, str], str], depth: int) -> list[Subgroup]:
+        """`conditions` are by covariate and relation, so that a narrower one takes a wider one's place."""
+        rows, division = np.flatnonzero(members), None
         if depth < MOST_DEPTH and np.bincount(trial.arm[rows]).min() >= 2 * min_arm:
             _, p_value, j = (
                 scanner.scan(scanner.differences, rows, only_single_covariates=True) if depth else found
@@ -42,13 +43,17 @@ def subgroups(trial: Trial, scores: Scores, found: Finding | None, seed: int) ->
                 division = divide(trial.covariates[j], trial.x[rows, j], targets, min_arm)
                 covariates.extend([trial.covariates[j].name] if division else [])
         if not division:
-            return [_subgroup(trial, scores, members, conditions)]
+            return [_subgroup(trial, scores, members, list(conditions.values()))]
         left = members.copy()
         left[rows] = division.left
-        sides = zip((left, members & ~left), division.words, strict=True)
-        return [leaf for side, words in sides for leaf in leaves(side, [*conditions, words])]
+        sides = zip((left, members & ~left), division.relations, division.words, strict=True)
+        return [
+            leaf
+            for side, relation, words in sides
+            for leaf in leaves(side, conditions | {(j, relation): words}, depth + 1)
+        ]
 
-    return Tree(leaves(everyone, []), list(dict.fromkeys(covariates)))
+    return Tree(leaves(everyone, {}, 0), list(dict.fromkeys(covariates)))
 
 
 def _subgroup(trial: Trial, scores: Scores, members: Flags, conditions: list[str]) -> Subgroup:

@@ -87,3 +87,4 @@ def test_every_flag_is_taken_or_refused_plainly(schema):
                 if not is_plain(message := error.format_message()) or flag_of(name) not in message:
                     poor.append((name, ascii(text)[:60], message))
     assert not poor
+    assert naming_flags("Use `is_hot` true or `is_hot` false.", Recipe) == "Use --is-hot or --no-is-hot."
