@@ -1,8 +1,11 @@
 """A process that `rfit serve` keeps running, and that cannot outlive it."""
 
+import os
+import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from typing import Self
 
 from app.cli.console import say
@@ -52,3 +55,6 @@ class Child:
         assert self._tether.stdin is not None
         self._tether.stdin.close()
         self._tether.wait()
+        # A tether that was killed has left its group running. macOS raises the second for a group of zombies.
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._tether.pid, signal.SIGKILL)

@@ -1,7 +1,8 @@
 """Run a command only for as long as our standard input stays open.
 
 `rfit serve` holds the other end. The kernel closes it however `rfit serve` ends, kill -9 included,
-so the command and all that it forked end too. Run as a script; it needs only the standard library.
+so the command and all that it forked end too. Run as a script that leads a process group of its own;
+it needs only the standard library.
 """
 
 import os
@@ -15,19 +16,19 @@ GRACE_SECONDS = 10
 POLL_SECONDS = 0.2
 
 
-def run_tethered(command: list[str]) -> int:
+def run_tethered(command: list[str]) -> None:
     for stop_signal in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop_signal, signal.default_int_handler)
-    child = subprocess.Popen(command, stdin=subprocess.DEVNULL, process_group=0)
+    child = subprocess.Popen(command, stdin=subprocess.DEVNULL)
     with suppress(KeyboardInterrupt):
         while child.poll() is None and not _input_closed():
             pass
     child.terminate()
     with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
         child.wait(GRACE_SECONDS)
-    with suppress(ProcessLookupError, PermissionError):  # macOS raises the second for a group of zombies.
-        os.killpg(child.pid, signal.SIGKILL)
-    return child.wait()
+    child.kill()
+    child.wait()
+    os.killpg(os.getpid(), signal.SIGKILL)  # whatever it forked, and this process
 
 
 def _input_closed() -> bool:
@@ -37,4 +38,4 @@ def _input_closed() -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(run_tethered(sys.argv[1:]))
+    run_tethered(sys.argv[1:])

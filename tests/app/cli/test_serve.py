@@ -42,12 +42,13 @@ def test_kill_9_leaves_no_process_and_a_restart_gives_the_same_answers(serve):
     assert COMPILING not in serve.log_since_start()
 
 
-def test_a_killed_worker_is_replaced(serve):
+@pytest.mark.parametrize("victim", [0, 1], ids=["its tether", "itself"])
+def test_a_killed_worker_is_replaced(serve, victim):
     fit_example(serve.client)
-    _tether, worker, *pool = (process for process in serve.family() if "worker" in process.cmdline())
-    worker.kill()
+    processes = [process for process in serve.family() if "worker" in process.cmdline()]
+    processes[victim].kill()
 
-    wait_until(lambda: not survivors(pool), "the dead worker's pool to end")
+    wait_until(lambda: not survivors(processes), "the dead worker's other processes to end")
     assert_fits_and_predicts(serve.client)
     assert "The worker stopped" in serve.log_since_start()
 
