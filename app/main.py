@@ -29,7 +29,7 @@ from app.tables import warm_up_reader
 from app.ui.routes import router as ui
 from app.validations.routes import router as validations
 from app.web.methods import method_not_allowed
-from app.web.middleware import BodyLimit, MemoryAccounts, RequestLog
+from app.web.middleware import BodyLimit, MemoryAccounts, RequestId, RequestLog
 from app.web.prefix import PathPrefix
 from app.web.problems import Problem, documented, install_problem_handlers
 from rfit_engine import warm_up
@@ -76,6 +76,7 @@ def create_app(settings: Settings | None = None, *, on_loopback: bool = False) -
     app.add_middleware(Gate, settings=settings, on_loopback=on_loopback)
     app.add_middleware(RequestLog)
     app.add_middleware(MemoryAccounts)
+    app.add_middleware(RequestId)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,

@@ -22,7 +22,9 @@ PER_REQUEST, PER_BODY_BYTE, PER_BYTE_OF_FIELDS = MEGABYTE // 4, 2, 200
 log = structlog.get_logger()
 
 
-class RequestLog:
+class RequestId:
+    """Every line that is logged within has the id, and so has the answer."""
+
     def __init__(self, app: ASGIApp) -> None:
         self.app = app
 
@@ -31,29 +33,43 @@ class RequestLog:
             await self.app(scope, receive, send)
             return
         request_id = choose_request_id(Headers(scope=scope).get("x-request-id", ""))
-        started, status = time.perf_counter(), None
 
         async def send_with_id(message: Message) -> None:
-            nonlocal status
             if message["type"] == "http.response.start":
-                status = message["status"]
                 message["headers"] = [*message["headers"], (b"x-request-id", request_id.encode())]
             await send(message)
 
         with structlog.contextvars.bound_contextvars(request_id=request_id):
-            try:
-                await self.app(scope, receive, send_with_id)
-            except ClientDisconnect:
-                pass
-            except Exception as error:
-                if status is not None:
-                    raise  # the server breaks the connection, so half an answer cannot pass for a whole one
-                await problem_response(error)(scope, receive, send_with_id)
-            if status != 200 or scope["path"] not in PROBES:
-                milliseconds = round(1000 * (time.perf_counter() - started), 1)
-                log.info(
-                    "request", method=scope["method"], path=scope["path"], status=status, ms=milliseconds
-                )
+            await self.app(scope, receive, send_with_id)
+
+
+class RequestLog:
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self.app(scope, receive, send)
+            return
+        started, status = time.perf_counter(), None
+
+        async def send_noting_status(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+            await send(message)
+
+        try:
+            await self.app(scope, receive, send_noting_status)
+        except ClientDisconnect:
+            pass
+        except Exception as error:
+            if status is not None:
+                raise  # the server breaks the connection, so half an answer cannot pass for a whole one
+            await problem_response(error)(scope, receive, send_noting_status)
+        if status != 200 or scope["path"] not in PROBES:
+            milliseconds = round(1000 * (time.perf_counter() - started), 1)
+            log.info("request", method=scope["method"], path=scope["path"], status=status, ms=milliseconds)
 
 
 class MemoryAccounts:

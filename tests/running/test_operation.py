@@ -50,6 +50,12 @@ def test_a_request_is_logged_under_the_callers_id_if_that_is_sane(stack, offered
     assert (record["method"], record["path"], record["status"]) == ("GET", "/v1/models", 200)
 
 
+def test_a_large_request_is_logged_under_its_id(stack):
+    request_id = stack.client.post("/v1/models", json={"name": "x" * 1_000_000}).headers["x-request-id"]
+    wait_until(lambda: len(logged(stack, request_id)) == 2, "both log lines")
+    assert [record["event"] for record in logged(stack, request_id)] == ["request", "large_request"]
+
+
 def test_requests_are_counted_by_route_template_and_no_clients_text_becomes_a_label(stack):
     model = body_of(ask_for_fit(stack.client, the_trial(), name="confidential"), 202)
     before = scrape(stack.client)
