@@ -18,6 +18,7 @@ from app.web.problems import ApiError
 from app.web.resources import check_ready, find, lock_project, read_page, ready_model
 from app.web.schemas import Page, PageQuery
 from rfit_engine import TrialSpec
+from rfit_engine.schema.description import TrialDescription
 from rfit_engine.schema.roles import Role, roles_in
 
 
@@ -89,7 +90,9 @@ def _differences(old: ModelRow, new: ModelRow) -> list[str]:
 
 def _meaning(model: ModelRow) -> dict[str, Any]:
     description, spec = model.description, model.description["spec"]
+    is_stated = TrialDescription.model_validate(description).stated_direction is not None
     return {
+        "direction": "stated" if is_stated else "not stated",  # without one, no arm is recommended
         "contrast": description["contrast"],
         "scale": description["scale"],
         "covariates": sorted(spec["covariates"]),

@@ -36,6 +36,15 @@ def test_moving_to_a_model_of_the_opposite_contrast_warns(ours, model):
     assert body_of(ours.analyst.get("/v1/models/v1.0"))["aliases"] == ["v1.0"]
 
 
+def test_moving_to_a_model_that_recommends_no_arm_warns(ours, model):
+    stated, assumed = (
+        fit(ours.analyst, model["dataset_id"], n_trees=20, higher_is_better=told) for told in (True, None)
+    )
+    point(ours.analyst, "direction", stated)
+    (warning,) = body_of(point(ours.analyst, "direction", assumed))["warnings"]
+    assert "`direction`, from 'stated' to 'not stated'" in warning
+
+
 def test_projects_share_no_alias_and_one_goes_with_its_model(ours, theirs, model):
     file = ours.analyst.get("/v1/models/ours/file").content
     copy = body_of(theirs.analyst.post("/v1/models/import", content=file), 201)
