@@ -27,8 +27,8 @@ def _shown(finding: str) -> Grounds:
 SHOWN_TO_DIFFER = _shown(DIFFERS)
 NOT_YET_TESTED = Grounds(
     "ite",
-    "This estimate is for patients with these features, but it has not been tested whether the effect really "
-    "differs between patients.",
+    "This estimate is for patients with these features, but it has not yet been tested whether the effect "
+    "really differs between patients.",
 )
 
 

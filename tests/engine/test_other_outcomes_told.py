@@ -67,7 +67,7 @@ def test_an_outcome_goes_by_its_name_whatever_its_column_is_labelled_and_coded()
 
 def test_shared_grounds_are_told_once_and_the_caution_names_each_event():
     text = said(of_two_causes())
-    assert text.count("has not been tested") == 1 and "For each outcome, this estimate" in text
+    assert text.count("has not yet been tested") == 1 and "For each outcome, this estimate" in text
     assert "This counts 'Cancer death' alone" in text and "This counts 'stroke' alone" in text
 
 

@@ -162,7 +162,7 @@ def with_p_values(summary, absolute, relative):
 @pytest.mark.parametrize(
     ("p_values", "basis", "grounds", "tells_both"),
     [
-        (None, "ite", "it has not been tested whether", False),
+        (None, "ite", "it has not yet been tested whether", False),
         ((0.5, 0.5), "common_effect", "does not show that the effect differs", False),
         ((0.01, 0.5), "common_effect", "no more than their risk could explain", True),
         ((0.5, 0.01), "common_effect", "a sign that this ratio varies", True),
