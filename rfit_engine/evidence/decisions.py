@@ -36,6 +36,7 @@ def value_of_treating(treated: Flags, net_benefit: F64, weight: F64, cluster: I3
         "share_treated": np.average(treated, weights=weight),
         "model": by_model.effect(cluster),
         "treat_all": everyone.effect(cluster),
+        "over_everyone": by_model.minus(everyone).effect(cluster),
         "gain": (by_model.minus(everyone) if everyone.estimate > 0 else by_model).effect(cluster),
     }
 

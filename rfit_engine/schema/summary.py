@@ -143,7 +143,22 @@ class RiskGroup(Frozen):
     relative_effect: RelativeEffect | None
 
 
-class DecisionPoint(Frozen):
+class Policy(Frozen):
+    """Treating by the model, beside its two rivals."""
+
+    model: Effect
+    gain: Effect
+    over_everyone: Effect | None = Field(
+        default=None, description="`model` minus `treat_all`; `null` in a summary of an earlier release."
+    )
+
+    @property
+    def beats_both(self) -> bool:
+        """Beyond chance. `gain` cannot tell: it is over the rival that looks better, which may be the noisier."""
+        return self.model.side > 0 and (self.over_everyone or self.gain).side > 0
+
+
+class DecisionPoint(Policy):
     """Net benefit is the mean, over all patients, of the benefit less `threshold` for each one who is treated."""
 
     threshold: FiniteFloat = Field(description="The least benefit worth having.")
@@ -249,7 +264,7 @@ class Dropout(Frozen):
     )
 
 
-class PreferencePoint(Frozen):
+class PreferencePoint(Policy):
     """Mean net benefits against treating no one, in the main outcome's units."""
 
     preference: FiniteFloat = Field(

@@ -7,10 +7,12 @@ from scipy.special import expit
 
 from rfit_engine import Neighbours, summarise
 from rfit_engine.evidence.arms import arm_summaries
+from rfit_engine.evidence.decisions import value_of_treating
 from rfit_engine.evidence.dropout import dropout
 from rfit_engine.evidence.heterogeneity.constancy import p_values
 from rfit_engine.evidence.inference.crossfit import CrossFit
 from rfit_engine.evidence.inference.scores import scores_of
+from rfit_engine.schema.summary import PreferencePoint
 from tests.engine.trials import model_of, step_trial, trial_of
 
 
@@ -75,6 +77,19 @@ def test_where_treating_all_beats_treating_none_the_gain_is_over_that():
     point = summary_of(frame).decision_curve[3]
     assert point.treat_all.estimate > 0.2
     assert point.gain.estimate == pytest.approx(point.model.estimate - point.treat_all.estimate)
+
+
+@pytest.mark.parametrize("noisy", ["those treated", "the others", "neither"])
+def test_a_policy_must_beat_each_rival_beyond_chance_and_not_only_the_one_that_looks_better(noisy):
+    treated, noise = np.arange(400) < 200, np.resize([30.0, -30.0], 400)
+    is_noisy = {"those treated": treated, "the others": ~treated, "neither": False}[noisy]
+    # The rival that looks better is the one whose difference from the model has no noise.
+    gain, loss = (0.5, -1.0) if noisy == "the others" else (1.0, -0.5)
+    fields = value_of_treating(
+        treated, np.where(treated, gain, loss) + is_noisy * noise, np.ones(400), np.arange(400)
+    )
+    point = PreferencePoint(preference=1, **fields)
+    assert point.gain.side > 0 and point.beats_both == (noisy == "neither")
 
 
 def test_the_baseline_has_each_arms_shares_and_cohens_d(stepped):

@@ -11,6 +11,8 @@ from rfit_engine.schema.summary import DecisionPoint, OtherSummary
 from rfit_engine.statement.names import series
 from rfit_engine.statement.units import Ruler, Units
 
+RIVALS = "both treating everyone and treating no one"
+
 
 def decision_curve(curve: list[DecisionPoint] | None, pair: Pair) -> Plot | None:
     if not curve or len(curve) < 2:
@@ -28,15 +30,14 @@ def decision_curve(curve: list[DecisionPoint] | None, pair: Pair) -> Plot | None
 
 
 def _finding(curve: list[DecisionPoint], ruler: Ruler) -> str:
-    rivals = "both treating everyone and treating no one"
-    if helps := [place for place, point in enumerate(curve) if point.gain.side > 0]:
+    if helps := [place for place, point in enumerate(curve) if point.beats_both]:
         first, last = curve[helps[0]].threshold, curve[helps[-1]].threshold
         where = f"a threshold of {ruler.amount(first)}"
         if first != last:
             some = "some " * (len(helps) <= helps[-1] - helps[0])
             where = f"{some}thresholds from {ruler.digits(ruler.value(first))} to {ruler.amount(last)}"
-        return f"Treating by the model beats {rivals}, by more than chance, at {where}."
-    return f"At no threshold does treating by the model beat {rivals} by more than chance."
+        return f"Treating by the model beats {RIVALS}, by more than chance, at {where}."
+    return f"At no threshold does treating by the model beat {RIVALS} by more than chance."
 
 
 def _draw(curve: list[DecisionPoint], pair: Pair) -> Figure:
@@ -75,10 +76,11 @@ def preferences(other: OtherSummary, its_units: Units, main: Pair) -> Table | No
         estimates("Net benefit, by the model", [point.model for point in curve], ruler),
         estimates("The model's gain", [point.gain for point in curve], ruler),
     ]
-    helps = [f"{point.preference:,.10g}" for point in curve if point.gain.side > 0]
-    finding = "At none of these preferences is the gain beyond chance."
+    helps = [f"{point.preference:,.10g}" for point in curve if point.beats_both]
+    finding = f"At none of these preferences does treating by the model beat {RIVALS} by more than chance."
     if helps:
-        finding = f"The gain is beyond chance at a preference of {series(helps, 'or')}."
+        where = f"a preference of {series(helps, 'or')}"
+        finding = f"Treating by the model beats {RIVALS}, by more than chance, at {where}."
     note = (
         f"{finding} At a preference of 1, one {its_units.stored_unit} of {other.name} weighs as much as one "
         f"{main.units.stored_unit} of the main outcome, in whose units these are. A net benefit is over giving "
