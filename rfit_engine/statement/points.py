@@ -1,6 +1,7 @@
 """One patient's curve or levels, on the estimate that their statement rests on.
 
-A prediction's are of the patient's own effect. For the common effect, the treated arm is moved along the link's scale.
+A prediction's are of the patient's own effect. For the common effect, the treated arm is moved along the link's scale,
+and every time's interval is narrowed with the horizon's.
 """
 
 from typing import Any, NamedTuple
@@ -36,10 +37,14 @@ def curve_of(estimates: Estimates, link: Link, basis: Basis, pair: Pair, patient
     treated = own ** np.exp(own_predictor - predictor)
     # The competing events stay the same share of those who escape the event by the last time.
     escaping = treated[-1] / max(own[-1], TINY)
+    narrowing = _narrowing(estimates, basis, pair, patient)
 
     def interval(row: dict[str, Any], moved: float) -> tuple[float, float]:
         control = row["outcome_control"]
-        return max(row["ci_low"] + moved, -control), min(row["ci_high"] + moved, 1 - control)
+        low, high = (
+            row["ite"] + moved + narrowing * (row[end] - row["ite"]) for end in ("ci_low", "ci_high")
+        )
+        return max(low, -control), min(high, 1 - control)
 
     curve = []
     for row, at_usual, moved in zip(rows, usual, (treated - own).tolist(), strict=True):
@@ -95,6 +100,17 @@ def on_the_ends(levels: list[str], counts: list[list[int]], treated: str, contro
         f"{lowest_control} with {control}; and the highest ({quoted(levels[-1])}) in {highest}, against "
         f"{highest_control}."
     )
+
+
+def _narrowing(estimates: Estimates, basis: Basis, pair: Pair, patient: int) -> float:
+    """The width of the interval that is told at the horizon, over that of the patient's own.
+
+    Borrowing from its neighbours can move a time by a standard error, which doubles its squared error.
+    """
+    if basis != "common_effect":
+        return 1.0
+    told, own = (np.ptp(estimates.contrast(one, pair, patient).usual_interval) for one in (basis, "ite"))
+    return float(min(np.sqrt(2) * told / max(own, TINY), 1))
 
 
 def _treated_outcomes(fields: dict[str, Any], basis: Basis, patient: int) -> F64:

@@ -74,6 +74,12 @@ def test_a_curve_on_the_common_effect_does_not_jump_at_the_horizon():
     before, at = (one.arms[1].risk for one in figures.outcomes[0].curve)
     assert at == pytest.approx(1 - own.common_effect.outcome_treated[0]) and at > 1.1 - own.outcome_treated[0]
     assert 0 < at - before < 0.03
+    earlier, last = (
+        np.array(re.findall(r"\d+", one.arms[1].difference.words.replace("95%", "")), float)
+        for one in figures.outcomes[0].curve
+    )
+    own_width = 100 * (own.ci_high[0] - own.ci_low[0])
+    assert np.ptp(last[1:]) <= np.ptp(earlier[1:]) <= np.sqrt(2) * np.ptp(last[1:]) + 1 < own_width
 
 
 def test_grades_add_up_to_the_mean_that_is_told():
