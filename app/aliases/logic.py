@@ -1,5 +1,6 @@
 """Set, find and remove a project's aliases."""
 
+import json
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -20,6 +21,7 @@ from app.web.schemas import Page, PageQuery
 from rfit_engine import TrialSpec
 from rfit_engine.schema.description import TrialDescription
 from rfit_engine.schema.roles import Role, roles_in
+from rfit_engine.schema.wording import quote
 
 
 def set_alias(service: Service, caller: Caller, name: str, model_id: str) -> MovedAlias:
@@ -81,11 +83,25 @@ def _find_alias(session: Session, caller: Caller, name: str) -> AliasRow:
 
 def _differences(old: ModelRow, new: ModelRow) -> list[str]:
     before, after = _meaning(old), _meaning(new)
+    changes = [(f"`{name}`", before[name], after[name]) for name in before]
+    for column in _labels_of(old) | _labels_of(new):
+        was, now = (_labels_of(model).get(column, {}) for model in (old, new))
+        changes.append((f"the `unit` of {quote(column)}", was.get("unit"), now.get("unit")))
+        if was.get("levels") and now.get("levels"):  # a code may now stand for something else
+            changes.append((f"the `levels` of {quote(column)}", was["levels"], now["levels"]))
     return [
-        f"Apps that use this alias meet a change of `{name}`, from {before[name]!r} to {after[name]!r}."
-        for name in before
-        if before[name] != after[name]
+        f"Apps that use this alias meet a change of {what}, from {_written(was)} to {_written(now)}."
+        for what, was, now in changes
+        if was != now
     ]
+
+
+def _labels_of(model: ModelRow) -> dict[str, dict[str, Any]]:
+    return model.description["spec"].get("labels") or {}
+
+
+def _written(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _meaning(model: ModelRow) -> dict[str, Any]:
@@ -98,5 +114,4 @@ def _meaning(model: ModelRow) -> dict[str, Any]:
         "covariates": sorted(spec["covariates"]),
         "studies": description.get("studies"),
         **{field: spec.get(field) for field, role in roles_in(TrialSpec, Role).items() if role.concerns_apps},
-        "units": {name: label["unit"] for name, label in (spec.get("labels") or {}).items() if label["unit"]},
     }

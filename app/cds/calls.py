@@ -81,7 +81,7 @@ def _card_for(call: Call, writer: CardWriter, summary: Summary | None, now: date
     if is_left_out(findings, model.description):
         return None
     if isinstance(called_for, Unknown):
-        doubts["The order"] = called_for
+        doubts["The draft orders"] = called_for
     lacking = {
         name: one
         for name, one in findings.items()
@@ -113,5 +113,7 @@ def _is_called_for(call: Call, definition: Definition) -> Found | Unknown:
             422, "The context needs `draftOrders`, and for order-select also `selections`.", field="context"
         )
     selections = context.selections if call.hook == "order-select" else None
-    codes = definition.applies_to.orders
-    return is_ordered(context.draft_orders, selections, codes) if codes else Found(True)
+    wanted = definition.applies_to
+    if not wanted.orders:
+        return Found(True)
+    return is_ordered(context.draft_orders, selections, wanted.orders, wanted.order_type)

@@ -11,6 +11,7 @@ from rfit_engine import Model
 from rfit_engine.schema.levels import truth_of
 from rfit_engine.schema.wording import quote
 from rfit_engine.statement import names
+from rfit_engine.statement.several import ALL_COUNTED, WITH_PREFERENCES
 
 MARKUP = re.compile(r"[][\\`*_<>&~|#$]|:(?=//)|(?<=www)\.|^[-+=]", re.IGNORECASE)
 NO_DEVICE = "RFIT is not a validated medical device."
@@ -49,7 +50,11 @@ class CardWriter(NamedTuple):
             _listed("Cautions on the model", map(self._with_labels, cautions_on(self.model))),
         ]
         summary = self._title() + (": check the values first" if warnings else "")
-        both = f"{summary}: {self._first_sentence(prediction['statement'])} {whom}".rstrip()
+        verdict = self._first_sentence(prediction["statement"])
+        verdict = verdict.replace(
+            f"{WITH_PREFERENCES}, {ALL_COUNTED}", "On balance", 1
+        )  # or it would never fit
+        both = f"{summary}: {verdict} {whom}".rstrip()
         if not warnings and len(both) <= LONGEST_SUMMARY:
             summary = both
         numbers = {"values": {name: one.value for name, one in used.items()}, "prediction": prediction}

@@ -104,6 +104,9 @@ class Source(Closed):
         return self
 
 
+OrderType = Literal["MedicationRequest", "ServiceRequest", "DeviceRequest"]
+
+
 class Population(Closed):
     min_age: int | None = Field(None, ge=0, le=150, description="In completed years; it is included.")
     max_age: int | None = Field(None, ge=0, le=150, description="Likewise.")
@@ -114,11 +117,18 @@ class Population(Closed):
         None,
         description="For order-select and order-sign: the drugs or procedures that call for a card. By default any.",
     )
+    order_type: OrderType | None = Field(
+        None,
+        description="What those orders are. Other types are then passed over, and an order of this type with no "
+        "code in any system of `orders` is in doubt.",
+    )
 
     @model_validator(mode="after")
     def _leaves_somebody(self) -> Self:
         if self.min_age is not None and self.max_age is not None and self.min_age > self.max_age:
             raise ValueError("Give a `min_age` that is not above `max_age`.")
+        if self.order_type and not self.orders:
+            raise ValueError("Give the `orders` that `order_type` describes.")
         return self
 
 

@@ -2,7 +2,7 @@
 
 from app.cds.definition import Definition, Source
 from app.cds.units import spelling_of
-from rfit_engine import InputError, Model
+from rfit_engine import InputError, Model, TrialSpec
 from rfit_engine.data.encoding.covariates import Covariate, Numeric
 from rfit_engine.data.table.columns import LevelIndex
 from rfit_engine.model.net_benefit import weights_of
@@ -27,6 +27,8 @@ def check(definition: Definition, model: Model) -> list[str]:
             warnings += _check_number(covariate, source, unit)
         else:
             _check_levels(covariate, levels_of(source, covariate))
+            if source.kind == "gender":
+                _check_genders(covariate.name, source, spec)
             if source.kind == "observation" and not all("|" in code for code in source.levels or ()):
                 raise _fault(covariate.name, "needs `levels` by a system, a bar and a code, as in `codes`.")
     if definition.applies_to.orders and definition.hook == "patient-view":
@@ -66,6 +68,15 @@ def _check_levels(covariate: Covariate, levels: dict[str, Cell]) -> None:
     for value in levels.values():
         if LevelIndex(known).find(label_of(value) or "") is None:
             raise _fault(covariate.name, f"has no value {quote(value)}. It has {quote_some(known, 20)}.")
+
+
+def _check_genders(name: str, source: Source, spec: TrialSpec) -> None:
+    for gender, value in (source.levels or {}).items():
+        called = names.levels_of(spec, name)(value).casefold()
+        if {gender, called} == {"female", "male"}:
+            raise _fault(
+                name, f"has {quote(value)} for {called} patients in the model, and not for {gender} ones."
+            )
 
 
 def _check_number(covariate: Covariate, source: Source, own_unit: str | None) -> list[str]:

@@ -8,6 +8,13 @@ from rfit_engine.statement import certainty, names
 from rfit_engine.statement.writer import AVERAGES, Passage, Statement, Writer, cautions
 
 NO_PREFERENCES = "Which arm is better depends on how much each outcome matters to the patient."
+WITH_PREFERENCES, ALL_COUNTED = (
+    "For patients like this and with these preferences",
+    "all outcomes taken together",
+)
+WEIGHED_APART = (
+    "The weighing allows that this patient's effects may differ, so it can be less sure than these figures."
+)
 
 
 class Weighing(NamedTuple):
@@ -34,7 +41,10 @@ def statement_of_several(
     answer = _on_net_benefit(main, weighing, arms, patient) if weighing else [NO_PREFERENCES]
     passages = [one.passage(patient, arms, is_opening=one is main and not weighing) for one in writers]
     why = [f"Each arm is compared here with {main.arms[0].later}, and with no other."] * (len(arms) > 1)
-    why += [*_on_grounds(writers, passages), AVERAGES, *main.on_the_setting(patient)]
+    why += _on_grounds(writers, passages)
+    if weighing and any(passage.grounds.basis != "ite" for passage in passages):
+        why.append(WEIGHED_APART)
+    why += [AVERAGES, *main.on_the_setting(patient)]
     why += cautions(any(one.is_outdated for one in writers), is_unusual)
     return Statement.of(
         [answer, *(passage.sentences for passage in passages), why],
@@ -56,14 +66,14 @@ def _on_net_benefit(main: Writer, weighing: Weighing, arms: list[int], patient: 
             return certainty.whether_worthwhile(chance, treated, control, main.amount(threshold), whom)
         return certainty.which_is_better(chance, treated, control, whom)
 
-    counted = "all outcomes taken together"
+    counted = ALL_COUNTED
     if weighing.uncounted:
         counted = (
             f"which count {names.series(list(map(names.quoted, weighing.uncounted)), 'and')} for nothing"
         )
     (leader, *others), control = arms, main.arms[main.question.pair[0]]
     return [
-        verdict(leader, control.first, f"For patients like this and with these preferences, {counted}"),
+        verdict(leader, control.first, f"{WITH_PREFERENCES}, {counted}"),
         *(verdict(arm, control.later, "Weighed in the same way") for arm in others),
     ]
 

@@ -141,7 +141,7 @@ class Writer:
             self.scale.figures(contrast, treated.later, control.later, "such patients"),
         ]
         if own := self._own_estimate(grounds, contrast, pair, patient):
-            sentences.append(f"Without the assumption given below, the estimate is {own}.")
+            sentences.append(f"If the effect may differ between patients, the estimate is {own}.")
         sentences += self._against_the_control(others, grounds.basis, contrast, patient)
         return Passage(sentences + self._beyond_the_mean(grounds.basis, pair, patient), grounds)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from app.cds.definition import Source
 from app.cds.record.prefetch import Results
 from app.cds.record.resources import (
+    TIME_ZONES,
     Found,
     Resource,
     Span,
@@ -24,7 +25,6 @@ from app.cds.units import converted
 
 FINAL = ("final", "amended", "corrected")
 UCUM = "http://unitsofmeasure.org"
-TIME_ZONES = timedelta(days=1)  # a date with no zone may seem to lie that far ahead
 ROUNDING = 0.02  # by which one result, reported in two units, may differ from itself
 
 
@@ -40,15 +40,7 @@ def latest(results: Results, source: Source, now: datetime) -> Found | Unknown:
     is_sorted = all(earlier.last >= later.first for (earlier, _), (later, _) in pairwise(dated))
     if not results.is_whole and (results.may_be_unsorted or not is_sorted):
         return Unknown("the record sent only some results, and not the latest first")
-    readings = [
-        Reading(when, holder, is_modified(one) or is_modified(holder))
-        for when, one in dated
-        if one.get("status") in FINAL and when.first <= now + TIME_ZONES
-        if not one.get("focus")  # which is then measured in the patient's place: a fetus, say
-        for holder in (one, *parts(one, "component"))
-        if codes_in(part(holder, "code")).intersection(source.codes or ()) and has_choice(holder, "value")
-    ]
-    if not readings:
+    if not (readings := _readings(dated, FINAL, source, now)):
         return Unknown(
             "the record has no final, dated result"
             if results.is_whole
@@ -64,7 +56,23 @@ def latest(results: Results, source: Source, now: datetime) -> Found | Unknown:
         return Unknown(f"{which}, of {when.date}, {unusable.reason}")
     if not all(_agree(found[0], one) for one in found):
         return Unknown(f"the results of {when.date} differ, and none is known to be the latest")
-    return found[0]._replace(note=when.date + found[0].note)
+    note = when.date + found[0].note
+    if any(one.when.first > when.last for one in _readings(dated, ("preliminary",), source, now)):
+        note += "; a later result is only preliminary, and was not used"
+    return found[0]._replace(note=note)
+
+
+def _readings(
+    dated: list[tuple[Span, Resource]], statuses: tuple[str, ...], source: Source, now: datetime
+) -> list[Reading]:
+    return [
+        Reading(when, holder, is_modified(one) or is_modified(holder))
+        for when, one in dated
+        if one.get("status") in statuses and when.first <= now + TIME_ZONES
+        if not one.get("focus")  # which is then measured in the patient's place: a fetus, say
+        for holder in (one, *parts(one, "component"))
+        if codes_in(part(holder, "code")).intersection(source.codes or ()) and has_choice(holder, "value")
+    ]
 
 
 def _may_be_as_late(one: Span, last: Span) -> bool:

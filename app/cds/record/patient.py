@@ -96,7 +96,7 @@ def _value_of(covariate: Covariate, source: Source, key: str, prefetch: Prefetch
     elif source.kind == "condition":
         finding = has_condition(prefetch.search(key, "Condition"), source.codes or (), bool(source.ever))
     else:
-        finding = takes_medication(prefetch.search(key, "MedicationRequest"), source.codes or ())
+        finding = takes_medication(prefetch.search(key, "MedicationRequest"), source.codes or (), now)
     if isinstance(finding, Unknown):
         return finding
     state = finding.value if isinstance(finding.value, str) else "present" if finding.value else "absent"
@@ -131,5 +131,5 @@ def _gender(patient: Resource) -> Finding:
     return (
         Found(gender, f"the record's gender is {gender}")
         if gender in ("female", "male", "other")
-        else Unknown("the record has none")
+        else Unknown("the record does not say")
     )

@@ -51,8 +51,8 @@ class Prefetch:
         others = [one for one in resources if one["resourceType"] != resource_type]
         if any(one["resourceType"] == "Bundle" for one in others):
             raise NotFetchedError(key, "holds a Bundle of Bundles, and not a search's results")
-        severities = {text(issue, "severity") for one in others for issue in parts(one, "issue")}
-        if severities & {"error", "fatal"}:
+        issues = [issue for one in others for issue in parts(one, "issue")]
+        if any(text(issue, "severity") in ("error", "fatal") for issue in issues):
             raise NotFetchedError(key, "failed in part")
         links, total = (
             {text(one, "relation"): text(one, "url") for one in parts(bundle, "link")},
@@ -61,7 +61,7 @@ class Prefetch:
         has_more = "next" in links or (isinstance(total, int) and total > len(matches))
         # A server leaves out of its `self` link what it ignored.
         is_first_of_sorted = "_sort" in links.get("self", "_sort") and not links.keys() & {"prev", "previous"}
-        is_whole = not (has_more or "warning" in severities or links.keys() & {"prev", "previous"})
+        is_whole = not (has_more or _admits_gaps(bundle, issues) or links.keys() & {"prev", "previous"})
         return Results(matches, others, is_whole, not is_whole and not is_first_of_sorted)
 
     def _answer(self, key: str) -> Resource | None:
@@ -76,3 +76,12 @@ class Prefetch:
     def _is_anothers(self, resource: Resource) -> bool:
         found = PATIENT_REFERENCE.fullmatch(text(part(resource, "subject"), "reference")[:2000])
         return bool(found and found[1] != self._patient_id)
+
+
+def _admits_gaps(bundle: Resource, issues: list[Resource]) -> bool:
+    """A server may withhold entries, as a patient's consent demands, and say so in either place."""
+    is_redacted = any(text(label, "code") == "REDACTED" for label in parts(part(bundle, "meta"), "security"))
+    return is_redacted or any(
+        text(issue, "severity") == "warning" or text(issue, "code") in ("suppressed", "incomplete")
+        for issue in issues
+    )

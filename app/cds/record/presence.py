@@ -1,9 +1,11 @@
 """Whether the patient has a condition, takes a medication, or is being given an order."""
 
 from collections.abc import Callable, Collection, Iterable
+from datetime import datetime
 
 from app.cds.record.prefetch import Results
 from app.cds.record.resources import (
+    TIME_ZONES,
     Found,
     Resource,
     Unknown,
@@ -47,7 +49,7 @@ def has_condition(results: Results, codes: Collection[str], ever: bool = False) 
     return _verdict(results, judged, "none in the record")
 
 
-def takes_medication(results: Results, codes: Collection[str]) -> Found | Unknown:
+def takes_medication(results: Results, codes: Collection[str], now: datetime) -> Found | Unknown:
     def judged(request: Resource) -> Found | Unknown | None:
         is_ours = _is_among(_codes_of_order(request, results.included), codes)
         if (
@@ -61,13 +63,15 @@ def takes_medication(results: Results, codes: Collection[str]) -> Found | Unknow
             return Unknown("a prescription has no code that this service can tell its drug by")
         if request.get("status") != "active" or is_modified(request):
             return Unknown("its prescription is on hold, or not known to be active")
+        if (doses := parts(request, "dosageInstruction")) and not any(_may_be_due(one, now) for one in doses):
+            return Unknown("its prescription is active, but its doses have ended or not begun")
         return Found(True, _dated("prescribed", request, "authoredOn") or "in the record")
 
     return _verdict(results, judged, "no active prescription in the record")
 
 
 def is_ordered(
-    draft_orders: Resource, selections: Collection[str] | None, codes: Collection[str]
+    draft_orders: Resource, selections: Collection[str] | None, codes: Collection[str], order_type: str | None
 ) -> Found | Unknown:
     """`selections` name the orders that count, as MedicationRequest/123. Without them all do."""
     entries = [(text(one, "fullUrl"), part(one, "resource")) for one in parts(draft_orders, "entry")]
@@ -75,15 +79,26 @@ def is_ordered(
     orders = [
         (order.get("resourceType"), _codes_of_order(order, resources))
         for url, order in entries
-        if order.get("resourceType") != "Medication"
+        if order.get("resourceType") != "Medication" and order_type in (None, order.get("resourceType"))
         if not order.get("doNotPerform") and order.get("status") not in WITHDRAWN
         if selections is None or chosen & {_name_of(order), _relative(url)}
     ]
     if any(own.intersection(codes) for _, own in orders):
         return Found(True)
-    if any(kind in ("MedicationRequest", "ServiceRequest") and not own for kind, own in orders):
-        return Unknown("it has no code to tell it by")
+    # Without the type, a code in another system shows nothing: every test's is, beside a list of drugs.
+    if order_type:
+        is_in_doubt = any(_is_among(own, codes) is None for _, own in orders)
+    else:
+        is_in_doubt = any(kind in ("MedicationRequest", "ServiceRequest") and not own for kind, own in orders)
+    if is_in_doubt:
+        return Unknown("one has no code that this service can tell it by")
     return Found(False)
+
+
+def _may_be_due(dosage: Resource, now: datetime) -> bool:
+    period = part(part(part(dosage, "timing"), "repeat"), "boundsPeriod")
+    start, end = (span_of(text(period, name)) for name in ("start", "end"))
+    return not (start and start.first > now + TIME_ZONES) and not (end and end.last < now - TIME_ZONES)
 
 
 def _is_among(own: set[str], codes: Collection[str]) -> bool | None:

@@ -2,7 +2,7 @@
 
 import calendar
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
 from rfit_engine.schema.values import Cell
@@ -10,6 +10,7 @@ from rfit_engine.schema.values import Cell
 Resource = dict[str, Any]
 
 PARTIAL_DATE = re.compile(r"([0-9]{4})(?:-([0-9]{2})(?:-([0-9]{2}))?)?")
+TIME_ZONES = timedelta(days=1)  # a date with no zone may seem to lie that far off
 
 
 class Found(NamedTuple):

@@ -83,3 +83,30 @@ def test_feedback_is_counted_and_all_is_audited_without_the_patient(hospital):
 def test_feedback_with_a_number_for_its_time_is_refused_as_the_document_says(hospital):
     feedback = [CDS_FEEDBACK["feedback"][0] | {"outcomeTimestamp": 0}]
     problem_of(hospital.client.post("/cds-services/bp/feedback", json={"feedback": feedback}))
+
+
+def test_an_alias_cannot_move_to_a_model_whose_codes_for_the_sexes_are_reversed(hospital):
+    client, other = hospital.client, hospital.new_model()
+    body_of(
+        client.patch(
+            f"/v1/models/{other}", json={"labels": {"sex": {"levels": {"F": "Male", "M": "Female"}}}}
+        )
+    )
+    refusal = problem_of(client.put("/v1/aliases/pressure", json={"model_id": other}), 409)
+    assert "has 'F' for male patients" in refusal["detail"]
+
+
+def test_an_aliass_move_tells_of_each_unit_and_name_of_a_level_that_changes(hospital):
+    client, warnings = hospital.client, None
+    for unit, levels in (("years", {"0": "no", "1": "yes"}), ("months", {"0": "yes", "1": "no"})):
+        model = hospital.new_model()
+        body_of(
+            client.patch(
+                f"/v1/models/{model}", json={"labels": {"age": {"unit": unit}, "htn": {"levels": levels}}}
+            )
+        )
+        warnings = body_of(client.put("/v1/aliases/unused", json={"model_id": model}))["warnings"]
+    assert sorted(one.partition("change of ")[2] for one in warnings) == [
+        """the `levels` of 'htn', from {"0": "no", "1": "yes"} to {"0": "yes", "1": "no"}.""",
+        """the `unit` of 'age', from "years" to "months".""",
+    ]

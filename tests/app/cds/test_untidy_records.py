@@ -7,6 +7,7 @@ from tests.app.cds.records import (
     HYPERTENSION,
     LOINC,
     PREGNANCY,
+    RXNORM,
     SYSTOLIC,
     THIAZIDE,
     answers,
@@ -123,3 +124,57 @@ def test_the_example_patients_kidney_function(hospital, real_data):
     body_of(hospital.define({"chol": source | {"model_unit": "mg/dl"}, "sbp": pressure}))
     assert value_of("chol", hospital, example(real_data, "complete")) == pytest.approx(93.05, abs=0.006)
     assert value_of("chol", hospital, example(real_data, "old_values")) is MISSING
+
+
+@pytest.mark.parametrize(
+    ("order", "gives"),
+    [
+        (prescription(THIAZIDE), "prediction"),
+        (prescription("urn:oid:2.999.1|HCTZ25"), "missing"),
+        (prescription(f"{RXNORM}|197604"), None),
+        (resource("ServiceRequest", code={"text": "Chest X-ray"}), None),
+    ],
+)
+def test_with_the_orders_type_a_local_code_is_in_doubt_and_other_types_are_not(hospital, order, gives):
+    body_of(
+        hospital.define(
+            hook="order-sign", applies_to={"orders": [THIAZIDE], "order_type": "MedicationRequest"}
+        )
+    )
+    cards = hospital.cards(RECORD, context={"draftOrders": bundle(order)})
+    assert [gives in card["extension"]["rfit"] for card in cards] == [True] * bool(gives)
+
+
+@pytest.mark.parametrize(
+    ("answer", "expected"),
+    [
+        (bundle(meta={"security": [{"code": "REDACTED"}]}), MISSING),
+        (
+            bundle(resource("OperationOutcome", issue=[{"severity": "information", "code": "suppressed"}])),
+            MISSING,
+        ),
+        (bundle(resource("OperationOutcome", issue=[{"severity": "information", "code": "not-found"}])), 0),
+    ],
+)
+def test_what_the_record_withholds_is_not_absent(hospital, answer, expected):
+    assert value_of("htn", hospital, RECORD, **{OF_HYPERTENSION: answer}) == expected
+
+
+@pytest.mark.parametrize(
+    ("period", "expected"),
+    [
+        ({"end": "2015"}, MISSING),
+        ({"start": "2021-03"}, MISSING),
+        ({"start": "2019", "end": "2020-09"}, "yes"),
+    ],
+)
+def test_an_active_prescription_counts_only_while_its_doses_may_be_due(hospital, period, expected):
+    drug = prescription(THIAZIDE, dosageInstruction=[{"timing": {"repeat": {"boundsPeriod": period}}}])
+    assert value_of("thiazide", hospital, [*RECORD, drug]) == expected
+
+
+@pytest.mark.parametrize(("date", "is_told"), [("2020-08-20", True), ("2020-07-20", False)])
+def test_a_card_tells_of_a_later_result_that_is_not_final(hospital, date, is_told):
+    (card,) = hospital.cards([*RECORD, observation(CHOLESTEROL, 290, "mg/dL", date, status="preliminary")])
+    assert card["extension"]["rfit"]["values"]["chol"] == 200
+    assert ("a later result is only preliminary" in card["detail"]) == is_told

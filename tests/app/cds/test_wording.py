@@ -50,7 +50,9 @@ def test_a_patient_whom_the_fit_would_have_left_out_gets_no_card_and_others_are_
 
 def test_a_summary_is_not_cut_at_a_full_stop_in_a_name_and_the_preferences_are_shown(cards):
     (card,) = cards(preferences={"rash": 0.5}, title="M")
-    assert "St. John's wort is very likely better" in card["detail"] and card["summary"] == "M"
+    assert card["summary"].startswith(
+        "M: On balance, St. John's wort is very likely better than placebo. Only"
+    )
     assert "'rash' counts 0.5 times as much as the main outcome" in card["detail"]
 
 
