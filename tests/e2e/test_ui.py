@@ -60,6 +60,9 @@ def test_the_readmes_steps_work_as_written_by_keyboard_on_a_phone(sqlite_service
     expect(page.locator(".echo")).to_contain_text("very likely less than the least that is worth having (25)")
     visitor.unfold("What sets this patient apart")
     expect(page.locator(".reasons li").first).to_contain_text("renin: 0.4larger benefit", timeout=PATIENCE)
+    page.locator("[data-field=threshold] input").dispatch_event("change")  # as leaving the field does
+    page.wait_for_timeout(1000)
+    expect(page.locator(".reasons li").first).to_be_visible()
     visitor.assert_sound()
 
 

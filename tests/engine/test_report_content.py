@@ -240,3 +240,10 @@ def test_a_choice_that_differs_for_a_handful_is_not_given_as_a_gain_of_zeros():
     few = {"overall": "b", "shares": [0, 0.9999, 0.0001], "gain": effect(0, 1e-6), "differs": False}
     verdict = on_several_arms(model.description, summary.arms, summary.best_arm.model_copy(update=few))
     assert verdict[1].endswith("give nearly everyone b.")
+
+
+def test_a_number_that_codes_two_named_levels_is_compared_by_their_names():
+    table = step_trial().with_columns(sex=1 + (pl.col("x2") > 0.5))
+    trial = trial_of(table, covariates=["sex"], labels={"sex": {"levels": {1: "male", 2: "female"}}})
+    page = render_report(summarise(fit(trial, Options(n_trees=30, seed=1)), trial))
+    assert "female against male" in words_of(page)

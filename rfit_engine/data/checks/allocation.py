@@ -36,6 +36,7 @@ def check_allocation(trial: Trial, rows: Rows) -> list[str]:
             return [
                 f"The arms' shares of the patients differ with {quote(name)}, beyond chance. If patients were "
                 f"randomized within it, name it in `{'study' if is_study else 'strata'}`: without that, its "
-                "differences in outcome pass for an effect of the treatment."
+                "differences in outcome pass for an effect of the treatment. If it was recorded after randomization, "
+                "leave it out."
             ]
     return []

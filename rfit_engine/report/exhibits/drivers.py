@@ -21,6 +21,7 @@ from rfit_engine.report.exhibits.ranking import normal_interval
 from rfit_engine.report.pair import Pair
 from rfit_engine.report.tables import Table, estimates, mixed_estimates, texts
 from rfit_engine.schema.effect import Effect
+from rfit_engine.schema.levels import number_of
 from rfit_engine.schema.summary import Comparison, Dependence, ProjectionTerm
 from rfit_engine.statement import names
 from rfit_engine.statement.units import Ruler
@@ -131,7 +132,7 @@ def projection(comparison: Comparison, pair: Pair) -> Table | None:
         return None
     ruler, steps = pair.units.difference, [_step(term, pair.units.difference) for term in found.terms]
     contrasts = [
-        f"{step:,} more" if term.level is None else _levels_compared(term, pair)
+        _one_step(term, step, pair) if term.level is None else _levels_compared(term, pair)
         for term, step in zip(found.terms, steps, strict=True)
     ]
     changes = [
@@ -145,6 +146,18 @@ def projection(comparison: Comparison, pair: Pair) -> Table | None:
     ]
     title = f"How the effect of {pair.against} changes with each covariate, the others held equal"
     return Table(title, columns, f"95% intervals are in brackets. {found.note}")
+
+
+def _one_step(term: ProjectionTerm, step: int, pair: Pair) -> str:
+    """A number that codes two named levels goes by their names."""
+    named = {
+        number_of(code): name
+        for code, name in (pair.spec.label_of_column(term.covariate).levels or {}).items()
+    }
+    codes = sorted(code for code in named if code is not None)
+    if len(named) == len(codes) == 2 and codes[1] - codes[0] == step:
+        return f"{named[codes[1]]} against {named[codes[0]]}"
+    return f"{step:,} more"
 
 
 def _levels_compared(term: ProjectionTerm, pair: Pair) -> str:

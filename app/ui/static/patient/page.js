@@ -30,7 +30,7 @@ const withLabels = (warning, columns) =>
 
 function studyQuestion({ study_levels: studies }, state) {
   const options = [["", "An average of the trials"], ...studies.map((study) => [study.value, study.title])];
-  return field("study", "Which trial's setting is most like yours?", selectInput(state, "study", options));
+  return field("study", "Which trial's setting is most like yours?", selectInput(state, "study", options), "Choose one if you can: the average allows for any setting, so it is less sure.");
 }
 
 /** Only where the page cannot say it of a field before it asks. */
@@ -97,7 +97,14 @@ export async function patientPage(name) {
     clearTimeout(pause);
     pause = setTimeout(() => (ofWishes.ariaBusy === "true" ? answerSoon() : attempt(ofWishes, answer, { keepsFocus: true })), PAUSE);
   }
-  const ofWishes = liveForm(answer, answerSoon, h("h2", {}, "What matters to the patient"), wished.elements, echo);
+  // Leaving a field counts as a change too, and a new answer would close what was just unfolded.
+  let lastWishes = JSON.stringify(state.wishes);
+  function answerIfChanged() {
+    if (lastWishes === JSON.stringify(state.wishes)) return;
+    lastWishes = JSON.stringify(state.wishes);
+    answerSoon();
+  }
+  const ofWishes = liveForm(answer, answerIfChanged, h("h2", {}, "What matters to the patient"), wished.elements, echo);
   ofWishes.className = "wishes";
 
   // An answer must never stand beside values that it is not for.

@@ -12,7 +12,7 @@ function notNegative(typed, name) {
 }
 
 function leastBenefit({ subject, is_risk: isRisk, unit, higher_is_better: higherIsBetter }) {
-  if (isRisk) return `Of 100 patients, how many ${higherIsBetter ? "more" : "fewer"} cases of ${subject} would make the treatment worth its burden?`;
+  if (isRisk) return `Of 100 patients, how many ${higherIsBetter ? "more" : "fewer"} cases of ${subject} would make the treatment worth its burden? 1 of 100 is 10 of 1,000.`;
   return `How much ${higherIsBetter ? "higher" : "lower"}${unit ? `, in ${unit},` : ""} must ${subject} be for the treatment to be worth its burden?`;
 }
 
