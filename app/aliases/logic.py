@@ -1,6 +1,5 @@
 """Set, find and remove a project's aliases."""
 
-import json
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -86,11 +85,11 @@ def _differences(old: ModelRow, new: ModelRow) -> list[str]:
     changes = [(f"`{name}`", before[name], after[name]) for name in before]
     for column in _labels_of(old) | _labels_of(new):
         was, now = (_labels_of(model).get(column, {}) for model in (old, new))
-        changes.append((f"the `unit` of {quote(column)}", was.get("unit"), now.get("unit")))
+        changes.append((f"`units` for {quote(column)}", was.get("unit"), now.get("unit")))
         if was.get("levels") and now.get("levels"):  # a code may now stand for something else
-            changes.append((f"the `levels` of {quote(column)}", was["levels"], now["levels"]))
+            changes.append((f"`levels` for {quote(column)}", was["levels"], now["levels"]))
     return [
-        f"Apps that use this alias meet a change of {what}, from {_written(was)} to {_written(now)}."
+        f"Apps that use this alias meet a change of {what}, from {was!r} to {now!r}."
         for what, was, now in changes
         if was != now
     ]
@@ -98,10 +97,6 @@ def _differences(old: ModelRow, new: ModelRow) -> list[str]:
 
 def _labels_of(model: ModelRow) -> dict[str, dict[str, Any]]:
     return model.description["spec"].get("labels") or {}
-
-
-def _written(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False)
 
 
 def _meaning(model: ModelRow) -> dict[str, Any]:

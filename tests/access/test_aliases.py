@@ -42,7 +42,7 @@ def test_moving_to_a_model_that_recommends_no_arm_warns(ours, model):
     )
     point(ours.analyst, "direction", stated)
     (warning,) = body_of(point(ours.analyst, "direction", assumed))["warnings"]
-    assert '`direction`, from "stated" to "not stated"' in warning
+    assert "`direction`, from 'stated' to 'not stated'" in warning
 
 
 def test_projects_share_no_alias_and_one_goes_with_its_model(ours, theirs, model):

@@ -1,6 +1,9 @@
 """Values that a field should refuse, from its JSON Schema, and what a refusal must not say."""
 
 import re
+from typing import get_args
+
+from app.cds.definition import OrderType
 
 ODD = ["", "x", "\ud800", "a\0", [], {}, [[]], [None], {"x": {"y": []}}, {"\ud800": 1}, None, True, -1, 0.5]
 ODD += [10**30, 10**400, 1e308, float("nan"), float("inf")]
@@ -53,4 +56,7 @@ def _plausible(shape, document):
 
 
 def is_plain(message):
+    """FHIR's types of order look like a library's classes, but are what the user must write."""
+    for name in get_args(OrderType):
+        message = message.replace(repr(name), "")
     return not LIBRARY_WORDS.search(message)

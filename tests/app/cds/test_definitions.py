@@ -107,6 +107,6 @@ def test_an_aliass_move_tells_of_each_unit_and_name_of_a_level_that_changes(hosp
         )
         warnings = body_of(client.put("/v1/aliases/unused", json={"model_id": model}))["warnings"]
     assert sorted(one.partition("change of ")[2] for one in warnings) == [
-        """the `levels` of 'htn', from {"0": "no", "1": "yes"} to {"0": "yes", "1": "no"}.""",
-        """the `unit` of 'age', from "years" to "months".""",
+        "`levels` for 'htn', from {'0': 'no', '1': 'yes'} to {'0': 'yes', '1': 'no'}.",
+        "`units` for 'age', from 'years' to 'months'.",
     ]
