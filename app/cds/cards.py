@@ -51,9 +51,8 @@ class CardWriter(NamedTuple):
         ]
         summary = self._title() + (": check the values first" if warnings else "")
         verdict = self._first_sentence(prediction["statement"])
-        verdict = verdict.replace(
-            f"{WITH_PREFERENCES}, {ALL_COUNTED}", "On balance", 1
-        )  # or it would never fit
+        # With its long opening, a verdict on several outcomes would never fit.
+        verdict = verdict.replace(f"{WITH_PREFERENCES}, {ALL_COUNTED}", "On balance", 1)
         both = f"{summary}: {verdict} {whom}".rstrip()
         if not warnings and len(both) <= LONGEST_SUMMARY:
             summary = both
