@@ -4,9 +4,10 @@ python -m benchmarks.arms [--trials 20] [--trees 200] [--speed]
 """
 
 import argparse
-import time
+import timeit
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -138,9 +139,8 @@ def speed() -> None:
         x, arm, y, _ = simulate(SCENARIOS["a modifier for each arm"]._replace(n=n), 0)
         seconds = []
         for forest in (RFIT(seed=1, control=[0, 2], treated=[1, 3]), RFIT(seed=1, control=0, arms=[1, 2, 3])):
-            started = time.perf_counter()
-            forest.fit(x, arm, y)
-            seconds.append(time.perf_counter() - started)
+            times = timeit.repeat(partial(forest.fit, x, arm, y), number=1, repeat=5)
+            seconds.append(float(np.median(times)))
         rows.append([n, *seconds, seconds[1] / seconds[0]])
     print_table(["patients", "two arms, s", "four arms, s", "ratio"], rows)
 
