@@ -83,8 +83,9 @@ def _find_alias(session: Session, caller: Caller, name: str) -> AliasRow:
 def _differences(old: ModelRow, new: ModelRow) -> list[str]:
     before, after = _meaning(old), _meaning(new)
     changes = [(f"`{name}`", before[name], after[name]) for name in before]
-    for column in _labels_of(old) | _labels_of(new):
-        was, now = (_labels_of(model).get(column, {}) for model in (old, new))
+    old_labels, new_labels = (model.description["spec"].get("labels") or {} for model in (old, new))
+    for column in old_labels | new_labels:
+        was, now = old_labels.get(column, {}), new_labels.get(column, {})
         changes.append((f"`units` for {quote(column)}", was.get("unit"), now.get("unit")))
         if was.get("levels") and now.get("levels"):  # a code may now stand for something else
             changes.append((f"`levels` for {quote(column)}", was["levels"], now["levels"]))
@@ -93,10 +94,6 @@ def _differences(old: ModelRow, new: ModelRow) -> list[str]:
         for what, was, now in changes
         if was != now
     ]
-
-
-def _labels_of(model: ModelRow) -> dict[str, dict[str, Any]]:
-    return model.description["spec"].get("labels") or {}
 
 
 def _meaning(model: ModelRow) -> dict[str, Any]:

@@ -5,7 +5,6 @@ does not wait for numba, FastAPI or Celery.
 """
 
 import warnings
-from importlib import metadata
 from typing import Annotated
 
 import typer
@@ -35,6 +34,8 @@ lazy.announce(cli)
 
 def _show_version(is_asked: bool) -> None:
     if is_asked:
+        from importlib import metadata
+
         typer.echo(f"RFIT {metadata.version('rfit')}")
         raise typer.Exit
 

@@ -4,7 +4,9 @@ import time
 from http import HTTPMethod
 
 from prometheus_client import CollectorRegistry, Counter, Histogram
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from app.web.middleware import WatchedSend
 
 SECONDS = (0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 METHODS = frozenset(map(str, HTTPMethod))
@@ -30,19 +32,12 @@ class CountRequests:
         if scope["type"] != "http":
             await self.app(scope, receive, send)
             return
-        started, status = time.perf_counter(), CLIENT_LEFT
-
-        async def send_noting_status(message: Message) -> None:
-            nonlocal status
-            if message["type"] == "http.response.start":
-                status = message["status"]
-            await send(message)
-
+        started, watched = time.perf_counter(), WatchedSend(send)
         try:
-            await self.app(scope, receive, send_noting_status)
+            await self.app(scope, receive, watched)
         finally:
             # Both labels come from a fixed set, so that no client can add series without end.
             method = scope["method"] if scope["method"] in METHODS else OTHER
             route = getattr(scope.get("route"), "path", OTHER)
-            self._answers.labels(method, route, status).inc()
+            self._answers.labels(method, route, watched.status or CLIENT_LEFT).inc()
             self._seconds.labels(method, route).observe(time.perf_counter() - started)

@@ -43,6 +43,19 @@ class RequestId:
             await self.app(scope, receive, send_with_id)
 
 
+class WatchedSend:
+    """A `send` that notes the answer's status. That is None until the answer has begun."""
+
+    def __init__(self, send: Send) -> None:
+        self._send = send
+        self.status: int | None = None
+
+    async def __call__(self, message: Message) -> None:
+        if message["type"] == "http.response.start":
+            self.status = message["status"]
+        await self._send(message)
+
+
 class RequestLog:
     def __init__(self, app: ASGIApp) -> None:
         self.app = app
@@ -51,23 +64,16 @@ class RequestLog:
         if scope["type"] != "http":
             await self.app(scope, receive, send)
             return
-        started, status = time.perf_counter(), None
-
-        async def send_noting_status(message: Message) -> None:
-            nonlocal status
-            if message["type"] == "http.response.start":
-                status = message["status"]
-            await send(message)
-
+        started, watched = time.perf_counter(), WatchedSend(send)
         try:
-            await self.app(scope, receive, send_noting_status)
+            await self.app(scope, receive, watched)
         except ClientDisconnect:
             pass
         except Exception as error:
-            if status is not None:
+            if watched.status is not None:
                 raise  # the server breaks the connection, so half an answer cannot pass for a whole one
-            await problem_response(error)(scope, receive, send_noting_status)
-        if status != 200 or scope["path"] not in PROBES:
+            await problem_response(error)(scope, receive, watched)
+        if (status := watched.status) != 200 or scope["path"] not in PROBES:
             milliseconds = round(1000 * (time.perf_counter() - started), 1)
             log.info("request", method=scope["method"], path=scope["path"], status=status, ms=milliseconds)
 

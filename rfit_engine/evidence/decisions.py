@@ -32,12 +32,13 @@ def decision_curve(trial: Trial, prediction: F64, score: F64) -> list[DecisionPo
 def value_of_treating(treated: Flags, net_benefit: F64, weight: F64, cluster: I32) -> dict[str, Any]:
     """The fields that set treating these patients against treating everyone, and no one."""
     by_model, everyone = (mean_of(who * net_benefit, weight) for who in (treated, True))
+    over_no_one, over_everyone = by_model.effect(cluster), by_model.minus(everyone).effect(cluster)
     return {
         "share_treated": np.average(treated, weights=weight),
-        "model": by_model.effect(cluster),
+        "model": over_no_one,
         "treat_all": everyone.effect(cluster),
-        "over_everyone": by_model.minus(everyone).effect(cluster),
-        "gain": (by_model.minus(everyone) if everyone.estimate > 0 else by_model).effect(cluster),
+        "over_everyone": over_everyone,
+        "gain": over_everyone if everyone.estimate > 0 else over_no_one,
     }
 
 

@@ -16,7 +16,7 @@ from rfit_engine.data.cells.durations import (
     seconds_in,
 )
 from rfit_engine.data.cells.identifiers import names_an_identifier
-from rfit_engine.data.cells.missing import blank_codes, blank_placeholders, blank_spellings
+from rfit_engine.data.cells.missing import blank_codes, blank_placeholders, blank_spellings, blanked_in_words
 from rfit_engine.data.cells.numerals import EITHER_WAY, Numerals
 from rfit_engine.data.cells.objects import LONGEST_EXACT_FLOAT
 from rfit_engine.data.cells.words import are_plain_words, as_ids, as_text, tidied
@@ -216,10 +216,8 @@ def _without_unit(name: str, text: pl.Series, warnings: list[str], use: Use | No
 def _numbers_or_text(name: str, text: pl.Series, warnings: list[str], use: Use | None) -> pl.Series:
     present = blank_placeholders(text)
     if (numbers := _plain_numbers(name, present, None, warnings, use)) is not None:
-        if count := present.null_count() - text.null_count():
-            example = quote(text.filter(present.is_null()).drop_nulls()[0])
-            cells = so_many(count, f"cell, {example}, was", f"cells such as {example} were")
-            warnings.append(f"Column {quote(name)}: {cells} read as missing.")
+        if blanked := blanked_in_words(text, present):
+            warnings.append(f"Column {quote(name)}: {blanked}.")
         return numbers
     strays = (text.is_not_null() & text.cast(pl.Float64, strict=False).is_null()).arg_true()
     if len(strays) < text.count() and use is not Use.NUMBER:

@@ -48,3 +48,11 @@ def blank_codes(name: str, cells: pl.Series, codes: Sequence[str], warnings: lis
 
 def blank_where(cells: pl.Series, found: pl.Series) -> pl.Series:
     return cells.clear(1).zip_with(found.fill_null(False), cells) if found.any() else cells
+
+
+def blanked_in_words(text: pl.Series, present: pl.Series) -> str | None:
+    """Of the cells that `text` has and `present` has not, if there are any."""
+    if not (count := present.null_count() - text.null_count()):
+        return None
+    example = quote(text.filter(present.is_null()).drop_nulls()[0])
+    return f"{so_many(count, f'cell, {example}, was', f'cells such as {example} were')} read as missing"

@@ -4,9 +4,9 @@ import re
 
 import polars as pl
 
-from rfit_engine.data.cells.missing import blank_spellings
+from rfit_engine.data.cells.missing import blank_spellings, blanked_in_words
 from rfit_engine.schema.levels import MISSING_SPELLINGS
-from rfit_engine.schema.wording import quote, so_many
+from rfit_engine.schema.wording import quote
 
 MOST_LEVELS_TO_COMPARE = 1000
 PLAIN_WORD = re.compile(r"[A-Za-z]([ -~]*[A-Za-z0-9)])?")
@@ -48,10 +48,8 @@ def as_ids(cells: pl.Series) -> pl.Series:
 
 def as_text(name: str, text: pl.Series, warnings: list[str]) -> pl.Series:
     present = blank_spellings(text)
-    if n_words := present.null_count() - text.null_count():
-        example = quote(text.filter(present.is_null()).drop_nulls()[0])
-        words = so_many(n_words, f"cell, {example}, was", f"cells such as {example} were")
-        warnings.append(f"Text column {quote(name)}: {words} read as missing.")
+    if blanked := blanked_in_words(text, present):
+        warnings.append(f"Text column {quote(name)}: {blanked}.")
     if len(distinct := present.drop_nulls().unique()) <= MOST_LEVELS_TO_COMPARE:
         levels = set(distinct.to_list())
         if twins := sorted(level for level in levels if f"{level}." in levels):
